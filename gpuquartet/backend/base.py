@@ -1,0 +1,103 @@
+"""What every backend offers. Used as it is, this is the `numpy` backend, which has no kernels."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..errors import LimitError
+from .memory import format_size, host_budget, resident_memory
+from .monitor import Monitor
+from .signature import Kernel, kernel
+
+Array = Any  # of NumPy or of the backend's namespace; the standard has no common type
+
+
+class Backend:
+    name = "numpy"
+    has_kernels = False
+    array_type: type = np.ndarray
+    copies = 1  # of a sum that many blocks add to; see COPY in portable.cuh
+    launch_cost = 5e8  # of one launch, in simple operations: well under a second
+
+    def __init__(self, *, max_memory: int | None = None, monitor: Monitor | None = None) -> None:
+        # NumPy 2 is an array-API namespace itself, and importing the wrapper would cost 0.1 s.
+        self.xp: Any = np
+        self.monitor = monitor or Monitor()
+        self.max_memory = max_memory
+        self.host_budget = min(host_budget(), max_memory or 1 << 62)
+        self.passed_over: list[str] = []  # why `auto` did not take the backends before this one
+
+    def describe(self) -> str:
+        return f"NumPy {np.__version__}"
+
+    def to_device(self, array: Any, dtype: Any = None) -> Array:
+        return np.asarray(array, dtype=dtype, order="C")
+
+    def to_host(self, array: Array) -> Array:
+        return np.asarray(array)
+
+    def synchronize(self) -> None:
+        """Wait for all launches to finish."""
+
+    def room(self) -> int:
+        """Bytes that may still be allocated for the backend's arrays."""
+        return self.host_room()
+
+    def host_room(self) -> int:
+        return self.host_budget - resident_memory()
+
+    def require(self, size: float, what: str, advice: str, *, on_host: bool = False) -> None:
+        """Refuse work whose arrays would not fit, before they are allocated."""
+        room = self.host_room() if on_host else self.room()
+        if size > room:
+            raise LimitError(
+                f"{what} needs {format_size(size)} of memory and {format_size(max(room, 0))} "
+                f"of the budget is left; {advice}"
+            )
+
+    @contextmanager
+    def clear_errors(self) -> Iterator[None]:
+        """Turn what the libraries below raise into one sentence."""
+        try:
+            yield
+        except MemoryError as error:
+            raise LimitError(
+                f"the {self.name} backend ran out of memory; set --max-memory to what is really "
+                "free, so that a method that fits is chosen"
+            ) from error
+
+    def slots(self, blocks: int, bytes_each: int) -> int:
+        """How many blocks run at once when each needs scratch; see SLOT in portable.cuh."""
+        return 1
+
+    def launch(
+        self, name: str, blocks: int | range, cost: float, *, slots: int = 0, **arguments: Any
+    ) -> None:
+        """Run a kernel's blocks, each of about `cost` simple operations, in bounded windows.
+
+        Between windows come the time limit, Ctrl-C and progress, and no display watchdog fires.
+        """
+        blocks = range(blocks) if isinstance(blocks, int) else blocks
+        compiled = kernel(name)
+        variant, values = compiled.bind(arguments, self.array_type)
+        size = self._window_size(max(cost, 1), slots)
+        for first in blocks[::size]:
+            window = range(first, min(first + size, blocks.stop))
+            self._run(compiled, variant, values, window, cost, slots)
+            self.monitor.tick()
+
+    def _window_size(self, cost: float, slots: int) -> int:
+        return max(1, int(self.launch_cost / cost))
+
+    def _run(
+        self,
+        kernel: Kernel,
+        variant: str,
+        values: list[Any],
+        window: range,
+        cost: float,
+        slots: int,
+    ) -> None:
+        raise TypeError(f"the {self.name} backend has no kernels")

@@ -1,0 +1,90 @@
+"""The `cpu` backend: the kernels as compiled by the package build, run on NumPy arrays."""
+
+import ctypes
+import os
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..errors import BackendError
+from .base import Backend
+from .monitor import Monitor
+from .signature import Kernel, kernel_folder
+
+LEVELS = ("baseline", "avx2", "avx512")
+COST_OF_A_THREAD = 1e5  # less work than this is done before a thread has started
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    path = os.path.join(kernel_folder(), "cpu_kernels.so")
+    if not os.path.exists(path):
+        raise BackendError(
+            "gpuquartet was installed without a C++ compiler; install GCC or Clang, then reinstall"
+        )
+    try:
+        library = ctypes.CDLL(path)
+    except OSError as error:
+        raise BackendError(f"the compiled kernels do not load ({error}); reinstall") from error
+    library.run_grid.restype = None
+    library.run_grid.argtypes = [ctypes.c_void_p, ctypes.c_char_p, *[ctypes.c_int64] * 3]
+    return library
+
+
+def supported_levels() -> tuple[str, ...]:
+    return LEVELS[: _library().instruction_level() + 1]
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def pack_cells(values: list[Any]) -> bytes:
+    """Arguments as kernels/cpu/entry.h reads them: eight bytes each, arrays by address."""
+    return b"".join(
+        value.ctypes.data.to_bytes(8, "little")
+        if isinstance(value, np.ndarray)
+        else value.tobytes().ljust(8, b"\0")
+        for value in values
+    )
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+    has_kernels = True
+
+    def __init__(
+        self,
+        *,
+        threads: int | None = None,
+        max_memory: int | None = None,
+        monitor: Monitor | None = None,
+    ) -> None:
+        super().__init__(max_memory=max_memory, monitor=monitor)
+        self.level = supported_levels()[-1]
+        self.threads = self.copies = threads or available_cores()
+        self.launch_cost *= min(self.threads, available_cores())
+
+    def describe(self) -> str:
+        return f"{self.level}, {self.threads} thread{'s' * (self.threads > 1)}"
+
+    def slots(self, blocks: int, bytes_each: int) -> int:
+        return max(1, min(self.threads, blocks, self.room() // 2 // max(bytes_each, 1)))
+
+    def _window_size(self, cost: float, slots: int) -> int:
+        return max(self.threads, super()._window_size(cost, slots))
+
+    def _run(
+        self,
+        kernel: Kernel,
+        variant: str,
+        values: list[Any],
+        window: range,
+        cost: float,
+        slots: int,
+    ) -> None:
+        worthwhile = 1 + int(len(window) * cost / COST_OF_A_THREAD)
+        threads = min(slots or self.threads, len(window), worthwhile)
+        entry = _library()[f"{kernel.name}_{variant}_{self.level}"]
+        _library().run_grid(entry, pack_cells(values), window.start, len(window), threads)

@@ -1,0 +1,121 @@
+"""Kernel sources and their signatures, which drive and guard every launcher."""
+
+import os
+import re
+from collections.abc import Mapping
+from functools import cache
+from math import comb
+from types import CodeType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+HEADERS = ("portable.cuh", "ranks.cuh")
+DTYPES = {
+    "u8": np.dtype(np.uint8),
+    "i16": np.dtype(np.int16),
+    "i32": np.dtype(np.int32),
+    "u32": np.dtype(np.uint32),
+    "i64": np.dtype(np.int64),
+    "f64": np.dtype(np.float64),
+}
+_PARAMETER = re.compile(r"(?:(In|Out)\((\w+),((?:[^()]|\([^()]*\))*)\)|(\w+))\s+(\w+)\s*[,)]")
+_CONSTANT = re.compile(r"^constexpr i32 (\w+) = (?:MANY_LANES \? )?(\d+)\b", re.MULTILINE)
+_IN_SHAPES = {"_": None, "choose2": lambda n: comb(n, 2), "choose4": lambda n: comb(n, 4)}
+
+
+class Parameter(NamedTuple):
+    name: str
+    type: str
+    shape: CodeType | None  # None for a scalar
+    written: bool
+
+
+@cache
+def kernel_folder() -> str:
+    """Where the build put the sources; an editable install keeps them apart from the Python."""
+    import gpuquartet
+
+    places = [os.path.join(folder, "kernels") for folder in gpuquartet.__path__]
+    places.append(os.path.join(gpuquartet.__path__[0], os.pardir, "kernels"))
+    return next(filter(os.path.isdir, places), places[0])
+
+
+@cache
+def _text_of(file: str) -> str:
+    with open(os.path.join(kernel_folder(), file), encoding="utf-8") as source:
+        return source.read()
+
+
+def kernel_names() -> list[str]:
+    return sorted(file[:-3] for file in os.listdir(kernel_folder()) if file.endswith(".cu"))
+
+
+class Kernel:
+    """One `.cu` file. `constants` are its `constexpr i32` values as a GPU build sees them."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.text = _text_of(f"{name}.cu")
+        listed = re.search(r"^VARIANTS\((.*)\)", self.text, re.MULTILINE)
+        self.variants = listed[1].replace(" ", "").split(",") if listed else ["void"]
+        self.constants = {
+            key: int(value)
+            for text in (*map(_text_of, HEADERS), self.text)
+            for key, value in _CONSTANT.findall(text)
+        }
+        start = self.text.index(f"KERNEL({name},") + len(f"KERNEL({name},")
+        self.parameters = [
+            Parameter(
+                argument,
+                element or scalar,
+                compile(f"({shape},)", name, "eval") if kind else None,
+                kind == "Out",
+            )
+            for kind, element, shape, scalar, argument in _PARAMETER.findall(
+                self.text[start : self.text.index("{", start)]
+            )
+        ]
+
+    def source(self, variant: str) -> str:
+        """The headers are joined in, since CuPy's cache would not notice a change to them."""
+        return "\n".join([*map(_text_of, HEADERS), f"typedef {variant} T;", self.text])
+
+    def bind(self, arguments: Mapping[str, Any], array_type: type) -> tuple[str, list[Any]]:
+        """Check the arguments, and give the type variant and the values in order.
+
+        Neither CuPy nor C checks anything, so a mistake here would corrupt memory silently.
+        """
+        if arguments.keys() != {parameter.name for parameter in self.parameters}:
+            raise TypeError(f"{self.name} takes {[p.name for p in self.parameters]}")
+        scope = {**_IN_SHAPES, **self.constants, **arguments}
+        variant = "void"
+        values = []
+        for name, element, shape, _ in self.parameters:
+            value = arguments[name]
+            if shape is None:
+                if element != "f64":
+                    value = value.__index__()
+                values.append(DTYPES[element].type(value))
+                continue
+            if not isinstance(value, array_type):
+                raise TypeError(f"{self.name}: {name} is not an array of this backend")
+            array: Any = value
+            if element == "T" and variant == "void":
+                variant = next((v for v in self.variants if DTYPES[v] == array.dtype), "void")
+            if array.dtype != DTYPES.get(variant if element == "T" else element, np.void):
+                raise TypeError(f"{self.name}: {name} cannot be {array.dtype}")
+            wanted = eval(shape, scope)  # the expression is from the kernel's own source
+            if len(wanted) != array.ndim or any(
+                size not in (None, actual) for size, actual in zip(wanted, array.shape, strict=True)
+            ):
+                raise TypeError(f"{self.name}: {name} has shape {array.shape}, not {wanted}")
+            if not array.flags.c_contiguous:
+                raise TypeError(f"{self.name}: {name} is not contiguous")
+            values.append(array)
+        return variant, values
+
+
+@cache
+def kernel(name: str) -> Kernel:
+    return Kernel(name)

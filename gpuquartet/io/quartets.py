@@ -1,0 +1,153 @@
+"""Weighted quartets, in three formats. A repeated quartet adds up, and a missing weight is 1.
+
+Newick:  `((A,B),(C,D)); 12.5`, one to a line.
+QMC:     `A,B|C,D:12.5`, parted by white space.
+Concordance factors:  a table with columns `t1..t4` or `taxon1..taxon4`, and `CF12_34`, `CF13_24`,
+`CF14_23` (or with dots). The weight is the factor, times `ngenes` where that column exists.
+"""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.quartets import EXACT, QuartetWeights, checked_weight
+from ..model.ranks import PAIRINGS
+from ..model.taxa import checked_taxa
+from ..model.tree import quoted
+from .nexus import unquoted
+from .spreadsheet import plain_number, table_rows
+from .text import Text
+
+_NAME = r"""\s*+('[^']*+(?:''[^']*+)*+'|"[^"]*+"|[^(),;:\[\]]++)\s*+"""
+_PAIR = rf"\s*+\({_NAME},{_NAME}\)\s*+"
+NEWICK_QUARTET = re.compile(rf"\s*+\({_PAIR},{_PAIR}\)\s*+;\s*+([^\s(\[]*+)\s*+")
+_FAN = re.compile(rf"\s*+\({_NAME},{_NAME},{_NAME},{_NAME}\)\s*+;\s*+(\S*+)\s*+")
+QMC_QUARTET = re.compile(r"([^\s,(]++),([^\s,|]++\|[^\s,]++),([^\s,:]++)(?::(\S++))?")
+CF_COLUMN = re.compile(r"CF12[._]34", re.IGNORECASE)
+
+
+class _Collector:
+    """Names and weights repeat, so each distinct one is checked once."""
+
+    def __init__(self, text: Text) -> None:
+        self.text = text
+        self.taxa: dict[str, int] = {}
+        self.rows: list[int] = []
+        self.choices: list[int] = []
+        self._taxon: dict[str, int] = {}
+        self._choice: dict[tuple[str, str], int] = {}
+        self._weights: list[Decimal] = []
+
+    def add(self, line: int, names: tuple[str, ...], weight: str, times: str = "1") -> None:
+        try:
+            row = [self._taxon[name] for name in names]
+        except KeyError:
+            row = [self._new_taxon(line, name) for name in names]
+        if len(set(row)) < 4:
+            self.text.fail_at_line(line, f"a taxon is repeated in the quartet {', '.join(names)}")
+        self.rows += row
+        if (weight, times) not in self._choice:
+            self._choice[weight, times] = len(self._weights)
+            try:
+                self._weights.append(EXACT.multiply(checked_weight(weight), checked_weight(times)))
+            except InputError as error:
+                self.text.fail_at_line(line, str(error))
+        self.choices.append(self._choice[weight, times])
+
+    def _new_taxon(self, line: int, written: str) -> int:
+        if not (name := unquoted(written.strip())):
+            self.text.fail_at_line(line, "a taxon has no name")
+        return self._taxon.setdefault(written, self.taxa.setdefault(name, len(self.taxa)))
+
+    def result(self) -> QuartetWeights:
+        if not self.rows:
+            raise InputError(f"{self.text.name} holds no quartet")
+        return QuartetWeights.from_rows(checked_taxa(self.taxa), self.rows, self._weights, self.choices)
+
+
+def _uncommented(text: Text) -> list[tuple[int, str]]:
+    return [(number, line) for number, line in text.lines() if not line.startswith("#")]
+
+
+def read_newick_quartets(text: Text) -> QuartetWeights:
+    collector = _Collector(text)
+    for number, line in _uncommented(text):
+        if not (match := NEWICK_QUARTET.fullmatch(line)):
+            text.fail_at_line(number, f"expected `((A,B),(C,D)); weight`, not {line[:60]!r}")
+        collector.add(number, match.groups()[:4], match[5] or "1")
+    return collector.result()
+
+
+def read_fans(text: Text) -> list[tuple[tuple[str, ...], str]]:
+    """Weights of unresolved quartets, as lines `(A,B,C,D); 12.5`."""
+    fans = []
+    for number, line in _uncommented(text):
+        if not (match := _FAN.fullmatch(line)):
+            text.fail_at_line(number, f"expected `(A,B,C,D); weight`, not {line[:60]!r}")
+        _Collector(text).add(number, match.groups()[:4], match[5] or "1")
+        fans.append((tuple(unquoted(name.strip()) for name in match.groups()[:4]), match[5] or "1"))
+    return fans
+
+
+def read_qmc(text: Text) -> QuartetWeights:
+    entries = []
+    for number, line in _uncommented(text):
+        for word in line.split():
+            if not (match := QMC_QUARTET.fullmatch(word)):
+                text.fail_at_line(number, f"expected `A,B|C,D:weight`, not {word[:60]!r}")
+            entries.append((number, *match.groups("1")))
+    outer = {name for entry in entries for name in (entry[1], entry[3])}
+    collector = _Collector(text)
+    for number, a, middle, d, weight in entries:
+        parts = middle.split("|")
+        if len(parts) > 2:  # a name holds a bar; names that stand alone elsewhere tell where
+            cuts = [["|".join(parts[:i]), "|".join(parts[i:])] for i in range(1, min(len(parts), 20))]
+            known = [sum(name in outer for name in cut) for cut in cuts]
+            if known.count(max(known)) > 1:
+                text.fail_at_line(number, f"cannot tell where {middle!r} parts; use Newick quartets")
+            parts = cuts[known.index(max(known))]
+        collector.add(number, (a, *parts, d), weight)
+    return collector.result()
+
+
+def read_concordance_factors(text: Text) -> QuartetWeights:
+    rows = table_rows(text)
+    start = next((i for i, (_, cells) in enumerate(rows) if any(map(CF_COLUMN.match, cells))), None)
+    if start is None:
+        raise InputError(f"{text.name} has no header with the column CF12_34")
+    line, header = rows[start]
+    names = [re.sub(r"^(taxon|tx)", "t", cell.lower()).replace(".", "_") for cell in header]
+    wanted = ["t1", "t2", "t3", "t4", "cf12_34", "cf13_24", "cf14_23"] + ["ngenes"] * ("ngenes" in names)
+    for name in wanted:
+        if names.count(name) != 1:
+            text.fail_at_line(line, f"the header must have one column {name.replace('cf', 'CF')}")
+    columns = [names.index(name) for name in wanted]
+    collector = _Collector(text)
+    for line, cells in rows[start + 1 :]:
+        if cells == header:  # tables that were joined
+            continue
+        if not max(columns) < len(cells) <= len(header):
+            text.fail_at_line(line, f"the row has {len(cells)} cells and the header {len(header)}")
+        values = [cells[column] for column in columns]
+        times = plain_number(values[7]) if len(values) > 7 else "1"
+        for pairing, factor in zip(PAIRINGS, values[4:7], strict=True):
+            collector.add(line, tuple(values[i] for i in pairing), plain_number(factor), times)
+    return collector.result()
+
+
+def quartet_lines(quartets: QuartetWeights) -> Iterator[str]:
+    """In the Newick format, which wQFM and TREE-QMC read."""
+    names = [quoted(name) for name in quartets.taxa]
+    wxyz, units = quartets.listed()
+    unit = quartets.scale.unit
+    weights = {
+        value: f"{EXACT.divide(value * unit.numerator, unit.denominator).normalize(EXACT):f}"
+        if not quartets.scale.rounding
+        else repr(quartets.scale.value(value))
+        for value in np.unique(units).tolist()
+    }
+    for w, x, y, z, value in zip(*wxyz.tolist(), units.tolist(), strict=True):
+        yield f"(({names[w]},{names[x]}),({names[y]},{names[z]})); {weights[value]}\n"

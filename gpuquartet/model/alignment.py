@@ -1,0 +1,94 @@
+"""Aligned sequences."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ..backend import Array
+from ..errors import InputError
+from .taxa import Taxa, checked_taxa
+
+UNKNOWN = 255
+# For each kind, its states, and what stands for no one state beside the gaps.
+ALPHABETS = {
+    "binary": ("01", ""),
+    "dna": ("AGCT", "RYSWKMBDHVNX"),  # purines first, so that a transition changes the last bit
+    "protein": ("ACDEFGHIKLMNPQRSTVWY", "BJOUXZ*"),
+    "standard": ("0123456789", ""),
+}
+GAPS = "-?~"
+
+
+class Alignment:
+    """Sequences of one length, from a mapping of names to strings in either case.
+
+    Public: this constructor, `taxa`, `kind` (dna, protein, binary or standard, found from the
+    letters unless given) and `sequences()`. U is read as T. Gaps and ambiguity codes are unknown.
+    """
+
+    taxa: Taxa
+    kind: str
+    states: Array  # taxa by sites; an index into the alphabet, or UNKNOWN
+    notes: tuple[str, ...] = ()
+
+    def __init__(
+        self, sequences: Mapping[str, str] | Iterable[tuple[str, str]], kind: str | None = None
+    ) -> None:
+        pairs = list(sequences.items() if isinstance(sequences, Mapping) else sequences)
+        self.taxa = checked_taxa(name for name, _ in pairs)
+        rows = [str(sequence).encode("ascii", "replace").upper() for _, sequence in pairs]
+        if not any(rows):
+            raise InputError("the alignment has no sites")
+        usual = Counter(map(len, rows)).most_common(1)[0][0]
+        for (name, sequence), row in zip(pairs, rows, strict=True):
+            if len(row) != usual:
+                raise InputError(f"the sequence of {name} has {len(row)} sites, and the others {usual}")
+            if not str(sequence).isascii():
+                raise InputError(f"the sequence of {name} has a character that is not ASCII")
+        letters = np.frombuffer(b"".join(rows), dtype=np.uint8).reshape(len(rows), usual)
+        self.kind = kind or _kind_of(letters)
+        if self.kind not in ALPHABETS:
+            raise InputError(f"unknown kind of sequence {kind!r}; choose {', '.join(ALPHABETS)}")
+        alphabet, ambiguous = ALPHABETS[self.kind]
+        code = np.full(256, UNKNOWN - 1, dtype=np.uint8)
+        code[list((ambiguous + GAPS).encode())] = UNKNOWN
+        code[list(alphabet.encode())] = range(len(alphabet))
+        if self.kind == "dna":
+            code[ord("U")] = code[ord("T")]
+        self.states = code[letters]
+        if (self.states == UNKNOWN - 1).any():
+            taxon, site = np.argwhere(self.states == UNKNOWN - 1)[0]
+            raise InputError(
+                f"site {site + 1} of {self.taxa[taxon]} is {chr(letters[taxon, site])!r}, which is "
+                f"not a {self.kind} character"
+            )
+
+    @classmethod
+    def from_states(cls, taxa: Taxa, kind: str, states: Array) -> "Alignment":
+        made = cls.__new__(cls)
+        made.taxa, made.kind, made.states = taxa, kind, states
+        return made
+
+    def sequences(self) -> dict[str, str]:
+        """In upper case, with `-` wherever the state is unknown."""
+        letters = np.frombuffer(ALPHABETS[self.kind][0].ljust(256, "-").encode(), dtype=np.uint8)
+        return {
+            name: letters[row].tobytes().decode()
+            for name, row in zip(self.taxa, self.states, strict=True)
+        }
+
+    def __repr__(self) -> str:
+        return f"<Alignment: {len(self.taxa):,} taxa, {self.states.shape[1]:,} {self.kind} sites>"
+
+
+def _kind_of(letters: Array) -> str:
+    counts = sum(np.bincount(row, minlength=256) for row in letters)
+
+    def total(characters: str) -> int:
+        return int(np.take(counts, list(characters.encode())).sum())
+
+    telling = letters.size - total(GAPS + "NX")
+    if 2 * total("0123456789") > telling:
+        return "standard" if total("23456789") else "binary"
+    return "dna" if total("ACGTU") >= 0.75 * telling else "protein"

@@ -1,0 +1,89 @@
+"""Taxon names, and sets of taxa as the bits of a Python integer."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+
+from ..backend import Array
+from ..errors import InputError, LimitError
+from ..limits import MAX_TAXA
+
+Taxa = tuple[str, ...]
+
+
+def checked_taxa(names: Iterable[object]) -> Taxa:
+    taxa = tuple(map(str, names))
+    check_taxon_count(len(taxa))
+    if "" in taxa:
+        raise InputError(f"taxon {taxa.index('') + 1} has no name")
+    if repeated := [name for name, count in Counter(taxa).items() if count > 1]:
+        raise InputError(f"the name {repeated[0]!r} is used more than once")
+    return taxa
+
+
+def check_taxon_count(count: int) -> None:
+    if count > MAX_TAXA:
+        raise LimitError(f"{count:,} taxa are past the limit of {MAX_TAXA:,}")
+
+
+def some_names(names: Collection[str], most: int = 10) -> str:
+    shown = ", ".join(list(names)[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def positions_in(taxa: Taxa, names: Sequence[str], what: str) -> list[int]:
+    """The index in `taxa` of each name, when both are the same set."""
+    index = {name: i for i, name in enumerate(taxa)}
+    given = set(names)
+    faults = []
+    if unknown := [name for name in names if name not in index]:
+        faults.append(f"only in {what}: {some_names(unknown)}")
+    if absent := [name for name in taxa if name not in given]:
+        faults.append(f"only in the data: {some_names(absent)}")
+    if faults:
+        raise InputError(f"the taxa of {what} differ from those of the data; {'; '.join(faults)}")
+    return [index[name] for name in names]
+
+
+def mask_of(members: Iterable[int]) -> int:
+    mask = 0
+    for member in members:
+        mask |= 1 << member
+    return mask
+
+
+def lowest(mask: int) -> int:
+    return (mask & -mask).bit_length() - 1
+
+
+def members_of(mask: int) -> list[int]:
+    return [i for i, bit in enumerate(bin(mask)[:1:-1]) if bit == "1"]
+
+
+def cluster_of(side: int, n: int) -> int:
+    """A split is known by its cluster: the side without taxon 0."""
+    return side ^ ((1 << n) - 1) if side & 1 else side
+
+
+def packed_masks(masks: Iterable[int], n: int) -> Array:
+    """One row of 32-bit words for each mask."""
+    words = (n + 31) // 32
+    data = b"".join([mask.to_bytes(4 * words, "little") for mask in masks])
+    return np.frombuffer(data, dtype="<u4").reshape(-1, words)
+
+
+def membership(masks: Iterable[int], n: int) -> Array:
+    """One row of `n` booleans for each mask."""
+    packed = packed_masks(masks, n).view(np.uint8)
+    return np.unpackbits(packed, axis=1, count=n, bitorder="little").view(bool)
+
+
+def masks_from(rows: Array) -> list[int]:
+    packed = np.packbits(rows, axis=1, bitorder="little")
+    return [int.from_bytes(row.tobytes(), "little") for row in packed]
+
+
+def relabelled(masks: Iterable[int], new_index: Sequence[int] | Array) -> list[int]:
+    """The masks after each taxon i has become taxon `new_index[i]`."""
+    return masks_from(membership(masks, len(new_index))[:, np.argsort(new_index)])

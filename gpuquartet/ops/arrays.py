@@ -1,0 +1,84 @@
+"""What the array API lacks, written in it."""
+
+from collections.abc import Iterator
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from ..backend import Array, Backend
+from ..model.quartets import QuartetWeights
+from ..model.ranks import unrank
+
+WINDOW = 1 << 16  # elements that a reference handles at once
+
+
+def windows(backend: Backend, stop: int, size: int = WINDOW) -> Iterator[slice]:
+    for first in range(0, stop, max(size, 1)):
+        backend.monitor.tick()
+        yield slice(first, min(first + max(size, 1), stop))
+
+
+def quartet_windows(
+    backend: Backend, last_taxa: range
+) -> Iterator[tuple[slice, tuple[Array, Array, Array, Array]]]:
+    """Columns of the table of quartets with their last taxon in a range, and their a < b < c < d."""
+    xp, base = backend.xp, comb(last_taxa.start, 4)
+    for columns in windows(backend, comb(last_taxa.stop, 4) - base):
+        ranks = xp.arange(base + columns.start, base + columns.stop, dtype=xp.int64)
+        yield columns, unrank(xp, ranks, last_taxa.stop)
+
+
+def listed_sets(
+    backend: Backend, quartets: QuartetWeights
+) -> Iterator[tuple[tuple[Array, ...], Array]]:
+    """Batches of a list's sets a < b < c < d with their three weights, on the device."""
+    ranks, weights = backend.to_device(quartets.ranks), backend.to_device(quartets.weights)
+    for columns in windows(backend, len(quartets.ranks)):
+        yield unrank(backend.xp, ranks[columns], len(quartets.taxa)), weights[:, columns]
+
+
+def gather(xp: Any, array: Array, index: Array) -> Array:
+    """Entries of the flattened array, in the shape of the index."""
+    flat = xp.take(xp.reshape(array, (-1,)), xp.reshape(index, (-1,)))
+    return xp.reshape(flat, index.shape)
+
+
+def running_sum(xp: Any, values: Array) -> Array:
+    """Sums of the first 0, 1, ... rows."""
+    sums = xp.cumulative_sum(values, axis=0, dtype=xp.int64)
+    return xp.concat([xp.zeros((1, *sums.shape[1:]), dtype=xp.int64), sums], axis=0)
+
+
+def scatter_add(xp: Any, target: Array, index: Array, values: Array) -> None:
+    """`target[index] += values` on a flat integer array, with repeated indices adding up."""
+    if xp is np:
+        np.add.at(target, index, values.astype(target.dtype, copy=False))
+        return
+    order = xp.argsort(index)
+    sums = running_sum(xp, xp.take(values, order))
+    cuts = xp.searchsorted(xp.take(index, order), xp.arange(target.shape[0] + 1, dtype=index.dtype))
+    totals = xp.take(sums, cuts)
+    target += xp.astype(totals[1:] - totals[:-1], target.dtype)
+
+
+def popcount(xp: Any, words: Array) -> Array:
+    """The set bits in each non-negative int64."""
+    if xp is np:
+        return np.bitwise_count(words).astype(np.int64)
+    words = words - (words >> 1 & 0x5555555555555555)
+    words = (words & 0x3333333333333333) + (words >> 2 & 0x3333333333333333)
+    return ((words + (words >> 4)) & 0x0F0F0F0F0F0F0F0F) % 255
+
+
+def widened(xp: Any, array: Array) -> Array:
+    return xp.astype(array, xp.int64)
+
+
+def chosen(xp: Any, planes: Array, plane: Array) -> Array:
+    """From three planes, the one that `plane` names in each column."""
+    return xp.where(plane == 0, planes[0, ...], xp.where(plane == 1, planes[1, ...], planes[2, ...]))
+
+
+def rounded_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple

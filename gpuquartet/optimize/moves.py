@@ -1,0 +1,120 @@
+"""Hill climbing by subtree pruning and regrafting, many moves at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backend import Array
+from ..model.binary_tree import BinaryTree, other_ways
+from .surveyors import Survey, Surveyor
+
+
+class Reach(NamedTuple):
+    """How far walks go where each crossing has a cost."""
+
+    radius: int  # every walk of up to this many forks is tried
+    beam: int  # beyond that, only so many of a subtree's best walks go on,
+    patience: int  # for so many forks after the subtree last found a better place
+
+
+NEAR = Reach(radius=1, beam=1, patience=2)
+FAR = Reach(radius=2, beam=3, patience=6)
+
+
+def best_moves(
+    tree: BinaryTree, survey: Survey, subtrees: Array, reach: Reach | None
+) -> list[tuple[int, int]]:
+    """Each subtree's best target, where that is a gain; the greatest gains first."""
+    across = np.array(tree.across)
+    best_gain = np.zeros(len(across), dtype=np.int64)
+    best_target, found_at = np.zeros_like(best_gain), np.zeros_like(best_gain)
+    mover, target = np.tile(subtrees, 2), np.concatenate(other_ways(subtrees))
+    gain = np.zeros(len(mover), dtype=np.int64)
+    for crossed in range(tree.n):
+        going = np.flatnonzero(across[target] >= 0)
+        if reach and crossed >= reach.radius:
+            going = going[crossed - found_at[mover[going]] < reach.patience]
+            going = going[np.lexsort((-gain[going], mover[going]))]
+            place = np.arange(len(going)) - np.searchsorted(mover[going], mover[going])
+            going = going[place < reach.beam]
+        if not len(going):
+            break
+        entries = across[target[going]]
+        gain = (gain[going] + survey.crossing_gains(mover[going], entries)).ravel()
+        mover, target = np.tile(mover[going], 2), np.concatenate(other_ways(entries))
+        better = np.flatnonzero(gain > best_gain[mover])
+        better = better[np.lexsort((-gain[better], mover[better]))]
+        better = better[np.diff(mover[better], prepend=-1) != 0]
+        best_gain[mover[better]], best_target[mover[better]] = gain[better], target[better]
+        found_at[mover[better]] = crossed + 1
+    gaining = np.argsort(-best_gain, kind="stable")[: np.count_nonzero(best_gain)]
+    return list(zip(gaining.tolist(), best_target[gaining].tolist(), strict=True))
+
+
+def apply_disjoint(tree: BinaryTree, moves: list[tuple[int, int]]) -> set[int]:
+    """Make each move whose path shares no fork with an earlier one; gives the forks changed.
+
+    A move changes the three sides of the forks on its path and of no other, so the gains add up.
+    """
+    parent, depth = [0] * (tree.n - 2), [0] * (tree.n - 2)
+    for up in tree.ups[1:].tolist():
+        parent[up // 3] = tree.across[up] // 3
+        depth[up // 3] = depth[parent[up // 3]] + 1
+    changed: set[int] = set()
+    for subtree, target in moves:
+        one, other = subtree // 3, target // 3
+        path = {one, other}
+        while one != other:
+            if depth[one] < depth[other]:
+                one, other = other, one
+            one = parent[one]
+            path.add(one)
+        if changed.isdisjoint(path):
+            changed |= path
+            tree.move(subtree, target)
+    return changed
+
+
+def subtrees_near(tree: BinaryTree, forks: set[int]) -> Array:
+    """The ways of these forks and of their neighbours."""
+    ways = (3 * np.array(sorted(forks), dtype=np.int64)[:, None] + np.arange(3)).ravel()
+    neighbours = np.array(tree.across)[ways]
+    near = np.zeros(tree.n - 2, dtype=bool)
+    near[ways // 3] = near[neighbours[neighbours >= 0] // 3] = True
+    return np.flatnonzero(np.repeat(near, 3))
+
+
+def climb(tree: BinaryTree, surveyor: Surveyor, reach: Reach, changed: set[int] | None) -> Survey:
+    """Improve the tree in place, starting near the changed forks or everywhere."""
+    everything = np.arange(len(tree.across))
+    subtrees = everything if changed is None else subtrees_near(tree, changed)
+    while True:
+        survey = surveyor.survey(tree)
+        if surveyor.is_exhaustive:
+            moves = best_moves(tree, survey, everything, None)
+        else:
+            moves = best_moves(tree, survey, subtrees, reach)
+        if not moves:
+            return survey
+        changed = apply_disjoint(tree, moves)
+        subtrees = subtrees_near(tree, changed | {subtree // 3 for subtree, _ in moves})
+
+
+def kick(tree: BinaryTree, random: np.random.Generator, share: float) -> set[int]:
+    """Make short random moves of about this share of the forks; gives the forks changed."""
+    changed = set()
+    count = max(2, round(share * tree.n))
+    for subtree, turns in zip(
+        random.integers(len(tree.across), size=count).tolist(),
+        random.integers(2, size=(count, 4)).tolist(),
+        strict=True,
+    ):
+        target, path = other_ways(subtree)[turns[0]], {subtree // 3}
+        for turn in turns[1 : 2 + subtree % 3]:
+            if tree.across[target] >= 0:
+                target = other_ways(tree.across[target])[turn]
+                path.add(target // 3)
+        if len(path) > 1:
+            tree.move(subtree, target)
+            changed |= path
+    return changed

@@ -1,0 +1,129 @@
+"""The main job: the best tree that can be found, with a proof or with a true bound."""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from ..backend.job import Job
+from ..backend.memory import format_size
+from ..evidence.scoring import check_countable, tally_by_ranges, tally_trees
+from ..evidence.tables import Evidence, build_table, plan_table
+from ..limits import MAX_TABLE_TAXA
+from ..model.decomposition import Decomposition
+from ..model.gene_trees import GeneTrees
+from ..model.quartets import QuartetTable
+from ..model.taxa import relabelled
+from ..model.tree import Tree
+from ..ops.subsets import SubsetTable
+from ..ops.tally import Tally, tally_table
+from .proof import Proof
+from .regret import regret_type
+from .search import Search, prefers_table
+from .subset_dp import check_subset_size, subset_dp
+
+FALLBACK_TAXA = 22
+SPLITS_BEFORE_FALLBACK = 1500  # solving over more would take longer than the subset DP
+# Estimates for two cores, at an effort of 1. They decide alike on every machine and backend.
+SECONDS_FOR_A_PROOF = 15
+SECONDS_FOR_A_BOUND = 2
+PROOF_SECONDS_PER_SET = 5e-8
+_ADVICE = "raise --max-memory, or use nj or buneman for distances and search for other input"
+
+
+@dataclass
+class Best:
+    tree: Tree
+    tally: Tally
+    bound: int  # in units, as the tally
+    table: bool  # whether the table of all quartets was held
+    proof_tried: bool = False
+    optima: int | None = None
+    ties: Decomposition | None = None
+
+
+def _why_no_proof(job: Job, data: Evidence) -> str | None:
+    n, plan = len(data.taxa), plan_table(data)
+    if n > MAX_TABLE_TAXA:
+        return f"a proof needs the table of all quartets, which holds at most {MAX_TABLE_TAXA:,} taxa"
+    regrets = 3 * comb(n, 4) * np.dtype(regret_type(n, plan.limit)[0]).itemsize
+    size = plan.size + max(plan.workspace, regrets + regrets // 8)
+    seconds = plan.seconds + PROOF_SECONDS_PER_SET * comb(n, 4)
+    needs = []
+    if size > job.backend.room():
+        needs.append(f"{format_size(size)} of free memory")
+    if seconds > job.effort * SECONDS_FOR_A_PROOF:
+        needs.append(f"--effort {int(seconds / SECONDS_FOR_A_PROOF) + 1}")
+    return f"a proof would need {' and '.join(needs)}" if needs else None
+
+
+def best_tree(job: Job, data: Evidence, *, prove: bool) -> Best:
+    if isinstance(data, GeneTrees):
+        check_countable(data)
+    if prove and (reason := _why_no_proof(job, data)):
+        job.notes.append(f"no proof was tried: {reason}")
+        prove = False
+    # The listing prunes best when related taxa are not next to each other.
+    order = job.random().permutation(len(data.taxa))
+    best = _best_in_order(job, data.reordered(order), prove)
+    ties = best.ties = best.ties and best.ties.relabelled(order)
+    best.tree = Tree(data.taxa, ties.tree() if ties else relabelled(best.tree.clusters, order))
+    if prove and not ties and len(data.taxa) <= FALLBACK_TAXA and not job.monitor.timed_out:
+        if SubsetTable.bytes_needed(len(data.taxa), "int64") * 2 < job.backend.room():
+            with job.monitor.until_time_limit():
+                return exact_tree(job, data)
+    return best
+
+
+def _best_in_order(job: Job, data: Evidence, prove: bool) -> Best:
+    n, backend = len(data.taxa), job.backend
+    search = Search(job, data)
+    table: QuartetTable | None = None
+    proof: Proof | None = None
+    ties: Decomposition | None = None
+    with job.monitor.until_time_limit():
+        if prefers_table(backend, data):
+            table = build_table(job, data, _ADVICE)
+        search.use(table)
+        search.descend()
+        if prove:
+            table = table or build_table(job, data, _ADVICE)
+            proof = Proof(job, table) if n > FALLBACK_TAXA else Proof(job, table, SPLITS_BEFORE_FALLBACK)
+        tried = None
+        if proof and not search.has_kicked:
+            tried = search.clusters
+            ties = proof.attempt(Tree(data.taxa, tried))
+        if not ties and not (proof and n <= FALLBACK_TAXA):
+            search.explore()
+            if proof and search.clusters != tried:
+                ties = proof.attempt(Tree(data.taxa, search.clusters))
+    tree = Tree(data.taxa, ties.tree() if ties else search.clusters)
+    with job.monitor.stage("score"):
+        tally = _tally(job, data, tree, table)
+    if ties:
+        return Best(tree, tally, tally.displayed, True, True, ties.count, ties)
+    bound = tally.heaviest if proof is None or proof.bound is None else min(proof.bound, tally.heaviest)
+    return Best(tree, tally, bound, table is not None, proof is not None)
+
+
+def _tally(job: Job, data: Evidence, tree: Tree, table: QuartetTable | None) -> Tally:
+    """Without a table, a bound better than the total takes a count of all quartets, if it is cheap."""
+    if table is not None:
+        return tally_table(job.backend, table.weights, tree.meeting_depths())
+    if isinstance(data, GeneTrees) and len(data.taxa) <= MAX_TABLE_TAXA:
+        plan = plan_table(data)
+        if plan.seconds < job.effort * SECONDS_FOR_A_BOUND and 4 * plan.workspace < job.backend.room():
+            with job.monitor.until_time_limit():
+                return tally_by_ranges(job, data, [tree])[0]
+    return tally_trees(job, data, [tree])[0]
+
+
+def exact_tree(job: Job, data: Evidence) -> Best:
+    """By the subset DP."""
+    check_subset_size(len(data.taxa))
+    # The table takes no time at this size, and `optimal` stores its own in another order.
+    table = build_table(Job(job.backend), data, "raise --max-memory")
+    clusters, count, ties = subset_dp(job, table)
+    tree = Tree(data.taxa, clusters)
+    tally = tally_table(job.backend, table.weights, tree.meeting_depths())
+    return Best(tree, tally, tally.displayed, True, True, count, ties)

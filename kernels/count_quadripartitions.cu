@@ -1,0 +1,158 @@
+// Given four groups of taxa, counts the gene trees' quartets with one tip from each group that
+// resolve as 01|23, 02|13 and 03|12. Groups are arcs of the species tree's circular leaf order.
+//
+// A quartet is 01|23 when the tips from 0 and 1 meet below the other two, or the reverse; where
+// both hold, the two pairs lie in different children of one node, which takes one count back.
+// A lane is one set of groups, and the lanes walk a gene tree together. A clade whose tips fall
+// between two ends of arcs is one heavy leaf to every lane, so most of a large tree is skipped.
+// Bound by 36 multiplications for each lane and visited node.
+constexpr i32 THREADS = 32;
+constexpr i32 MAX_TAXA = 20480;
+constexpr i32 STACK = 24;  // the largest child comes first, so 2^22 tips fit
+
+typedef Exact Sizes[4][PER_LANE];
+typedef Exact Pairs[6][PER_LANE];  // 01, 02, 03, 12, 13, 23: pair 5 - i is the rest of pair i
+typedef Exact Counts[3][PER_LANE];
+
+DEVICE void pair_up(const Exact (&size)[4], Exact (&pairs)[6]) {
+    pairs[0] = size[0] * size[1], pairs[1] = size[0] * size[2], pairs[2] = size[0] * size[3];
+    pairs[3] = size[1] * size[2], pairs[4] = size[1] * size[3], pairs[5] = size[2] * size[3];
+}
+
+// Counts the pairs that meet at a clade, less those `within` its children, against pairs outside.
+DEVICE void close_clade(
+    const Exact (&size)[4], const Exact (&within)[6], const Sizes& total, Counts& counts, i32 me) {
+    Exact rest[4], inside[6], outside[6];
+    UNROLL for (i32 g = 0; g < 4; g++) rest[g] = total[g][me] - size[g];
+    pair_up(size, inside);
+    pair_up(rest, outside);
+    UNROLL for (i32 t = 0; t < 3; t++)
+        counts[t][me] += (inside[t] - within[t]) * outside[5 - t] +
+                         (inside[5 - t] - within[5 - t]) * outside[t];
+}
+
+// Joins a child to its elder siblings, of which there are SEVERAL or one, and perhaps is the LAST.
+template <bool SEVERAL, bool LAST>
+DEVICE void join(Sizes& __restrict__ elders,
+                 Pairs& __restrict__ elder_pairs,
+                 const Sizes& __restrict__ child,
+                 const Sizes& __restrict__ total,
+                 Counts& __restrict__ counts) {
+    FOR_LANES (lane, THREADS) {
+        const i32 me = MINE(lane);
+        Exact left[4], right[4], within[6], added[6];
+        UNROLL for (i32 g = 0; g < 4; g++) left[g] = elders[g][me], right[g] = child[g][me];
+        pair_up(left, within);
+        pair_up(right, added);
+        if (SEVERAL) UNROLL for (i32 i = 0; i < 6; i++) within[i] = elder_pairs[i][me];
+        UNROLL for (i32 t = 0; t < 3; t++)
+            counts[t][me] -= within[t] * added[5 - t] + within[5 - t] * added[t];
+        UNROLL for (i32 i = 0; i < 6; i++) within[i] += added[i];
+        UNROLL for (i32 g = 0; g < 4; g++) elders[g][me] = left[g] += right[g];
+        if (LAST)
+            close_clade(left, within, total, counts, me);
+        else
+            UNROLL for (i32 i = 0; i < 6; i++) elder_pairs[i][me] = within[i];
+    }
+}
+
+// arcs[pack][2g] and [2g + 1] are the start and length of group g. Without `overlap`, group 0 is
+// disjoint from group 1 or is taken out of it; with it, a tip in both pairs with itself too.
+KERNEL(count_quadripartitions,
+       i32 n,
+       i32 genes,
+       i32 group_size,
+       i32 packs,
+       i32 overlap,
+       In(i32, genes + 1) roots,
+       In(i32, _) parent,
+       In(i32, _) end,
+       In(i32, _) leaves,
+       In(i32, _, 2) spans,
+       In(i32, genes, n + 1) tips_before,
+       In(i32, packs, 8, THREADS) all_arcs,
+       Out(i64, _, packs, 3, THREADS) sums) {
+    const i32* arcs = all_arcs + BLOCK % packs * 8 * THREADS;
+    const i32 first_gene = (i32)(BLOCK / packs) * group_size;
+
+    // A bit for each position where some arc starts or stops, and the count of bits before a word.
+    SHARED u32 marks[MAX_TAXA / 32];
+    SHARED u16 marks_before[MAX_TAXA / 32];
+    const i32 words = (n + 31) / 32;
+    FOR_LANES (word, words) marks[word] = 0;
+    barrier();
+    if (LANE == 0) {
+        for (i32 i = 0; i < 4 * THREADS; i++) {
+            const i32* arc = arcs + i / THREADS * 2 * THREADS + i % THREADS;
+            const i32 start = arc[0], stop = (start + arc[THREADS]) % n;
+            marks[start / 32] |= 1u << start % 32;
+            marks[stop / 32] |= 1u << stop % 32;
+        }
+        for (i32 word = 0, seen = 0; word < words; seen += popcount(marks[word++]))
+            marks_before[word] = (u16)seen;
+    }
+    barrier();
+    auto cell = [&](u32 at) { return marks_before[at / 32] + popcount(marks[at / 32] << (31 - at % 32)); };
+
+    alignas(64) Sizes stack[STACK], total;
+    alignas(64) Pairs pairs[STACK];
+    alignas(64) Counts counts;
+    alignas(64) i32 nested[PER_LANE];
+    i64 summed[3][PER_LANE] = {};
+    FOR_LANES (lane, THREADS) {
+        const i32 offset = (arcs[lane] - arcs[2 * THREADS + lane] + n) % n;
+        nested[MINE(lane)] = !overlap && offset < arcs[3 * THREADS + lane];
+    }
+    for (i32 gene = first_gene; gene < lesser(genes, first_gene + group_size); gene++) {
+        const i32* before = tips_before + (i64)gene * (n + 1);
+        FOR_LANES (lane, THREADS) {
+            const i32 me = MINE(lane);
+            UNROLL for (i32 g = 0; g < 4; g++) {
+                const i32 start = arcs[2 * g * THREADS + lane];
+                const i32 stop = start + arcs[(2 * g + 1) * THREADS + lane];
+                total[g][me] = before[lesser(stop, n)] - before[start] + before[greater(stop - n, 0)];
+            }
+            total[1][me] -= nested[me] * total[0][me];
+            UNROLL for (i32 t = 0; t < 3; t++) counts[t][me] = 0;
+        }
+        i32 top = -1;
+        for (i32 node = roots[gene]; node < roots[gene + 1];) {
+            const i32 at = spans[2 * (i64)node];
+            if (cell(at) != cell(spans[2 * (i64)node + 1])) {
+                node++;
+                continue;
+            }
+            top++;
+            const i32 tips = leaves[node];
+            FOR_LANES (lane, THREADS) {
+                i32 size[4];
+                UNROLL for (i32 g = 0; g < 4; g++) {
+                    const i32 offset = at - arcs[2 * g * THREADS + lane];
+                    size[g] = offset + (offset < 0 ? n : 0) < arcs[(2 * g + 1) * THREADS + lane] ? tips : 0;
+                }
+                size[1] -= -nested[MINE(lane)] & size[0];
+                UNROLL for (i32 g = 0; g < 4; g++) stack[top][g][MINE(lane)] = size[g];
+            }
+            if (overlap) FOR_LANES (lane, THREADS) {
+                Exact size[4], none[6] = {};
+                UNROLL for (i32 g = 0; g < 4; g++) size[g] = stack[top][g][MINE(lane)];
+                close_clade(size, none, total, counts, MINE(lane));
+            }
+            const i32 next = end[node];
+            for (i32 above; (above = parent[node]) >= 0 && above != node - 1; node = above) {
+                const bool several = end[above + 1] != node, last = end[above] == next;
+                top--;
+                if (several && last) join<true, true>(stack[top], pairs[top], stack[top + 1], total, counts);
+                else if (several) join<true, false>(stack[top], pairs[top], stack[top + 1], total, counts);
+                else if (last) join<false, true>(stack[top], pairs[top], stack[top + 1], total, counts);
+                else join<false, false>(stack[top], pairs[top], stack[top + 1], total, counts);
+                if (!last) break;
+            }
+            node = next;
+        }
+        UNROLL for (i32 t = 0; t < 3; t++)
+            FOR_LANES (lane, THREADS) summed[t][MINE(lane)] += (i64)counts[t][MINE(lane)];
+    }
+    UNROLL for (i32 t = 0; t < 3; t++)
+        FOR_LANES (lane, THREADS) sums[(BLOCK * 3 + t) * THREADS + lane] = summed[t][MINE(lane)];
+}

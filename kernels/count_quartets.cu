@@ -1,0 +1,102 @@
+// Adds to each quartet the genes that display it, from the rows of triplet_bits.cu:
+//     count(ab|cd) = popcount((ab|c & ab|d) | (cd|a & cd|b))
+// A block is one b with a tile of c and d, which reads each row several times from cache.
+// Bound by the rate of bitwise operations.
+VARIANTS(u8, i16, i32)
+constexpr i32 THREADS = 64;
+constexpr i32 TILE = 4;
+constexpr i32 MAX_WORDS = 7;
+
+#if MANY_LANES || defined(__AVX512VPOPCNTDQ__)
+DEVICE u32 count_ones(const u32 (&x)[MAX_WORDS]) {
+    u32 count = 0;
+    UNROLL for (i32 word = 0; word < MAX_WORDS; word++) count += popcount(x[word]);
+    return count;
+}
+#else
+// Without a vector popcount, carry-save adders turn seven words into three, counted by halving.
+DEVICE u32 add_three(u32 x, u32 y, u32 z, u32& carry) {
+    carry = (x & y) | ((x ^ y) & z);
+    return x ^ y ^ z;
+}
+
+DEVICE u32 ones_per_nibble(u32 x) {
+    x -= (x >> 1) & 0x55555555u;
+    return (x & 0x33333333u) + ((x >> 2) & 0x33333333u);
+}
+
+DEVICE u32 count_ones(const u32 (&x)[MAX_WORDS]) {
+    u32 carry1, carry2, carry3, fours;
+    u32 ones = add_three(x[0], x[1], x[2], carry1);
+    ones = add_three(ones, x[3], x[4], carry2);
+    ones = add_three(ones, x[5], x[6], carry3);
+    const u32 twos = add_three(carry1, carry2, carry3, fours);
+    const u32 low = ones_per_nibble(ones) + 2 * ones_per_nibble(twos);
+    const u32 high = ones_per_nibble(fours);
+    u32 bytes = (low & 0x0f0f0f0fu) + ((low >> 4) & 0x0f0f0f0fu);
+    bytes += 4 * ((high + (high >> 4)) & 0x0f0f0f0fu);
+    return (bytes * 0x01010101u) >> 24;  // at most 224
+}
+#endif
+
+// `counts` gets the three counts of each a < b in one byte each.
+template <i32 WORDS>
+DEVICE void count_row(i32 b,
+                      const u32* __restrict__ abc,
+                      const u32* __restrict__ abd,
+                      const u32* __restrict__ acd,
+                      u32* __restrict__ counts) {
+    constexpr i32 PACK_SIZE = WORDS * 3 * PACK;
+    u32 bcd[WORDS * 3];
+    UNROLL for (i32 word = 0; word < WORDS; word++)
+        UNROLL for (i32 state = 0; state < 3; state++)
+            bcd[word * 3 + state] = acd[b / PACK * PACK_SIZE + (word * 3 + state) * PACK + b % PACK];
+    FOR_PACKS (pack, i, b) {
+        const i64 at = (i64)pack * PACK_SIZE + i;
+        u32 ab_cd[MAX_WORDS] = {}, ac_bd[MAX_WORDS] = {}, ad_bc[MAX_WORDS] = {};
+        UNROLL for (i32 word = 0; word < WORDS; word++) {
+            const i64 s0 = at + word * 3 * PACK, s1 = s0 + PACK, s2 = s1 + PACK;
+            ab_cd[word] = (abc[s0] & abd[s0]) | (acd[s2] & bcd[word * 3 + 2]);
+            ac_bd[word] = (abc[s1] & acd[s0]) | (abd[s2] & bcd[word * 3 + 1]);
+            ad_bc[word] = (abd[s1] & acd[s1]) | (abc[s2] & bcd[word * 3]);
+        }
+        counts[pack * PACK + i] = count_ones(ab_cd) | count_ones(ac_bd) << 8 | count_ones(ad_bc) << 16;
+    }
+}
+
+// The table holds the quartets whose last tip d is in [first_d, end_d).
+KERNEL(count_quartets,
+       i32 n,
+       i32 words,
+       i32 first_d,
+       i32 end_d,
+       In(u32, _, words, 3, PACK) bits,
+       In(i64, n + 1) slab_start,
+       In(i64, n + 1) row_start,
+       Out(T, 3, choose4(end_d) - choose4(first_d)) table) {
+    SHARED u32 counts[MAX_TABLE_TAXA];
+    const i32 b = BLOCK % n;
+    i32 tile_c, tile_d;
+    unrank_pair(BLOCK / n, tile_c, tile_d);
+    tile_d--;  // tiles may be equal
+    const i64 base = choose4(first_d), sets = choose4(end_d) - base;
+    auto row = [&](i32 y, i32 z) { return bits + (slab_start[z] + row_start[y]) * words * 3 * PACK; };
+    for (i32 d = greater(first_d, tile_d * TILE); d < lesser(end_d, (tile_d + 1) * TILE); d++)
+        for (i32 c = greater(b + 1, tile_c * TILE); c < lesser(d, (tile_c + 1) * TILE); c++) {
+            const u32 *abc = row(b, c), *abd = row(b, d), *acd = row(c, d);
+            switch (words) {
+                case 1: count_row<1>(b, abc, abd, acd, counts); break;
+                case 2: count_row<2>(b, abc, abd, acd, counts); break;
+                case 3: count_row<3>(b, abc, abd, acd, counts); break;
+                case 4: count_row<4>(b, abc, abd, acd, counts); break;
+                case 5: count_row<5>(b, abc, abd, acd, counts); break;
+                case 6: count_row<6>(b, abc, abd, acd, counts); break;
+                default: count_row<MAX_WORDS>(b, abc, abd, acd, counts);
+            }
+            // A lane reads back only what it wrote itself, so no barrier is needed.
+            UNROLL for (i32 plane = 0; plane < 3; plane++) {
+                T* out = table + plane * sets + (row_rank(b, c, d) - base);
+                FOR_LANES (a, b) out[a] += (T)(counts[a] >> 8 * plane & 255);
+            }
+        }
+}
