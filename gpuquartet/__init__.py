@@ -1,0 +1,70 @@
+"""Evolutionary trees from quartets, with a proof that the tree is the best.
+
+The names in `__all__` are public, with the members that docs/reference.md lists, and nothing else is.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import BackendError, Error, InputError, LimitError, NoTreeError
+
+if TYPE_CHECKING:
+    from . import bounds, clusters, simulate
+    from .api import distances, infer, quartets, read, score, split_decomposition
+    from .model.alignment import Alignment
+    from .model.distances import Distances
+    from .model.gene_trees import GeneTrees
+    from .model.quartets import QuartetWeights
+    from .model.tree import Tree
+    from .result import Result
+    from .support.branches import Branch
+    from .support.tree_set import TreeSet
+
+__version__ = "0.1.0"
+__all__ = [
+    "Alignment",
+    "BackendError",
+    "Branch",
+    "Distances",
+    "Error",
+    "GeneTrees",
+    "InputError",
+    "LimitError",
+    "NoTreeError",
+    "QuartetWeights",
+    "Result",
+    "Tree",
+    "TreeSet",
+    "bounds",
+    "clusters",
+    "distances",
+    "infer",
+    "quartets",
+    "read",
+    "score",
+    "simulate",
+    "split_decomposition",
+]
+# Names load on first use, so that the command can set NumPy's threads before NumPy starts.
+_HOMES = {
+    "Alignment": "model.alignment",
+    "Branch": "support.branches",
+    "Distances": "model.distances",
+    "GeneTrees": "model.gene_trees",
+    "QuartetWeights": "model.quartets",
+    "Result": "result",
+    "Tree": "model.tree",
+    "TreeSet": "support.tree_set",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'gpuquartet' has no attribute {name!r}")
+    if name in ("bounds", "clusters", "simulate"):
+        return import_module(f".{name}", __name__)
+    return getattr(import_module(f".{_HOMES.get(name, 'api')}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -91,4 +91,6 @@ class Checkpoint:
         self._unsaved = False
         # Saving takes a tenth of the time at most.
         now = time.monotonic()
-        self._due = now + (SECONDS_BETWEEN_SAVES and max(SECONDS_BETWEEN_SAVES, 9 * (now - started)))
+        self._due = now + (
+            SECONDS_BETWEEN_SAVES and max(SECONDS_BETWEEN_SAVES, 9 * (now - started))
+        )

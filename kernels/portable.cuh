@@ -33,6 +33,7 @@ DEVICE i32 popcount(u32 x) { return __popc(x); }
 DEVICE i32 lowest_bit(u32 x) { return __ffs(x) - 1; }
 DEVICE i64 atomic_add(i64* to, i64 x) { return (i64)atomicAdd((u64*)to, (u64)x); }
 DEVICE void atomic_min(i32* to, i32 x) { atomicMin(to, x); }
+DEVICE void atomic_min(f64* to, f64 x) { atomicMin((i64*)to, __double_as_longlong(x)); }  // x >= 0
 #else
 #define DEVICE [[maybe_unused]] static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
@@ -40,10 +41,12 @@ DEVICE void atomic_min(i32* to, i32 x) { atomicMin(to, x); }
 DEVICE i32 popcount(u32 x) { return __builtin_popcount(x); }
 DEVICE i32 lowest_bit(u32 x) { return __builtin_ctz(x); }
 DEVICE i64 atomic_add(i64* to, i64 x) { return __atomic_fetch_add(to, x, __ATOMIC_RELAXED); }
-DEVICE void atomic_min(i32* to, i32 x) {
-    i32 seen = __atomic_load_n(to, __ATOMIC_RELAXED);
+template <class V>
+DEVICE void atomic_min(V* to, V x) {
+    V seen;
+    __atomic_load(to, &seen, __ATOMIC_RELAXED);
     while (x < seen &&
-           !__atomic_compare_exchange_n(to, &seen, x, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+           !__atomic_compare_exchange(to, &seen, &x, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
     }
 }
 #endif

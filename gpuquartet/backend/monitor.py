@@ -20,7 +20,7 @@ class Monitor:
         self._progress = progress
         self._started = self._stage_started = time.monotonic()
         self._deadline = None if time_limit is None else self._started + time_limit
-        self._may_stop = False
+        self._may_stop = self._hushed = False
         self._stage = ""
         self._bar: Any = None
 
@@ -39,6 +39,8 @@ class Monitor:
             self._enter(outer)
 
     def _enter(self, name: str) -> None:
+        if self._hushed:
+            return
         now = time.monotonic()
         if self._stage:
             self.seconds[self._stage] = self.seconds.get(self._stage, 0) + now - self._stage_started
@@ -48,24 +50,38 @@ class Monitor:
             self._bar = None
 
     @contextmanager
+    def hushed(self) -> Iterator[None]:
+        """For a whole analysis within another: it has no stages or progress of its own, and the
+        time limit ends it altogether."""
+        self._hushed = True
+        try:
+            yield
+        finally:
+            self._hushed = False
+
+    @contextmanager
     def until_time_limit(self) -> Iterator[None]:
         """Leave the block, silently, at the first tick past the limit."""
         outer, self._may_stop = self._may_stop, True
         try:
             yield
         except OutOfTime:
+            if self._hushed:
+                raise
             self.timed_out = True
         finally:
             self._may_stop = outer
 
-    def check_time(self) -> None:
-        if self._may_stop and self._deadline is not None and time.monotonic() > self._deadline:
-            raise OutOfTime
-
     def tick(self, done: float | None = None, status: str | None = None) -> None:
         """Report the share of the stage that is done, or a line on where it stands."""
-        self.check_time()
-        if not (self._progress and self._stage) or time.monotonic() < self._started + QUIET_SECONDS:
+        now = time.monotonic()
+        if self._may_stop and self._deadline is not None and now > self._deadline:
+            raise OutOfTime
+        if (
+            self._hushed
+            or not (self._progress and self._stage)
+            or now < self._started + QUIET_SECONDS
+        ):
             return
         if self._bar is None:
             from tqdm import tqdm

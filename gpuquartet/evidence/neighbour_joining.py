@@ -7,7 +7,9 @@ from ..backend import Array, Backend
 ROWS_AT_ONCE = 64  # so that the criterion stays in cache
 
 
-def neighbour_joining(backend: Backend, distances: Array, *, exact: bool = True) -> dict[int, float]:
+def neighbour_joining(
+    backend: Backend, distances: Array, *, exact: bool = True
+) -> dict[int, float]:
     """The length of each branch, by the mask of the taxa on one side of it.
 
     Without `exact`, each round joins every pair that are each other's best. That takes about

@@ -37,7 +37,9 @@ def _summed(parts: list[list[Tally]]) -> list[Tally]:
     return [Tally(*map(sum, zip(*tallies, strict=True))) for tallies in zip(*parts, strict=True)]
 
 
-def _tally_piece(backend: Backend, shared: tuple[Evidence, list[Tree]], last_taxa: range) -> list[Tally]:
+def _tally_piece(
+    backend: Backend, shared: tuple[Evidence, list[Tree]], last_taxa: range
+) -> list[Tally]:
     piece = table_piece(backend, shared[0], last_taxa)
     return [tally_table(backend, piece, tree.meeting_depths(), last_taxa) for tree in shared[1]]
 
@@ -52,7 +54,9 @@ def check_countable(genes: GeneTrees) -> None:
         )
 
 
-def _tally_genes(backend: Backend, shared: tuple[GeneTrees, list[Tree]], share: Array) -> list[Tally]:
+def _tally_genes(
+    backend: Backend, shared: tuple[GeneTrees, list[Tree]], share: Array
+) -> list[Tally]:
     genes, trees = shared
     if len(share) < len(genes):
         genes = genes.with_forest(genes.forest.picked(share))
@@ -62,8 +66,12 @@ def _tally_genes(backend: Backend, shared: tuple[GeneTrees, list[Tree]], share: 
     in_star = _agreement(counter, Tree(genes.taxa, [])) if genes.has_individuals else (0, 0)
     tallies = []
     for tree in trees:
-        displayed, violated = (x - y for x, y in zip(_agreement(counter, tree), in_star, strict=True))
-        tallies.append(Tally(displayed, total - displayed - violated, total, total, displayed, total))
+        displayed, violated = (
+            x - y for x, y in zip(_agreement(counter, tree), in_star, strict=True)
+        )
+        tallies.append(
+            Tally(displayed, total - displayed - violated, total, total, displayed, total)
+        )
     return tallies
 
 
@@ -88,7 +96,9 @@ def _agreement(counter: Quadripartitions, tree: Tree) -> tuple[int, int]:
     arcs = np.array(pairs)
     counts = counter.count(arcs[:, [0, 0, 1, 1]], overlap=True)
     # The kernel counts ordered pairs, and a tip with itself.
-    for queries in np.array_split(np.arange(len(arcs)), 1 + len(arcs) * len(counter.genes) // 10**6):
+    for queries in np.array_split(
+        np.arange(len(arcs)), 1 + len(arcs) * len(counter.genes) // 10**6
+    ):
         one, other = counter.sizes(arcs[queries]).transpose(2, 0, 1)
         counts[queries, 0] -= (one * other * (one + other - 1)).sum(axis=0)
     displayed, violated = (np.array(signs, dtype=object) @ counts[:, :2].astype(object)).tolist()

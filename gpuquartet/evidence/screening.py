@@ -68,7 +68,9 @@ def remarks(data: GeneTrees | QuartetWeights) -> list[str]:
         forest = data.forest
         sizes = forest.leaves[forest.roots[:-1]]
         if small := np.count_nonzero(sizes < 4):
-            notes.append(f"{small:,} of {len(data):,} gene trees have fewer than four taxa and no vote")
+            notes.append(
+                f"{small:,} of {len(data):,} gene trees have fewer than four taxa and no vote"
+            )
         # An unrooted tree with an internal branch has each of its tips in a resolved quartet.
         resolved = np.diff(forest.roots) > sizes + 1
         voting = data.taxon_of_node[resolved[forest.tree_of_node] & (forest.tip >= 0)]
@@ -77,5 +79,7 @@ def remarks(data: GeneTrees | QuartetWeights) -> list[str]:
     silent = np.flatnonzero(np.bincount(voting, minlength=len(data.taxa)) == 0)
     if len(silent):
         names = some_names([data.taxa[taxon] for taxon in silent])
-        notes.append(f"warning: no resolved quartet holds {names}, so the place of each is arbitrary")
+        notes.append(
+            f"warning: no resolved quartet holds {names}, so the place of each is arbitrary"
+        )
     return notes

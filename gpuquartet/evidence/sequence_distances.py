@@ -1,11 +1,14 @@
 """Evolutionary distances from an alignment. Each pair uses the sites where both states are known."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..backend import Array, Backend
 from ..errors import InputError
 from ..model.alignment import ALPHABETS, UNKNOWN, Alignment
 from ..model.distances import Distances
+from ..model.taxa import Taxa
 from ..ops.arrays import windows
 
 MODELS = {
@@ -28,7 +31,9 @@ def chosen_model(alignment: Alignment, model: str | None) -> str:
     model = model or DEFAULT_MODELS[alignment.kind]
     if alignment.kind not in MODELS.get(model, ()):
         fitting = ", ".join(name for name, kinds in MODELS.items() if alignment.kind in kinds)
-        raise InputError(f"the model {model!r} is not one for {alignment.kind} data; choose {fitting}")
+        raise InputError(
+            f"the model {model!r} is not one for {alignment.kind} data; choose {fitting}"
+        )
     return model
 
 
@@ -78,6 +83,20 @@ def raw_distances(backend: Backend, alignment: Alignment, model: str) -> Array:
             matrix = minus_log(5 * shared * (shared - changes) - changes**2, 5 * shared**2)
     np.fill_diagonal(matrix, 0)
     return matrix + 0.0  # no negative zeros
+
+
+class SaturatedDistances(NamedTuple):
+    """For a method that can take a pair to be infinitely far."""
+
+    matrix: Array
+    taxa: Taxa
+
+
+def saturated_distances(
+    backend: Backend, alignment: Alignment, model: str | None
+) -> SaturatedDistances:
+    matrix = raw_distances(backend, alignment, chosen_model(alignment, model))
+    return SaturatedDistances(np.nan_to_num(matrix, nan=np.inf, posinf=np.inf), alignment.taxa)
 
 
 def sequence_distances(

@@ -59,7 +59,9 @@ def _seconds_by_tips(genes: GeneTrees) -> float:
     if len(genes.tips) > MAX_TABLE_TAXA:
         return np.inf
     passes = -(-word_count(len(genes)) // 7)
-    return comb(len(genes.tips), 4) * (2e-11 * len(genes) + passes * (2e-9 + 2e-8 * genes.has_individuals))
+    return comb(len(genes.tips), 4) * (
+        2e-11 * len(genes) + passes * (2e-9 + 2e-8 * genes.has_individuals)
+    )
 
 
 def _seconds_by_species(genes: GeneTrees) -> float:
@@ -69,10 +71,14 @@ def _seconds_by_species(genes: GeneTrees) -> float:
     return 1e-9 * comb(len(genes.taxa), 4) * len(genes.forest.depth)
 
 
-def require_table(backend: Backend, data: Evidence, advice: str, *, whole: bool = True) -> TablePlan:
+def require_table(
+    backend: Backend, data: Evidence, advice: str, *, whole: bool = True
+) -> TablePlan:
     n, plan = len(data.taxa), plan_table(data)
     if n > MAX_TABLE_TAXA:
-        raise LimitError(f"a table of all quartets holds {MAX_TABLE_TAXA:,} taxa, not {n:,}; {advice}")
+        raise LimitError(
+            f"a table of all quartets holds {MAX_TABLE_TAXA:,} taxa, not {n:,}; {advice}"
+        )
     if isinstance(data, GeneTrees) and plan.limit * comb(n, 4) > 8 * MAX_TOTAL:
         raise LimitError(f"these gene trees hold too many quartets for a table; {advice}")
     size = plan.size if whole else plan.size * 4 // n
@@ -151,7 +157,9 @@ def _fold_individuals(
         counts = xp.zeros((3, sets), dtype=xp.uint8)
         counter.add_to(counts, tips)
         folded = fold_table(backend, counts, groups, tips, range(taxon, taxon + 1))
-        piece[:, comb(taxon, 4) - base : comb(taxon + 1, 4) - base] += xp.astype(folded, piece.dtype)
+        piece[:, comb(taxon, 4) - base : comb(taxon + 1, 4) - base] += xp.astype(
+            folded, piece.dtype
+        )
 
 
 def _count_by_species(backend: Backend, genes: GeneTrees, piece: Array, last_taxa: range) -> None:
@@ -188,19 +196,25 @@ def _count_resumably(job: Job, genes: GeneTrees, dtype: str) -> Array:
     if saved is None:
         table, taxa, words = xp.zeros((3, comb(n, 4)), dtype=getattr(xp, dtype)), 0, 0
     else:
-        table, taxa, words = backend.to_device(saved["table"]), int(saved["taxa"]), int(saved["words"])
+        table, taxa, words = (
+            backend.to_device(saved["table"]),
+            int(saved["taxa"]),
+            int(saved["words"]),
+        )
 
     def state(taxa: int, words: int) -> dict[str, Array]:
         return {"table": backend.to_host(table), "taxa": taxa, "words": words}
 
     checkpoint.changing("count")
-    if job.cluster is None and not taxa or words:
+    if (job.cluster is None and not taxa) or words:
         for done in _add_genes(backend, genes, table, range(n), words):
             checkpoint.offer("count", partial(state, 0, done))
             checkpoint.changing("count")
             job.monitor.tick(done / word_count(len(genes)))
     else:
-        pieces = [range(max(taxa, r.start), r.stop) for r in piece_ranges(job, genes) if r.stop > taxa]
+        pieces = [
+            range(max(taxa, r.start), r.stop) for r in piece_ranges(job, genes) if r.stop > taxa
+        ]
         for last_taxa, piece in zip(pieces, job.map(host_piece, genes, pieces), strict=True):
             table[:, comb(last_taxa.start, 4) : comb(last_taxa.stop, 4)] = backend.to_device(piece)
             checkpoint.offer("count", partial(state, last_taxa.stop, 0))

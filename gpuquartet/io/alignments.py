@@ -32,7 +32,9 @@ def _alignment(text: Text, records: Records, kind: str | None = None) -> Alignme
 def _check_sizes(text: Text, records: Records, taxa: int, sites: int) -> None:
     for line, name, sequence in records:
         if len(sequence) != sites:
-            text.fail_at_line(line, f"the sequence of {name} has {len(sequence)} sites, not {sites}")
+            text.fail_at_line(
+                line, f"the sequence of {name} has {len(sequence)} sites, not {sites}"
+            )
     if len(records) != taxa:
         raise InputError(f"{text.name} has {len(records)} sequences, and its header says {taxa}")
 
@@ -41,7 +43,11 @@ def _matched(records: Records, mark: str) -> Records:
     """With each match character replaced by the first sequence's state."""
     first = records[0][2]
     return [
-        (line, name, re.sub(f"{re.escape(mark)}+", lambda run: first[run.start() : run.end()], sequence))
+        (
+            line,
+            name,
+            re.sub(f"{re.escape(mark)}+", lambda run: first[run.start() : run.end()], sequence),
+        )
         for line, name, sequence in records
     ]
 
@@ -55,7 +61,9 @@ def read_fasta(text: Text) -> Alignment:
             if not chunks:
                 text.fail_at_line(number, "a FASTA file starts with '>'")
             chunks[-1][2].append(line)
-    return _alignment(text, [(line, name, _squeezed("".join(parts))) for line, name, parts in chunks])
+    return _alignment(
+        text, [(line, name, _squeezed("".join(parts))) for line, name, parts in chunks]
+    )
 
 
 def _sequential(lines: list[tuple[int, str]], taxa: int, sites: int, label: Label) -> Records:
@@ -116,7 +124,9 @@ def read_phylip_alignment(text: Text) -> Alignment:
     if len({alignment.kind for alignment in found}) > 1:  # a name was taken for part of a protein
         found = [alignment for alignment in found if alignment.kind != "protein"]
     if any(other.sequences() != found[0].sequences() for other in found):
-        raise InputError(f"{text.name} reads both as sequential and as interleaved PHYLIP; use FASTA")
+        raise InputError(
+            f"{text.name} reads both as sequential and as interleaved PHYLIP; use FASTA"
+        )
     return found[0]
 
 
@@ -136,7 +146,9 @@ def read_nexus_alignment(nexus: Nexus) -> Alignment:
         name, rest = split_label(line)
         return name, states(rest)
 
-    lines = [(n, line if line.lstrip()[0] in "'\"" else states(line)) for n, line in nexus.lines(matrix)]
+    lines = [
+        (n, line if line.lstrip()[0] in "'\"" else states(line)) for n, line in nexus.lines(matrix)
+    ]
     if settings.get("INTERLEAVE", "NO") != "NO" or len(lines) == taxa:
         chunks: dict[str, tuple[int, list[str]]] = {}
         for at, (number, line) in enumerate(lines):
@@ -144,7 +156,9 @@ def read_nexus_alignment(nexus: Nexus) -> Alignment:
             if at < taxa and name in chunks:
                 nexus.text.fail_at_line(number, f"the name {name!r} is used more than once")
             chunks.setdefault(name, (number, []))[1].append(rest)
-        records = [(line, name, _squeezed("".join(parts))) for name, (line, parts) in chunks.items()]
+        records = [
+            (line, name, _squeezed("".join(parts))) for name, (line, parts) in chunks.items()
+        ]
     else:
         records = _sequential(lines, taxa, sites, label)
     _check_sizes(nexus.text, records, taxa, sites)

@@ -54,10 +54,22 @@ def _formats(text: Text) -> list[tuple[str, object, Callable[[Text], Data]]]:
         ("alignment", head.startswith(">"), alignments.read_fasta),
         ("distances", re.fullmatch(r"\s*[0-9]+\s*", first), distances.read_phylip_distances),
         ("distances", head[:5].lower() == "#mega", distances.read_mega_distances),
-        ("alignment", re.fullmatch(r"[0-9]+\s+[0-9]+[ A-Za-z\t]*", first), alignments.read_phylip_alignment),
+        (
+            "alignment",
+            re.fullmatch(r"[0-9]+\s+[0-9]+[ A-Za-z\t]*", first),
+            alignments.read_phylip_alignment,
+        ),
         ("quartets", quartets.CF_COLUMN.search(head[:4096]), quartets.read_concordance_factors),
-        ("quartets", quartets.QMC_QUARTET.fullmatch((*first.split(None, 1), "")[0]), quartets.read_qmc),
-        ("distances", second and re.search(r"[\t,;| ]\"?[\d.]", head), distances.read_distance_table),
+        (
+            "quartets",
+            quartets.QMC_QUARTET.fullmatch((*first.split(None, 1), "")[0]),
+            quartets.read_qmc,
+        ),
+        (
+            "distances",
+            second and re.search(r"[\t,;| ]\"?[\d.]", head),
+            distances.read_distance_table,
+        ),
     ]
 
 

@@ -67,25 +67,37 @@ def _finished(text: Text, names: list[str], rows: list[Array], shape: Shape) -> 
 
 
 def _named_rows(
-    text: Text, lines: list[tuple[int, str]], n: int, shape: Shape, label: Callable[[str], tuple[str, str]]
+    text: Text,
+    lines: list[tuple[int, str]],
+    n: int,
+    shape: Shape,
+    label: Callable[[str], tuple[str, str]],
 ) -> tuple[list[str], list[Array]]:
     names, rows, at = [], [], 0
     for row in range(n):
         if at == len(lines):
-            raise _Misfit(text, lines[-1][0] if lines else 1, row, f"the matrix ends after {row} of {n} rows")
+            raise _Misfit(
+                text, lines[-1][0] if lines else 1, row, f"the matrix ends after {row} of {n} rows"
+            )
         number, line = lines[at]
         name, rest = label(line)
         cells, wanted = rest.split(), len(shape(row, n))
         at += 1
-        while len(cells) < wanted and at < len(lines) and lines[at][1].lstrip()[0] in "-+.?0123456789":
+        while (
+            len(cells) < wanted and at < len(lines) and lines[at][1].lstrip()[0] in "-+.?0123456789"
+        ):
             cells += lines[at][1].split()
             at += 1
         if len(cells) != wanted:
-            raise _Misfit(text, number, row, f"the row of {name} has {len(cells)} distances, not {wanted}")
+            raise _Misfit(
+                text, number, row, f"the row of {name} has {len(cells)} distances, not {wanted}"
+            )
         try:
             rows.append(_numbers(cells))
         except ValueError as error:
-            raise _Misfit(text, number, row, f"in the row of {name}, {error} is not a number") from None
+            raise _Misfit(
+                text, number, row, f"in the row of {name}, {error} is not a number"
+            ) from None
         names.append(name)
     if at < len(lines):
         raise _Misfit(text, lines[at][0], n, f"there is more after the {n} rows of the matrix")
@@ -130,7 +142,9 @@ def read_nexus_distances(nexus: Nexus) -> Distances:
     check_taxon_count(n)
     key = (settings.get("TRIANGLE", "LOWER"), settings.get("DIAGONAL") != "NO")
     if key not in _SHAPES or settings.get("INTERLEAVE", "NO") != "NO":
-        nexus.fail(matrix, "only triangles, and squares with a diagonal, that are not interleaved are read")
+        nexus.fail(
+            matrix, "only triangles, and squares with a diagonal, that are not interleaved are read"
+        )
     if settings.get("LABELS") == "NO":
         names = nexus.taxon_labels("DISTANCES")
         if len(names) != n:
@@ -144,7 +158,9 @@ def _from_bare_numbers(text: Text, names: list[str], cells: list[str], shape: Sh
     check_taxon_count(len(names))
     ends = np.cumsum([len(shape(row, len(names))) for row in range(len(names))])
     if not names or len(cells) != ends[-1]:
-        raise InputError(f"{text.name} has {len(cells):,} distances, which do not fit its {len(names)} taxa")
+        raise InputError(
+            f"{text.name} has {len(cells):,} distances, which do not fit its {len(names)} taxa"
+        )
     try:
         return _finished(text, names, np.split(_numbers(cells), ends[:-1]), shape)
     except ValueError as error:
@@ -185,7 +201,9 @@ def read_distance_table(text: Text) -> Distances:
     matrix = np.full((n, n), np.nan)
     for row, (line, cells) in enumerate(rows[1:]):
         if len(cells) > n + 1:
-            text.fail_at_line(line, f"the row of {cells[0]} has {len(cells) - 1} distances, not {n}")
+            text.fail_at_line(
+                line, f"the row of {cells[0]} has {len(cells) - 1} distances, not {n}"
+            )
         try:
             matrix[row, : len(cells) - 1] = _numbers(cells[1:])
         except ValueError as error:

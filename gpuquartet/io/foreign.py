@@ -1,23 +1,48 @@
 """Objects of other libraries, known by their attributes so that none of them is imported."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from ..errors import InputError
 from ..model.alignment import Alignment
 from ..model.distances import Distances
+from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetWeights
+from ..model.taxa import Taxa
 from ..model.tree import Tree, quoted
-from .detect import Data
+from .detect import Data, parse
 from .gene_trees import read_newick
-from .text import as_text
+from .text import as_text, read_text
 
 Parts = Callable[[Any], tuple[Iterable[Any], object, object]]  # a node's children, name and label
 
 
 def is_newick(value: object) -> bool:
     """A string that is trees and not a path."""
-    return isinstance(value, str) and value.lstrip()[:1] in ("(", "[") and ")" in value and "," in value
+    return (
+        isinstance(value, str)
+        and value.lstrip()[:1] in ("(", "[")
+        and ")" in value
+        and "," in value
+    )
+
+
+def is_file(value: object) -> bool:
+    if isinstance(value, str | os.PathLike):
+        return os.path.exists(value) or not is_newick(value)
+    return hasattr(value, "readline")
+
+
+def given_trees(source: Any, taxa: Taxa) -> list[Tree]:
+    """From a file or from objects, each on exactly these taxa."""
+    if is_file(source):
+        source = parse(read_text(source), "genetrees")
+    elif not isinstance(source, GeneTrees):
+        source = from_object(source)
+    if not isinstance(source, GeneTrees):
+        raise InputError("expected one or more trees")
+    return [source[i].on_taxa(taxa, f"tree {i + 1}") for i in range(len(source))]
 
 
 def _dendropy(node: Any) -> tuple[Iterable[Any], object, object]:
@@ -68,14 +93,20 @@ def from_object(value: Any) -> Data:
     if hasattr(value, "columns") and hasattr(value, "index"):  # pandas
         rows, columns = list(map(str, value.index)), list(map(str, value.columns))
         if sorted(rows) != sorted(columns):
-            raise InputError("a data frame of distances must have the same names on rows and columns")
+            raise InputError(
+                "a data frame of distances must have the same names on rows and columns"
+            )
         return Distances(value.iloc[:, [columns.index(name) for name in rows]].to_numpy(), rows)
     if hasattr(value, "names") and hasattr(value, "matrix"):  # Biopython
         return Distances([value[name] for name in value.names], value.names)
     if hasattr(value, "shape"):
         return Distances(value)
     if isinstance(value, Mapping):
-        return Alignment(value) if all(isinstance(key, str) for key in value) else QuartetWeights(value)
+        return (
+            Alignment(value)
+            if all(isinstance(key, str) for key in value)
+            else QuartetWeights(value)
+        )
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
         items = list(value)
         if items and all(hasattr(item, "id") and hasattr(item, "seq") for item in items):

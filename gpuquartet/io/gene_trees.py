@@ -50,5 +50,7 @@ def _translation(nexus: Nexus, block: Block) -> dict[str, str]:
 
 def _checked(text: Text, forest: Forest, names: Sequence[str], labels: Sequence[str]) -> GeneTrees:
     if (most := forest.leaves.max()) > MAX_TIPS_IN_A_TREE:
-        raise LimitError(f"{text.name} has a tree of {most:,} tips; the limit is {MAX_TIPS_IN_A_TREE:,}")
+        raise LimitError(
+            f"{text.name} has a tree of {most:,} tips; the limit is {MAX_TIPS_IN_A_TREE:,}"
+        )
     return GeneTrees(forest, tuple(names), labels=labels)

@@ -5,6 +5,7 @@ Names keep their underscores and inner spaces. Quotes ('' for an apostrophe) are
 span lines or share one, and the last may lack its semicolon.
 """
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import NoReturn
@@ -15,6 +16,7 @@ from ..backend import Array
 from ..errors import InputError, LimitError
 from ..limits import MAX_NESTING
 from ..model.forest import Forest
+from ..model.model_tree import ModelTree
 from .text import Text
 
 OPEN, CLOSE, COMMA, END = b"(),;"
@@ -45,7 +47,7 @@ class _Parser:
         index = {piece: i for i, piece in enumerate(dict.fromkeys(pieces))}
         self.piece = np.fromiter(map(index.__getitem__, pieces), np.int32, len(pieces))
         self.quoted = list(self.quotes)
-        self.words = [self._word(i, piece) for piece, i in index.items()]
+        self.words = [self._checked_word(i, piece) for piece, i in index.items()]
 
     def _mask(self, match: re.Match[str]) -> str:
         found = match[0]
@@ -59,10 +61,15 @@ class _Parser:
             raise LimitError(f"{self.text.name} has over a million different quoted labels")
         return (_QUOTE + chr(_FIRST_CODE + code)).ljust(len(found), _FILLER)
 
-    def _word(self, index: int, piece: bytes) -> str:
+    def word(self, piece: str) -> str:
+        word = piece.strip()
+        is_quoted = word.startswith(_QUOTE) and not word[2:].strip(_FILLER)
+        return self.quoted[ord(word[1]) - _FIRST_CODE] if is_quoted else word
+
+    def _checked_word(self, index: int, piece: bytes) -> str:
         word = piece.decode("utf-8", "surrogatepass").strip()
-        if word.startswith(_QUOTE) and not word[2:].strip(_FILLER):
-            return self.quoted[ord(word[1]) - _FIRST_CODE]
+        if self.word(word) != word:
+            return self.word(word)
         shown = repr(word[:40])
         if _QUOTE in word:
             self.refuse(self.piece == index, "text follows or precedes a quoted name")
@@ -88,7 +95,9 @@ class _Parser:
         self.text.fail(place, f"tree {tree}: {cause}")
 
 
-def _numbered(words: list[str], pieces: Array, rename: Callable[[str], str]) -> tuple[Array, list[str]]:
+def _numbered(
+    words: list[str], pieces: Array, rename: Callable[[str], str]
+) -> tuple[Array, list[str]]:
     """The distinct words in order of first use, and the number of each piece among them."""
     first_use = np.full(len(words), len(pieces))
     np.minimum.at(first_use, pieces, np.arange(len(pieces)))
@@ -143,6 +152,36 @@ def parse_newick(
     forks = forks[np.argsort(forest.depth[forks].astype(np.uint16), kind="stable")]
     forest.label[forks], labels = _numbered(parser.words, parser.piece[closes + 1], str)
     return forest.unrooted(), names, labels
+
+
+def parse_model_tree(text: Text) -> ModelTree:
+    """The one tree of the text, with its root and its branch lengths."""
+    if len(parse_newick(text)[0]) > 1:
+        raise InputError(f"{text.name} must hold one tree, not several")
+    parser = _Parser(text, text.content)
+    parents: list[int] = []
+    names, lengths = {}, {}
+    open_node = ended = -1
+    for match in re.finditer(r"([^(),;:]*)(?::([^(),;]*))?([(),;]|$)", parser.masked):
+        name, length, mark = match.groups()
+        if mark == "(" or ended < 0:
+            parents.append(open_node)
+        if mark == "(":
+            open_node = len(parents) - 1
+            continue
+        if ended < 0:
+            ended = len(parents) - 1
+            names[ended] = parser.word(name)
+        if mark in ";":
+            break
+        try:
+            lengths[ended] = float(length or "nan")
+        except ValueError:
+            lengths[ended] = math.nan
+        if not 0 <= lengths[ended] < math.inf:
+            text.fail(match.end() - 1, "every branch of a model tree needs a length of 0 or more")
+        ended, open_node = (open_node, parents[open_node]) if mark == ")" else (-1, open_node)
+    return ModelTree(parents, [lengths.get(node, 0.0) for node in range(len(parents))], names)
 
 
 def _refuse_repeats(parser: _Parser, forest: Forest, names: list[str], marks: Array) -> None:

@@ -1,6 +1,6 @@
 """The blocks and commands of a NEXUS file, with their places, for the readers of each block.
 
-Libraries were tried first: they refuse files that SplitsTree writes, and their errors have no place.
+commonnexus fails on one of the example files of SplitsTree, and its errors name no place.
 """
 
 import re
@@ -46,7 +46,9 @@ class Nexus:
                 if name == "BEGIN":
                     block = {}
                     title = " ".join(self.words(command)).upper()
-                    self.blocks.setdefault("CHARACTERS" if title == "DATA" else title, []).append(block)
+                    self.blocks.setdefault("CHARACTERS" if title == "DATA" else title, []).append(
+                        block
+                    )
                 elif name in ("END", "ENDBLOCK"):
                     block = None
                 elif block is not None:
@@ -78,7 +80,9 @@ class Nexus:
                     elif "=" not in (key, words[i - 1]):
                         absent = key.startswith("NO") or words[i - 1] == "NO"
                         found[key.removeprefix("NO")] = "NO" if absent else "YES"
-        return {key: {"FALSE": "NO", "TRUE": "YES"}.get(value, value) for key, value in found.items()}
+        return {
+            key: {"FALSE": "NO", "TRUE": "YES"}.get(value, value) for key, value in found.items()
+        }
 
     def count(self, block: str, key: str) -> int:
         value = self.settings(block).get(key) or self.settings("TAXA").get(key)

@@ -65,7 +65,9 @@ class _Collector:
     def result(self) -> QuartetWeights:
         if not self.rows:
             raise InputError(f"{self.text.name} holds no quartet")
-        return QuartetWeights.from_rows(checked_taxa(self.taxa), self.rows, self._weights, self.choices)
+        return QuartetWeights.from_rows(
+            checked_taxa(self.taxa), self.rows, self._weights, self.choices
+        )
 
 
 def _uncommented(text: Text) -> list[tuple[int, str]]:
@@ -104,10 +106,14 @@ def read_qmc(text: Text) -> QuartetWeights:
     for number, a, middle, d, weight in entries:
         parts = middle.split("|")
         if len(parts) > 2:  # a name holds a bar; names that stand alone elsewhere tell where
-            cuts = [["|".join(parts[:i]), "|".join(parts[i:])] for i in range(1, min(len(parts), 20))]
+            cuts = [
+                ["|".join(parts[:i]), "|".join(parts[i:])] for i in range(1, min(len(parts), 20))
+            ]
             known = [sum(name in outer for name in cut) for cut in cuts]
             if known.count(max(known)) > 1:
-                text.fail_at_line(number, f"cannot tell where {middle!r} parts; use Newick quartets")
+                text.fail_at_line(
+                    number, f"cannot tell where {middle!r} parts; use Newick quartets"
+                )
             parts = cuts[known.index(max(known))]
         collector.add(number, (a, *parts, d), weight)
     return collector.result()
@@ -120,7 +126,9 @@ def read_concordance_factors(text: Text) -> QuartetWeights:
         raise InputError(f"{text.name} has no header with the column CF12_34")
     line, header = rows[start]
     names = [re.sub(r"^(taxon|tx)", "t", cell.lower()).replace(".", "_") for cell in header]
-    wanted = ["t1", "t2", "t3", "t4", "cf12_34", "cf13_24", "cf14_23"] + ["ngenes"] * ("ngenes" in names)
+    wanted = ["t1", "t2", "t3", "t4", "cf12_34", "cf13_24", "cf14_23"] + ["ngenes"] * (
+        "ngenes" in names
+    )
     for name in wanted:
         if names.count(name) != 1:
             text.fail_at_line(line, f"the header must have one column {name.replace('cf', 'CF')}")

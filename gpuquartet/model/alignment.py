@@ -43,7 +43,9 @@ class Alignment:
         usual = Counter(map(len, rows)).most_common(1)[0][0]
         for (name, sequence), row in zip(pairs, rows, strict=True):
             if len(row) != usual:
-                raise InputError(f"the sequence of {name} has {len(row)} sites, and the others {usual}")
+                raise InputError(
+                    f"the sequence of {name} has {len(row)} sites, and the others {usual}"
+                )
             if not str(sequence).isascii():
                 raise InputError(f"the sequence of {name} has a character that is not ASCII")
         letters = np.frombuffer(b"".join(rows), dtype=np.uint8).reshape(len(rows), usual)

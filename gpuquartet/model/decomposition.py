@@ -89,7 +89,9 @@ class Decomposition:
         for cluster, row in self.rows.items():
             totals = [weight(parts) + sum([scores.get(part, 0) for part in parts]) for parts in row]
             scores[cluster] = max(totals)
-            tied += [parts for parts, total in zip(row, totals, strict=True) if total == scores[cluster]]
+            tied += [
+                parts for parts, total in zip(row, totals, strict=True) if total == scores[cluster]
+            ]
         return Decomposition(self.n, tied)
 
     def relabelled(self, new_index: Sequence[int] | Array) -> "Decomposition":

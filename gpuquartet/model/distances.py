@@ -41,7 +41,9 @@ class Distances:
             raise InputError(f"distances must be a square matrix, not of shape {values.shape}")
         self.taxa = checked_taxa(range(1, len(values) + 1) if taxa is None else taxa)
         if len(self.taxa) != len(values):
-            raise InputError(f"there are {len(self.taxa)} names for {len(values)} rows of distances")
+            raise InputError(
+                f"there are {len(self.taxa)} names for {len(values)} rows of distances"
+            )
         self.matrix = values
         self._refuse(np.isnan(values), "missing")
         self._refuse(values < 0, "negative")

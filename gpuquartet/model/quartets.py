@@ -38,7 +38,9 @@ def checked_weight(weight: object) -> Decimal:
     except InvalidOperation:
         raise InputError(f"the weight {str(weight)[:40]!r} is not a number") from None
     if not value.is_finite() or value < 0:
-        raise InputError(f"the weight {weight} is {'negative' if value.is_finite() else 'not finite'}")
+        raise InputError(
+            f"the weight {weight} is {'negative' if value.is_finite() else 'not finite'}"
+        )
     if value and not (_SMALLEST < value < _LARGEST and len(value.as_tuple().digits) < 150):
         raise InputError(f"the weight {str(weight)[:40]} is out of range")
     return value
@@ -124,6 +126,13 @@ class QuartetWeights:
         made.taxa, made.ranks, made.weights, made.scale = taxa, ranks, weights, scale
         return made
 
+    @classmethod
+    def joined(cls, pieces: "Sequence[QuartetWeights]") -> "QuartetWeights":
+        """From lists of ascending ranges of ranks."""
+        ranks = np.concatenate([piece.ranks for piece in pieces])
+        weights = np.concatenate([piece.weights for piece in pieces], axis=1)
+        return cls.from_ranks(pieces[0].taxa, ranks, weights, pieces[0].scale)
+
     def listed(self) -> tuple[Array, Array]:
         """The quartets that have weight, as four rows w, x, y, z, and their weights in units."""
         column, plane = np.nonzero(self.weights.T)
@@ -162,4 +171,6 @@ class QuartetTable:
 
 def narrowest_dtype(limit: int) -> str:
     """The name of the smallest type for a table of weights from 0 to `limit`."""
-    return next(name for name in ("uint8", "int16", "int32", "int64") if limit <= np.iinfo(name).max)
+    return next(
+        name for name in ("uint8", "int16", "int32", "int64") if limit <= np.iinfo(name).max
+    )

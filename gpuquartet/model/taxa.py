@@ -58,7 +58,14 @@ def lowest(mask: int) -> int:
 
 
 def members_of(mask: int) -> list[int]:
-    return [i for i, bit in enumerate(bin(mask)[:1:-1]) if bit == "1"]
+    bits, members = bin(mask)[:1:-1], [-1]
+    for _ in range(mask.bit_count()):
+        members.append(bits.index("1", members[-1] + 1))
+    return members[1:]
+
+
+def smaller_side(side: int, n: int) -> int:
+    return min(side, side ^ ((1 << n) - 1), key=int.bit_count)
 
 
 def cluster_of(side: int, n: int) -> int:

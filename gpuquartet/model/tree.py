@@ -8,7 +8,16 @@ import numpy as np
 
 from ..backend import Array
 from ..errors import InputError
-from .taxa import Taxa, cluster_of, lowest, mask_of, positions_in, relabelled, some_names
+from .taxa import (
+    Taxa,
+    cluster_of,
+    lowest,
+    mask_of,
+    members_of,
+    positions_in,
+    relabelled,
+    some_names,
+)
 
 _NEEDS_QUOTES = re.compile(r"""[\s()\[\]{}'":;,=\\]""")
 
@@ -19,6 +28,20 @@ def quoted(name: str) -> str:
 
 def number_text(value: float) -> str:
     return f"{value:.10g}"
+
+
+def newick_of(parents: Sequence[int], endings: Iterable[str]) -> str:
+    """From nodes in preorder, each with the name or label and the length that end it."""
+    texts, parts = list(endings), []
+    for node, next_parent in enumerate([*parents[1:], -1]):
+        if next_parent == node:
+            parts.append("(")
+            continue
+        parts.append(texts[node])
+        while (node := parents[node]) != next_parent:
+            parts += (")", texts[node])
+        parts.append("," if node >= 0 else ";")
+    return "".join(parts)
 
 
 class Tree:
@@ -97,29 +120,19 @@ class Tree:
             label = self.labels.get(cluster_of(clade, len(self.taxa)))
             length = self.length_above(clade)
             if clade & (clade - 1):
-                text = ")" if label is None else f"){round(label, 6):g}"
+                text = "" if label is None else f"{round(label, 6):g}"
             else:
                 text = quoted(self.taxa[lowest(clade)])
             return text if length is None else f"{text}:{number_text(length)}"
 
-        parts = []
-        for node, clade in enumerate(clades):
-            if clade & (clade - 1):
-                parts.append("(")
-                continue
-            next_parent = parents[node + 1] if node + 1 < len(clades) else -1
-            while node != next_parent:
-                parts.append(ending(node))
-                node = parents[node]
-            parts.append("," if node >= 0 else ";")
-        return "".join(parts)
+        return newick_of(parents, map(ending, range(len(parents))))
 
     def splits(self) -> set[frozenset[str]]:
         """The internal branches, each as the names on the side without the first taxon."""
         return {frozenset(self.names_in(cluster)) for cluster in self.clusters}
 
     def names_in(self, mask: int) -> list[str]:
-        return [name for name, bit in zip(self.taxa, bin(mask)[:1:-1], strict=False) if bit == "1"]
+        return [self.taxa[taxon] for taxon in members_of(mask)]
 
     def rooted(self, outgroup: str | Sequence[str]) -> "Tree":
         """The same tree, rooted on the branch that parts the named taxa from the others."""

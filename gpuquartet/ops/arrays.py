@@ -77,7 +77,9 @@ def widened(xp: Any, array: Array) -> Array:
 
 def chosen(xp: Any, planes: Array, plane: Array) -> Array:
     """From three planes, the one that `plane` names in each column."""
-    return xp.where(plane == 0, planes[0, ...], xp.where(plane == 1, planes[1, ...], planes[2, ...]))
+    return xp.where(
+        plane == 0, planes[0, ...], xp.where(plane == 1, planes[1, ...], planes[2, ...])
+    )
 
 
 def rounded_up(count: int, multiple: int) -> int:

@@ -122,7 +122,8 @@ class QuartetCounter:
         xp = self.backend.xp
         for columns, (a, b, c, d) in quartet_windows(self.backend, last_tips):
             triples = [
-                x + choose2(y) + choose3(z) for x, y, z in ((a, b, c), (a, b, d), (a, c, d), (b, c, d))
+                x + choose2(y) + choose3(z)
+                for x, y, z in ((a, b, c), (a, b, d), (a, c, d), (b, c, d))
             ]
             for states in self._bits:
                 (ab_c, ac_b, bc_a), (ab_d, ad_b, bd_a), (ac_d, ad_c, cd_a), (bc_d, bd_c, cd_b) = (

@@ -41,7 +41,9 @@ def fold_table(
             folded=folded,
         )
         return folded
-    group_of = backend.to_device(np.repeat(range(len(groups)), sizes)[np.argsort(members)], np.int64)
+    group_of = backend.to_device(
+        np.repeat(range(len(groups)), sizes)[np.argsort(members)], np.int64
+    )
     for columns, taxa in quartet_windows(backend, last_taxa):
         a, b, c, d = (xp.take(group_of, taxon) for taxon in taxa)
         apart = all_different(a, b, c, d)

@@ -35,7 +35,9 @@ class MeetingDepths:
         if not self.backend.has_kernels:
             for gene in range(first_gene, min(first_gene + groups * group_size, len(self.forest))):
                 shared = self._shared_ancestors(gene)
-                sums[(gene - first_gene) // group_size, ...] += self.backend.xp.astype(shared, dtype)
+                sums[(gene - first_gene) // group_size, ...] += self.backend.xp.astype(
+                    shared, dtype
+                )
             return sums
         self.backend.launch(
             "meeting_depths",

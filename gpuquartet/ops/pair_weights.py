@@ -64,7 +64,12 @@ def _short_walk(clusters: list[int], n: int) -> list[int]:
 
 
 def _launch(
-    backend: Backend, table: QuartetTable, stops: Array, query_start: Array, queries: Array, sets: Array
+    backend: Backend,
+    table: QuartetTable,
+    stops: Array,
+    query_start: Array,
+    queries: Array,
+    sets: Array,
 ) -> Array:
     xp, n = backend.xp, table.n
     changes = stops.copy()
@@ -94,7 +99,12 @@ def _launch(
 
 
 def _reference(
-    backend: Backend, table: QuartetTable, stops: Array, query_start: Array, queries: Array, sets: Array
+    backend: Backend,
+    table: QuartetTable,
+    stops: Array,
+    query_start: Array,
+    queries: Array,
+    sets: Array,
 ) -> Array:
     xp, n = backend.xp, table.n
     u, v = (backend.to_device(index, np.int64) for index in np.triu_indices(n, 1))

@@ -127,7 +127,9 @@ class Quadripartitions:
         parent = np.where(is_root, nodes, forest.parent)
         family = 2 * parent + is_root
         by_family = np.argsort(family)
-        first, stop = (np.searchsorted(family[by_family], family, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        first, stop = (
+            np.searchsorted(family[by_family], family, side) for side in ("left", "right")
+        )  # type: ignore[call-overload]
         counts = []
         for g, h, i, j in _PAIRS:
             near, far = inside[g] * inside[h], inside[i] * inside[j]

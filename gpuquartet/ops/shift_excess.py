@@ -40,7 +40,9 @@ def find_excess(backend: Backend, table: Array, capacity: int) -> Excess:
         entries = widened(xp, xp.nonzero(xp.reshape(table > 0, (-1,)))[0])
         number = entries.shape[0]
         regret = int(xp.sum(xp.clip(xp.max(table, axis=0), min=0), dtype=xp.int64))
-    return Excess(xp.sort(entries[:number], stable=False) if number <= capacity else None, number, regret)
+    return Excess(
+        xp.sort(entries[:number], stable=False) if number <= capacity else None, number, regret
+    )
 
 
 class Shifts(NamedTuple):

@@ -33,7 +33,9 @@ def cut_terms(weights: Array, n: int) -> tuple[Array, str]:
     # A set of four taxa adds at most 28 times its largest centred weight to any sum of cuts.
     narrow = 64 * int(np.abs(centred).max(axis=0).sum()) < 2**30
     padding = rounded_up(n - 1, 8) - (n - 1)
-    return np.pad(terms[1:, 1:, 1:, 1:], [(0, 0)] * 3 + [(0, padding)]), "int32" if narrow else "int64"
+    return np.pad(
+        terms[1:, 1:, 1:, 1:], [(0, 0)] * 3 + [(0, padding)]
+    ), "int32" if narrow else "int64"
 
 
 class SubsetTable:
@@ -72,7 +74,9 @@ class SubsetTable:
                 for sets, _, scores in self._scored_partitions(backend.to_device(highs), size):
                     scatter_add(xp, self.best, sets, xp.max(scores, axis=1))
             return
-        scratch_size = LOW_BITS * self._host_terms[0, 0].size + (max(1 << size, 2 * _MOST_LANES) << low)
+        scratch_size = LOW_BITS * self._host_terms[0, 0].size + (
+            max(1 << size, 2 * _MOST_LANES) << low
+        )
         slots = backend.slots(len(highs), scratch_size * self._host_terms.itemsize)
         backend.launch(
             "subset_layer",
@@ -123,19 +127,25 @@ class SubsetTable:
         )
         return found
 
-    def _scored_partitions(self, all_sets: Array, size: int) -> Iterator[tuple[Array, Array, Array]]:
+    def _scored_partitions(
+        self, all_sets: Array, size: int
+    ) -> Iterator[tuple[Array, Array, Array]]:
         """Batches of sets, each set's parts that lack its last taxon, and their scores."""
         xp, m = self.backend.xp, self.m
         terms = widened(xp, self._terms)
         bits = xp.arange(m, dtype=xp.int64)
-        for window in windows(self.backend, all_sets.shape[0], (1 << 20) // (size**4 + (1 << size))):
+        for window in windows(
+            self.backend, all_sets.shape[0], (1 << 20) // (size**4 + (1 << size))
+        ):
             sets = widened(xp, all_sets[window])
             taxa = xp.reshape(xp.nonzero(sets[:, None] >> bits & 1)[1], (-1, size))
             cells = taxa[:, :, None] * terms.shape[3] + taxa[:, None, :]
             matrix = xp.zeros(cells.shape, dtype=xp.int64)
             for i in range(size):
                 term = (taxa[:, : i + 1] * m + taxa[:, i : i + 1]) * (m * terms.shape[3])
-                matrix += xp.sum(gather(xp, terms, term[:, :, None, None] + cells[:, None, ...]), axis=1)
+                matrix += xp.sum(
+                    gather(xp, terms, term[:, :, None, None] + cells[:, None, ...]), axis=1
+                )
             parts = cuts = xp.zeros((sets.shape[0], 1), dtype=xp.int64)
             for i in range(size - 1):
                 gain = xp.sum(matrix[:, i, :], axis=1, keepdims=True)
@@ -153,7 +163,9 @@ class SubsetTable:
         xp = self.backend.xp
 
         def store(sets: Array, counts: Array) -> None:
-            cells = widened(xp, sets)[:, None] * len(MODULI) + xp.arange(len(MODULI), dtype=xp.int64)
+            cells = widened(xp, sets)[:, None] * len(MODULI) + xp.arange(
+                len(MODULI), dtype=xp.int64
+            )
             flat = xp.reshape(residues, (-1,), copy=False)
             scatter_add(xp, flat, xp.reshape(cells, (-1,)), xp.reshape(counts % moduli, (-1,)))
 

@@ -52,7 +52,9 @@ def survey_table(backend: Backend, table: QuartetTable, tree: BinaryTree) -> tup
     xp, n, forks = backend.xp, tree.n, tree.n - 2
     if not backend.has_kernels:
         batches = quartet_windows(backend, range(n))
-        return survey_sets(backend, tree, ((t, table.weights[:, columns]) for columns, t in batches))
+        return survey_sets(
+            backend, tree, ((t, table.weights[:, columns]) for columns, t in batches)
+        )
     slots = min(backend.copies, backend.slots(comb(n, 2), 32 * n * n))
     pulls = xp.zeros((slots, n, 3 * forks), dtype=xp.int64)
     bonds = xp.zeros((slots, forks, forks), dtype=xp.int64)

@@ -18,7 +18,9 @@ BYTES_PER_DIVISION = 1000  # with the weights of its pairs of clusters
 _FEW = 24  # clusters, which Python tests faster than NumPy can be called
 
 
-def decompose(backend: Backend, n: int, clusters: Iterable[int], max_degree: int = 3) -> Decomposition:
+def decompose(
+    backend: Backend, n: int, clusters: Iterable[int], max_degree: int = 3
+) -> Decomposition:
     """All trees of at most this degree whose clusters, without taxon 0, are among those given."""
     known = {*clusters, (1 << n) - 2, *(1 << taxon for taxon in range(1, n))} - {0}
     starting_at: list[list[int]] = [[] for _ in range(n)]

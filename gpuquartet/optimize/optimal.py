@@ -45,7 +45,9 @@ class Best:
 def _why_no_proof(job: Job, data: Evidence) -> str | None:
     n, plan = len(data.taxa), plan_table(data)
     if n > MAX_TABLE_TAXA:
-        return f"a proof needs the table of all quartets, which holds at most {MAX_TABLE_TAXA:,} taxa"
+        return (
+            f"a proof needs the table of all quartets, which holds at most {MAX_TABLE_TAXA:,} taxa"
+        )
     regrets = 3 * comb(n, 4) * np.dtype(regret_type(n, plan.limit)[0]).itemsize
     size = plan.size + max(plan.workspace, regrets + regrets // 8)
     seconds = plan.seconds + PROOF_SECONDS_PER_SET * comb(n, 4)
@@ -88,7 +90,11 @@ def _best_in_order(job: Job, data: Evidence, prove: bool) -> Best:
         search.descend()
         if prove:
             table = table or build_table(job, data, _ADVICE)
-            proof = Proof(job, table) if n > FALLBACK_TAXA else Proof(job, table, SPLITS_BEFORE_FALLBACK)
+            proof = (
+                Proof(job, table)
+                if n > FALLBACK_TAXA
+                else Proof(job, table, SPLITS_BEFORE_FALLBACK)
+            )
         tried = None
         if proof and not search.has_kicked:
             tried = search.clusters
@@ -102,7 +108,9 @@ def _best_in_order(job: Job, data: Evidence, prove: bool) -> Best:
         tally = _tally(job, data, tree, table)
     if ties:
         return Best(tree, tally, tally.displayed, True, True, ties.count, ties)
-    bound = tally.heaviest if proof is None or proof.bound is None else min(proof.bound, tally.heaviest)
+    bound = (
+        tally.heaviest if proof is None or proof.bound is None else min(proof.bound, tally.heaviest)
+    )
     return Best(tree, tally, bound, table is not None, proof is not None)
 
 
@@ -112,7 +120,10 @@ def _tally(job: Job, data: Evidence, tree: Tree, table: QuartetTable | None) -> 
         return tally_table(job.backend, table.weights, tree.meeting_depths())
     if isinstance(data, GeneTrees) and len(data.taxa) <= MAX_TABLE_TAXA:
         plan = plan_table(data)
-        if plan.seconds < job.effort * SECONDS_FOR_A_BOUND and 4 * plan.workspace < job.backend.room():
+        if (
+            plan.seconds < job.effort * SECONDS_FOR_A_BOUND
+            and 4 * plan.workspace < job.backend.room()
+        ):
             with job.monitor.until_time_limit():
                 return tally_by_ranges(job, data, [tree])[0]
     return tally_trees(job, data, [tree])[0]

@@ -54,7 +54,9 @@ class Proof:
             with job.monitor.stage("shrink"):
                 while True:
                     self.bound = min(regrets.bound, self.bound or regrets.bound)
-                    job.monitor.tick(status=f"gap {self.table.scale.value(regrets.bound - regrets.score):,}")
+                    job.monitor.tick(
+                        status=f"gap {self.table.scale.value(regrets.bound - regrets.score):,}"
+                    )
                     before = regrets.regret
                     spent += regrets.cost_of_a_pass
                     passes += 1

@@ -59,7 +59,9 @@ class Regrets:
 
     def _level(self, *, to_heaviest: bool) -> None:
         if to_heaviest != self._at_heaviest:
-            self._offset += level_table(self.backend, self.table, self._met, to_heaviest=to_heaviest)
+            self._offset += level_table(
+                self.backend, self.table, self._met, to_heaviest=to_heaviest
+            )
             self._at_heaviest = to_heaviest
 
     def shrink(self) -> bool:
@@ -92,7 +94,9 @@ class Regrets:
         frontier = first_frontier(backend, n)
         for placed in range(1, n):
             backend.monitor.tick(placed / n, f"{frontier.sides.shape[0]:,} splits")
-            extended, work = extend_splits(backend, self.table, frontier, threshold, max(capacity, 1))
+            extended, work = extend_splits(
+                backend, self.table, frontier, threshold, max(capacity, 1)
+            )
             most_work -= work
             if extended is None or most_work < 0:
                 return None

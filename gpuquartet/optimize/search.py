@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.job import Job
-from ..evidence.internode import internode_distances, quartet_distances
+from ..evidence.internode import rough_distances
 from ..evidence.neighbour_joining import neighbour_joining
 from ..evidence.tables import Evidence, build_table, plan_table
 from ..model.binary_tree import BinaryTree
@@ -73,7 +73,9 @@ class _Trial(NamedTuple):
         return _divisions(tree, climb(tree, surveyor, NEAR, changed))
 
 
-def _remote_trial(backend: Backend, shared: tuple[Evidence, bool], trial: _Trial) -> dict[Division, int]:
+def _remote_trial(
+    backend: Backend, shared: tuple[Evidence, bool], trial: _Trial
+) -> dict[Division, int]:
     data, on_table = shared
     table = build_table(Job(backend), data, "give the workers more memory") if on_table else None
     return trial.run(_surveyor(backend, data, table))
@@ -95,7 +97,10 @@ class Search:
             self._offer()
         else:
             with job.monitor.stage("start"):
-                self._tree = BinaryTree.from_clusters(self.n, self._start().clusters)
+                joined = neighbour_joining(
+                    job.backend, rough_distances(job.backend, data), exact=False
+                )
+                self._tree = BinaryTree.from_clusters(self.n, Tree(data.taxa, joined).clusters)
 
     @property
     def clusters(self) -> frozenset[int]:
@@ -104,20 +109,6 @@ class Search:
     @property
     def has_kicked(self) -> bool:
         return self._steps > 1
-
-    def _start(self) -> Tree:
-        data, backend = self.data, self.job.backend
-        if isinstance(data, GeneTrees):
-            size = 36 * len(data.tips) ** 2 + 60 * len(data.forest.depth) + 40 * len(data.tips) * len(data)
-        else:
-            size = (130 if isinstance(data, QuartetWeights) else 20) * self.n**2
-        what = f"a search over {self.n:,} taxa"
-        backend.require(size, what, "raise --max-memory or use fewer taxa", on_host=True)
-        if isinstance(data, GeneTrees):
-            distances = internode_distances(backend, data)
-        else:
-            distances = data.matrix if isinstance(data, Distances) else quartet_distances(data)
-        return Tree(data.taxa, neighbour_joining(backend, distances, exact=False))
 
     def use(self, table: QuartetTable | None) -> None:
         self._table, self._surveyor = table, _surveyor(self.job.backend, self.data, table)

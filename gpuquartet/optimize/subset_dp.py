@@ -36,7 +36,9 @@ def subset_dp(job: Job, table: QuartetTable) -> Optima:
     backend, n = job.backend, table.n
     terms, dtype = cut_terms(backend.to_host(table.weights), n)
     backend.require(
-        SubsetTable.bytes_needed(n, dtype), f"subset-dp on {n} taxa", "use -m optimal or more memory"
+        SubsetTable.bytes_needed(n, dtype),
+        f"subset-dp on {n} taxa",
+        "use -m optimal or more memory",
     )
     subsets = SubsetTable(backend, terms, dtype)
     with job.monitor.stage("subset-dp"):

@@ -47,7 +47,9 @@ class _RootedAgreement:
         self.extra: dict[tuple[int, int], list[int]] = {}
         a, b = np.triu_indices(m - 1, 1)
         reach = self.sometimes[a + 1, b + 1].sum(axis=1)
-        for level in np.unique(reach):  # a triple ax|b makes the reach of (a, x) less than of (a, b)
+        for level in np.unique(
+            reach
+        ):  # a triple ax|b makes the reach of (a, x) less than of (a, b)
             self._solve(a[reach == level] + 1, b[reach == level] + 1, trees.has_polytomies)
 
     def _sides(self, a: Array, b: Array) -> Array:

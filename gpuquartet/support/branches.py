@@ -9,6 +9,7 @@ from ..backend import Array, Backend
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetWeights
 from ..model.ranks import PAIRINGS, locate, unrank
+from ..model.taxa import smaller_side
 from ..model.tree import Tree
 from ..ops.arrays import windows
 from ..ops.quadripartitions import Quadripartitions
@@ -65,14 +66,20 @@ def _pairs_of_groups(groups: list[Arc], order: Array) -> list[tuple[Arc, Arc]]:
     return [(groups[i], (groups[i + 1][0], rest[i + 1])) for i in range(len(groups) - 1)]
 
 
-def branch_support(backend: Backend, data: GeneTrees | QuartetWeights, tree: Tree) -> dict[int, Branch]:
+def branch_support(
+    backend: Backend, data: GeneTrees | QuartetWeights, tree: Tree
+) -> dict[int, Branch]:
     """By cluster. At a polytomy the two other resolutions cannot be told apart, and share alike."""
     order, ends = _branch_ends(tree)
     if not ends:
         return {}
     twice = np.tile(order, 2)
     queries = [
-        [(*near, *far) for near in _pairs_of_groups(below, twice) for far in _pairs_of_groups(above, twice)]
+        [
+            (*near, *far)
+            for near in _pairs_of_groups(below, twice)
+            for far in _pairs_of_groups(above, twice)
+        ]
         for _, below, above in ends
     ]
     if isinstance(data, GeneTrees):
@@ -91,7 +98,7 @@ def branch_support(backend: Backend, data: GeneTrees | QuartetWeights, tree: Tre
             coalescent_lengths(frequencies).tolist(),
         ]
     return {
-        end.cluster: Branch(tuple(tree.names_in(end.cluster)), *values)
+        end.cluster: Branch(tuple(tree.names_in(smaller_side(end.cluster, len(order)))), *values)
         for end, *values in zip(ends, *columns, strict=True)
     }
 
@@ -128,16 +135,25 @@ def _weight_sums(
     own = sums[:, around].argmax(axis=0)
     paired = np.take_along_axis(taxa[:, around], np.array(PAIRINGS)[own].T, axis=0)
     # The pair that meets deeper does so at the lower end of the branch.
-    paired = np.where(met[paired[0], paired[1]] < met[paired[2], paired[3]], paired[[2, 3, 0, 1]], paired)
+    paired = np.where(
+        met[paired[0], paired[1]] < met[paired[2], paired[3]], paired[[2, 3, 0, 1]], paired
+    )
     places, depth = np.argsort(order)[paired], met[paired[0], paired[1]].astype(np.int64)
     starts = np.array([end.below[0][0] for end in ends])
-    keys = met[order[starts], order[[end.below[1][0] for end in ends]]].astype(np.int64) * n + starts
+    keys = (
+        met[order[starts], order[[end.below[1][0] for end in ends]]].astype(np.int64) * n + starts
+    )
     by_key = np.argsort(keys)
     branch = by_key[np.searchsorted(keys[by_key], depth * n + places[0], side="right") - 1]
     first_groups = np.array([found[0] for found in queries])[branch]
     leads = [(places[i] - first_groups[:, i, 0]) % n < first_groups[:, i, 1] for i in (0, 2)]
-    second = locate(np, paired[0], np.where(leads[0] == leads[1], paired[2], paired[3]),
-                    paired[1], np.where(leads[0] == leads[1], paired[3], paired[2]))[0]
+    second = locate(
+        np,
+        paired[0],
+        np.where(leads[0] == leads[1], paired[2], paired[3]),
+        paired[1],
+        np.where(leads[0] == leads[1], paired[3], paired[2]),
+    )[0]
     totals = np.zeros((3, len(ends)), dtype=np.int64)
     for total, plane in zip(totals, (own, second, 3 - own - second), strict=True):
         np.add.at(total, branch, quartets.weights[plane, around])

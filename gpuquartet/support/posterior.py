@@ -34,7 +34,9 @@ def log_upper_beta(a: Array, b: Array) -> Array:
     x = np.where(upper_is_tail, 2 / 3, 1 / 3)
     tail = p * np.log(x) + q * np.log1p(-x) - np.log(p) + np.log(_beta_fraction(p, q, x))
     whole = _log_gamma(a) + _log_gamma(b) - _log_gamma(a + b)
-    return np.where(upper_is_tail, tail, whole + np.log1p(-np.exp(np.minimum(tail - whole, -1e-16))))
+    return np.where(
+        upper_is_tail, tail, whole + np.log1p(-np.exp(np.minimum(tail - whole, -1e-16)))
+    )
 
 
 def _beta_fraction(p: Array, q: Array, x: Array) -> Array:

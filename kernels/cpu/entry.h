@@ -4,6 +4,7 @@
 
 #include "../portable.cuh"
 #include "../ranks.cuh"
+#include "../scores.cuh"
 
 template <class Argument>
 static Argument from_cell(const i64* cell) {

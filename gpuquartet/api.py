@@ -1,0 +1,287 @@
+"""The public functions."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Unpack
+
+from .backend.job import Job
+from .errors import InputError
+from .evidence.scoring import tally_trees
+from .evidence.screening import contract_weak, gene_id_warning, remarks
+from .evidence.tables import plan_table, quartet_pieces
+from .io.detect import Data, parse
+from .io.foreign import from_object, given_trees, is_file
+from .io.species_map import read_species_map
+from .io.text import read_text
+from .methods import method_named
+from .methods.analysis import PARSIMONY, Analysis, Conversion, bootstrap_shares, check_resampling
+from .methods.jobs import RunOptions, check_whole, open_checkpoint, open_job
+from .methods.scored import scored, unresolved_share
+from .model.alignment import Alignment
+from .model.distances import Distances
+from .model.gene_trees import GeneTrees
+from .model.quartets import QuartetWeights
+from .model.taxa import check_taxon_count, some_names
+from .model.tree import outgroup_mask
+from .result import Result
+from .storage import Path
+from .support.branches import branch_support
+
+
+def read(
+    source: Any,
+    *,
+    format: str | None = None,
+    map: Path | Mapping[str, str] | None = None,
+    min_support: float | None = None,
+) -> Data:
+    """Gene trees, weighted quartets, distances or an alignment, told apart by content.
+
+    `source` is a path, `-` for standard input, an open file, or an object that `infer` takes.
+    `format` is genetrees, quartets, distances or alignment. For gene trees, `map` takes individuals
+    to species, and `min_support` contracts the branches below it.
+    """
+    return load(source, format, map, min_support)
+
+
+def load(
+    source: Any,
+    kind: str | None = None,
+    species: Path | Mapping[str, str] | None = None,
+    min_support: float | None = None,
+    prefer: str | None = None,
+) -> Data:
+    if is_file(source):
+        data = parse(read_text(source), kind, prefer)
+    else:
+        data = source if isinstance(source, Data) else from_object(source)
+    if species is None and min_support is None:
+        return data
+    if not isinstance(data, GeneTrees):
+        raise InputError("--map and --min-support are for gene trees")
+    if min_support is not None:
+        data = contract_weak(data, min_support)
+    if species is not None:
+        species_of = (
+            species if isinstance(species, Mapping) else read_species_map(read_text(species))
+        )
+        if species_of.keys().isdisjoint(data.tips):
+            raise InputError(
+                f"no individual of the map ({some_names(species_of, 3)}) is in the gene trees "
+                f"({some_names(data.tips, 3)})"
+            )
+        data = data.with_species(species_of)
+    return data
+
+
+def _input(source: Any, model: str | None) -> Data:
+    data = load(source, prefer="alignment" if model else None)
+    if len(data.taxa) < 4:
+        raise InputError(f"quartets need at least four taxa, and the input has {len(data.taxa)}")
+    return data
+
+
+@contextmanager
+def _job(
+    data: Data, options: RunOptions, time_limit: float | None = None, effort: float = 1
+) -> Iterator[Job]:
+    with open_job(options, time_limit, effort) as job:
+        job.notes += data.notes
+        if isinstance(data, GeneTrees) and (warning := gene_id_warning(data)):
+            warnings.warn(warning, stacklevel=4)  # at once: the run may be refused or very long
+        check_taxon_count(len(data.taxa))
+        if isinstance(data, GeneTrees | QuartetWeights):
+            job.notes += remarks(data)
+        yield job
+
+
+def _finished(job: Job, result: Result, method: str) -> Result:
+    result.method, result.backend = method, job.backend.name
+    result.notes, result.seconds = job.notes, job.monitor.seconds
+    return result
+
+
+def _annotate(job: Job, result: Result, evidence: Any) -> None:
+    """Support goes on the branches of a tree that has no numbers of its own."""
+    tree = result.tree
+    if tree is None or not isinstance(evidence, GeneTrees | QuartetWeights):
+        return
+    with job.monitor.stage("support"):
+        branches = result._branches = branch_support(job.backend, evidence, tree)
+    if not tree.labels and not tree.lengths:
+        for cluster, branch in branches.items():
+            tree.labels[cluster] = (branch.posteriors or branch.shares)[0]
+            if branch.length is not None:
+                tree.lengths[cluster] = branch.length
+        result._labels_are = (
+            "local posteriors" if isinstance(evidence, GeneTrees) else "quartet shares"
+        )
+
+
+def _root(job: Job, result: Result, outgroup: str | list[str] | None) -> None:
+    """An outgroup that is not a clade must not cost the result, so its first name stands in."""
+    if outgroup is not None and result.tree is not None:
+        try:
+            result.tree = result.tree.rooted(outgroup)
+        except InputError as error:
+            job.notes.append(
+                f"warning: {error} from the other taxa, so the root is at {outgroup[0]}"
+            )
+            result.tree = result.tree.rooted(outgroup[0])
+
+
+def infer(
+    data: Any,
+    method: str = "optimal",
+    *,
+    outgroup: str | list[str] | None = None,
+    bootstrap: int | None = None,
+    time_limit: float | None = None,
+    effort: float = 1,
+    checkpoint: Path | None = None,
+    model: str | None = None,
+    max_distance: float | None = None,
+    parsimony_replicates: int | None = None,
+    **options: Any,
+) -> Result:
+    """Build a tree. The default method gives the best tree, with a proof or a bound.
+
+    `data` is what `read` returns or takes: also Newick strings, DendroPy, Biopython and scikit-bio
+    trees, and NumPy, CuPy, pandas and scikit-bio matrices. `options` are the method's own, and
+    `backend`, `threads`, `max_memory`, `seed`, `scheduler` and `progress`. Each keyword is the
+    command's flag of the same name; docs/reference.md lists them.
+    """
+    run: Any = {key: options.pop(key) for key in RunOptions.__annotations__ if key in options}
+    method_named(method, options)
+    check_whole("the number of bootstrap replicates", bootstrap, 1)
+    check_whole("the number of parsimony replicates", parsimony_replicates, 1, 100_000)
+    data = _input(data, model)
+    if outgroup is not None:
+        outgroup_mask(data.taxa, outgroup)
+    if bootstrap:
+        check_resampling(data)
+    analysis = Analysis(method, Conversion(model, max_distance, parsimony_replicates), options)
+    with _job(data, run, time_limit, effort) as job:
+        if checkpoint is not None:
+            settings = (
+                method,
+                job.seed,
+                model,
+                max_distance,
+                parsimony_replicates,
+                options.get("anchor"),
+            )
+            job.checkpoint = open_checkpoint(checkpoint, data, *settings)
+        result, evidence = analysis.run(job, data)
+        if job.checkpoint.resumed:
+            job.notes.append(f"resumed from {checkpoint}")
+        job.checkpoint.save()
+        _annotate(job, result, evidence)
+        if bootstrap and result.tree:
+            result._bootstrap = bootstrap_shares(job, analysis, data, result.tree, bootstrap)
+            if result._bootstrap is not None:
+                result.tree.labels, result._labels_are = dict(result._bootstrap), "bootstrap shares"
+        _root(job, result, outgroup)
+        return _finished(job, result, method)
+
+
+def score(
+    data: Any,
+    tree: Any,
+    *,
+    unresolved: float | str = 0,
+    outgroup: str | list[str] | None = None,
+    model: str | None = None,
+    max_distance: float | None = None,
+    parsimony_replicates: int | None = None,
+    **options: Unpack[RunOptions],
+) -> Result:
+    """Score one or more trees, binary or not. The result is the first's; `trees` holds them all.
+
+    An unresolved quartet earns `unresolved` of its weight: 0 or 1/3.
+    """
+    share, data = unresolved_share(unresolved), _input(data, model)
+    trees = given_trees(tree, data.taxa)
+    if outgroup is not None:
+        outgroup_mask(data.taxa, outgroup)
+    with _job(data, options) as job:
+        evidence = Conversion(model, max_distance, parsimony_replicates).evidence(job, data)
+        with job.monitor.stage("score"):
+            tallies, scale = tally_trees(job, evidence, trees), plan_table(evidence).scale
+        results = [scored(t, tally, scale, share) for t, tally in zip(trees, tallies, strict=True)]
+        for result in results:
+            _annotate(job, result, evidence)
+            _root(job, result, outgroup)
+            _finished(job, result, "score")
+        results[0].trees = results
+        return results[0]
+
+
+def split_decomposition(
+    data: Any,
+    *,
+    min_weight: float = 0,
+    model: str | None = None,
+    max_distance: float | None = None,
+    parsimony_replicates: int | None = None,
+    **options: Unpack[RunOptions],
+) -> Result:
+    """Bandelt and Dress's d-splits with their isolation indices, and from distances the fit."""
+    from .methods.safe import split_network
+
+    if not min_weight >= 0:
+        raise InputError(f"the minimum weight must be 0 or more, not {min_weight}")
+    data = _input(data, model)
+    with _job(data, options) as job:
+        evidence = Conversion(model, max_distance, parsimony_replicates).evidence(job, data)
+        with job.monitor.stage("splits"):
+            result = split_network(job, evidence, min_weight)
+        return _finished(job, result, "splits")
+
+
+def distances(
+    data: Any,
+    model: str | None = None,
+    *,
+    max_distance: float | None = None,
+    **options: Unpack[RunOptions],
+) -> Distances:
+    """From an alignment, under p, cavender-farris, jukes-cantor, kimura or kimura-protein."""
+    data = load(data, prefer="alignment")
+    if not isinstance(data, Alignment | Distances) or model == PARSIMONY:
+        raise InputError("distances come from an alignment, under a model of distances")
+    with open_job(options) as job:
+        found = Conversion(model, max_distance).evidence(job, data)
+    assert isinstance(found, Distances)
+    return found
+
+
+def quartets(
+    data: Any,
+    *,
+    model: str | None = None,
+    max_distance: float | None = None,
+    parsimony_replicates: int | None = None,
+    **options: Unpack[RunOptions],
+) -> QuartetWeights:
+    """The weighted quartets of any input, or those that a single `Tree` displays."""
+    with listing_quartets(data, Conversion(model, max_distance, parsimony_replicates), options) as (
+        job,
+        pieces,
+    ):
+        held = []
+        for piece in pieces:
+            held.append(piece)
+            size = 32 * sum(len(piece.ranks) for piece in held)
+            job.backend.require(size, "the list of quartets", "use the command", on_host=True)
+        return QuartetWeights.joined(held)
+
+
+@contextmanager
+def listing_quartets(
+    source: Any, conversion: Conversion, options: RunOptions
+) -> Iterator[tuple[Job, Iterator[QuartetWeights]]]:
+    data = _input(source, conversion.model)
+    with _job(data, options) as job, job.monitor.stage("quartets"):
+        yield job, quartet_pieces(job, conversion.evidence(job, data))

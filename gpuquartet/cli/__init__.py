@@ -1,0 +1,45 @@
+"""The command: arguments in, text out."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ..errors import Error, LimitError
+
+INTERRUPTED, CLOSED_PIPE = 130, 141  # as shells report those signals
+
+
+def tell(message: object) -> None:
+    """On standard error. A run is not lost for want of a place to chat."""
+    with suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The matrix products here are small, and idle BLAS threads spin on the kernels' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    try:
+        from .arguments import parse_arguments
+        from .commands import COMMANDS
+
+        options = parse_arguments(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            return COMMANDS[options.pop("command")](options) or 0
+    except Error as error:
+        tell(f"gpuquartet: {error}")
+        return error.exit_code
+    except MemoryError:
+        tell("gpuquartet: ran out of memory; use smaller input or a machine with more")
+        return LimitError.exit_code
+    except KeyboardInterrupt:
+        tell("gpuquartet: interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        return CLOSED_PIPE

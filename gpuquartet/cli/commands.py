@@ -1,0 +1,170 @@
+"""What each command does with its options."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from .. import api
+from ..errors import InputError
+from ..io.detect import Data
+from ..io.distances import phylip_lines
+from ..io.quartets import quartet_lines
+from ..methods import METHODS
+from ..methods.analysis import Conversion
+from ..model.quartets import QuartetWeights
+from ..plot import plot_format
+from ..result import Result
+from ..storage import Writer
+from . import tell
+from .outputs import Outputs, text_writer, to_standard_output
+
+Options = dict[str, Any]
+
+
+def _taken(options: Options, *names: str) -> Options:
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def _read(options: Options, prefer: str | None = None) -> Data:
+    """Takes the flags for reading out of the options, and turns `quiet` into `progress`."""
+    options["progress"] = not options.pop("quiet", False)
+    flags = [options.pop(name, None) for name in ("input", "format", "map", "min_support")]
+    return api.load(
+        flags[0], flags[1], flags[2], flags[3], "alignment" if "model" in options else prefer
+    )
+
+
+def _tell_notes(options: Options, lines: Iterable[str]) -> None:
+    for line in lines:
+        if options["progress"] or line.startswith("warning:"):
+            tell(line)
+
+
+def _json(value: Callable[[], Any]) -> Writer:
+    return text_writer(lambda: json.dumps(value(), ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def _quartet_text(pieces: Iterable[QuartetWeights]) -> Iterator[str]:
+    return ("".join(quartet_lines(piece)) for piece in pieces)
+
+
+def _ties(result: Result) -> dict[str, Any]:
+    ties = result.ties
+    if ties is None:
+        tell(
+            "warning: the tied trees are not known or too many to hold, so --ties has only a count"
+        )
+        return {"count": result.optimal_trees}
+    return {
+        "count": ties.count,
+        "splits": [
+            {"taxa": [name for name in ties.taxa if name in side], "trees": count}
+            for side, count in ties.split_counts().items()
+        ],
+        "strict_consensus": ties.strict_consensus().newick(),
+        "majority_consensus": ties.majority_consensus().newick(),
+        "agreement_subtree": ties.agreement_subtree().newick(),
+    }
+
+
+def _analyse(
+    options: Options, run: Callable[..., Result], main_text: Callable[[Result], str]
+) -> None:
+    outputs = Outputs(options)
+    started = time.monotonic()
+    data = _read(options)
+    reading = time.monotonic() - started
+    if options.get("time_limit", 0) > 0:
+        options["time_limit"] = max(options["time_limit"] - reading, 0)
+    result = run(data, **options)
+    result.seconds = {"read": reading, **result.seconds}
+    sys.set_int_max_str_digits(0)  # a count of trees is unbounded
+    outputs.write(
+        output=text_writer(partial(main_text, result)),
+        json=_json(result.report),
+        table=text_writer(result.table),
+        plot=lambda file: result._draw(file, plot_format(outputs.paths["plot"])),
+        ties=_json(partial(_ties, result)),
+        qstar=text_writer(lambda: _quartet_text(result._qstar_pieces())),
+    )
+    _tell_notes(options, result.summary().splitlines())
+
+
+def infer(options: Options) -> None:
+    method = options.get("method", "optimal")
+    if "qstar" in options and method != "qstar":
+        raise InputError(f"--qstar is for qstar, not {method}")
+    if "ties" in options and "tie" not in METHODS[method].options:
+        raise InputError(f"--ties is for the exact methods, not {method}")
+    _analyse(options, api.infer, lambda result: f"{result.tree}\n")
+
+
+def score(options: Options) -> None:
+    _analyse(options, api.score, Result._score_table)
+
+
+def splits(options: Options) -> None:
+    _analyse(options, api.split_decomposition, Result.nexus)
+
+
+def quartets(options: Options) -> None:
+    outputs, data = Outputs(options), _read(options)
+    conversion = Conversion(**_taken(options, "model", "max_distance", "parsimony_replicates"))
+    run: Any = options
+    with api.listing_quartets(data, conversion, run) as (job, pieces):
+        outputs.write(output=text_writer(partial(_quartet_text, pieces)))
+    _tell_notes(
+        options, [f"quartets of {len(data.taxa):,} taxa; backend {job.backend.name}", *job.notes]
+    )
+
+
+def distances(options: Options) -> None:
+    outputs, data = Outputs(options), _read(options, "alignment")
+    found = api.distances(data, **options)
+    outputs.write(output=text_writer(partial(phylip_lines, found)))
+    _tell_notes(options, dict.fromkeys([f"{len(found.taxa):,} taxa", *data.notes, *found.notes]))
+
+
+def simulate(options: Options) -> None:
+    from .. import simulate as simulator
+    from ..io.alignments import fasta_lines
+    from ..io.newick import parse_model_tree
+    from ..io.text import read_text
+    from ..simulate.coalescent import individuals_of
+
+    outputs, kind = Outputs(options), options.pop("kind")
+    shape = _taken(options, "taxa", "shape", "height", "branch_length")
+    if ("tree" in options) == bool(shape) or (shape and "taxa" not in shape):
+        raise InputError("give either --tree, or --taxa with the options of its shape")
+    if shape:
+        tree = simulator.model_tree(**shape, seed=options.get("seed", 0))
+    else:
+        tree = parse_model_tree(read_text(options.pop("tree")))
+    newick = text_writer(lambda: tree.newick() + "\n")
+    output = newick
+    if kind == "genes":
+        output = text_writer(
+            lambda: (f"{gene}\n" for gene in simulator.gene_trees(tree, **options))
+        )
+    elif kind == "alignment":
+        output = text_writer(lambda: fasta_lines(simulator.alignment(tree, **options)))
+    species_of = individuals_of(tree, options.get("individuals", 1))
+    species_map = text_writer(
+        lambda: (f"{tip}\t{species}\n" for tip, species in species_of.items())
+    )
+    outputs.write(output=output, save_tree=newick, save_map=species_map)
+
+
+def doctor(options: Options) -> int:
+    from ..diagnostics.doctor import examine
+
+    return int(not examine(lambda line: to_standard_output(text_writer(lambda: line + "\n"))))
+
+
+COMMANDS: dict[str, Callable[[Options], int | None]] = {
+    command.__name__: command
+    for command in (infer, score, splits, quartets, distances, simulate, doctor)
+}

@@ -1,0 +1,67 @@
+"""Where a command's results go: checked before the work, and written together after it."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+from ..errors import InputError
+from ..plot import plot_format
+from ..storage import Path, Writer, check_writable, write_files
+
+FLAGS = ("output", "json", "table", "plot", "ties", "qstar", "save_tree", "save_map")
+_INPUTS = ("input", "tree", "map", "splits", "fans", "complete_with", "checkpoint")
+
+
+def text_writer(lines: Callable[[], str | Iterable[str]]) -> Writer:
+    def write(file: BinaryIO) -> None:
+        text = lines()
+        for piece in [text] if isinstance(text, str) else text:
+            file.write(piece.encode("utf-8", "replace"))
+
+    return write
+
+
+class Outputs:
+    def __init__(self, options: dict[str, Any]) -> None:
+        """Takes the output flags out of the options."""
+        self.paths: dict[str, str] = {"output": "-"}
+        self.paths |= {flag: options.pop(flag) for flag in FLAGS if flag in options}
+        if self.paths["output"] == "-" and list(self.paths.values()).count("-") == 2:
+            del self.paths["output"]  # another result has asked for standard output
+        taken = {
+            os.path.realpath(options[flag]) for flag in _INPUTS if options.get(flag, "-") != "-"
+        }
+        for flag, path in self.paths.items():
+            if flag == "plot":
+                plot_format(path)
+            if path != "-":
+                check_writable(path)
+            place = path if path == "-" else os.path.realpath(path)
+            if place in taken and place != os.devnull:
+                raise InputError(f"{path} is already an input or another output of this command")
+            taken.add(place)
+
+    def write(self, **writers: Writer) -> None:
+        """The files come first, so that a closed pipe does not lose them."""
+        files: dict[Path, Writer] = {p: writers[flag] for flag, p in self.paths.items() if p != "-"}
+        write_files(files)
+        for flag, path in self.paths.items():
+            if path == "-":
+                to_standard_output(writers[flag])
+
+
+def to_standard_output(write: Writer) -> None:
+    if sys.stdout is None:
+        raise InputError("cannot write to standard output: it is closed")
+    try:
+        write(sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        # Python would try the same bytes again on exit, and complain.
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(f"cannot write to standard output: {error.strerror}") from error

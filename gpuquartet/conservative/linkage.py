@@ -1,0 +1,77 @@
+"""The Farris transform, single linkage and strong clusters (Berry and Bryant, section 3)."""
+
+from itertools import accumulate
+
+import numpy as np
+
+from ..backend import Array, Backend
+from ..ops.anchored import anchored_support
+from ..ops.scores import Scores
+from ..ops.single_linkage import prim_orders
+
+Run = tuple[int, int]  # the start and stop of a cluster within an order of the taxa
+
+
+def farris_transform(distances: Array, anchor: int) -> Array:
+    """The similarity of the taxa other than the anchor: how far their paths to it run together."""
+    others = np.delete(np.arange(len(distances)), anchor)
+    height = distances[anchor, others]
+    return (height[:, None] + height - distances[np.ix_(others, others)]) / 2
+
+
+def anchored_scores(backend: Backend, similarity: Array) -> Scores:
+    """Of a matrix whose Farris transform at one more, last, taxon is this similarity."""
+    return Scores.of_matrix(backend, np.pad(-2.0 * similarity, (0, 1)))
+
+
+def linked_runs(links: Array) -> list[Run]:
+    """From the similarities at which Prim's algorithm took the taxa, the clusters of single
+    linkage that hold several taxa: the runs whose links are all above those at their ends."""
+    runs = []
+    stack: list[tuple[float, int]] = []
+    for stop, link in enumerate([*links[1:].tolist(), -np.inf], 1):
+        start = stop - 1
+        while stack and stack[-1][0] >= link:
+            level, start = stack.pop()
+            if level > link:
+                runs.append((start, stop))
+        stack.append((link, start))
+    return runs
+
+
+def masks_of_runs(order: Array, runs: list[Run]) -> list[int]:
+    before = [0, *accumulate(1 << taxon for taxon in order.tolist())]
+    return [before[stop] - before[start] for start, stop in runs]
+
+
+def single_linkage(scores: Scores, x: int) -> tuple[Array, list[Run]]:
+    """A hierarchy on the taxa below x that has every cluster all of whose quartets with x are
+    supported (Theorem 2)."""
+    if not scores.repeats:
+        # Such a cluster is also a strong cluster of the number of taxa that support each pair.
+        scores = anchored_scores(scores.backend, anchored_support(scores, x, x))
+    orders, links = prim_orders(scores, range(x, x + 1))
+    return orders[0, :x].astype(np.int64), linked_runs(links[0, :x])
+
+
+def isolation_indices(similarity: Array, order: Array, runs: list[Run]) -> Array:
+    """The strong isolation index of each run, in O(n^2) for a hierarchy.
+
+    That of all the taxa is the least similarity.
+    """
+    starts, stops = np.array(runs).T
+    indices = np.full(len(runs), np.inf)
+    for place, taxon in enumerate(order):
+        row = similarity[taxon, order]
+        holding = np.flatnonzero((starts <= place) & (place < stops))
+        start, stop = starts[holding], stops[holding]
+        leftward, rightward = (
+            np.minimum.accumulate(row[place::-1]),
+            np.minimum.accumulate(row[place:]),
+        )
+        before = np.append(-np.inf, np.maximum.accumulate(row))
+        after = np.append(np.maximum.accumulate(row[::-1])[::-1], -np.inf)
+        outside = np.where(stop - start < len(order), np.maximum(before[start], after[stop]), 0)
+        inside = np.minimum(leftward[place - start], rightward[stop - 1 - place])
+        indices[holding] = np.minimum(indices[holding], inside - outside)
+    return indices

@@ -1,0 +1,75 @@
+"""Each method's name, input, options and function. A function is imported when it is asked for."""
+
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+
+
+class Method(NamedTuple):
+    function: str  # module.name in this package; it takes a Job, the data and the options
+    summary: str
+    options: tuple[str, ...] = ()
+    needs_distances: bool = False
+
+    def load(self) -> Callable[..., Any]:
+        module, name = self.function.split(".")
+        function: Callable[..., Any] = getattr(import_module(f"{__name__}.{module}"), name)
+        return function
+
+
+METHODS = {
+    "optimal": Method(
+        "best.optimal", "the best binary tree found, with a proof or a bound", ("tie",)
+    ),
+    "search": Method("best.search", "the same search, with no proof"),
+    "subset-dp": Method("best.subset_dp", "exact, over all subsets of up to 28 taxa", ("tie",)),
+    "constrained": Method(
+        "restricted.constrained",
+        "the best tree from the splits in --splits",
+        ("splits", "max_degree", "objective", "unresolved", "fans", "tie"),
+    ),
+    "two-thirds": Method(
+        "restricted.two_thirds", "the best tree that has no lightest quartet", ("tie",)
+    ),
+    "geometric": Method(
+        "heuristic.geometric",
+        "semidefinite embedding and clustering",
+        ("min_confidence", "separation"),
+    ),
+    "puzzling": Method(
+        "heuristic.puzzling", "quartet puzzling, majority consensus", ("replicates",)
+    ),
+    "buneman": Method("safe.buneman", "branches that every quartet supports"),
+    "anchored-buneman": Method(
+        "safe.anchored", "branches that one taxon's quartets support", ("anchor",)
+    ),
+    "refined-buneman": Method(
+        "safe.refined", "branches whose n - 3 worst quartets are good on average"
+    ),
+    "c-tree": Method("safe.c_tree", "the most resolved of the Buneman family", ("cleaning",)),
+    "qstar": Method(
+        "safe.qstar", "the largest tree-like set of dominant quartets", ("complete_with",)
+    ),
+    "naive": Method("safe.naive", "the tree with exactly the dominant quartets, if there is one"),
+    "short-quartet": Method(
+        "safe.short_quartet", "from quartets of close taxa, verified", (), True
+    ),
+    "nj": Method("heuristic.nj", "neighbour joining"),
+}
+
+
+def method_named(name: str, options: Mapping[str, Any]) -> Method:
+    if name not in METHODS:
+        raise InputError(f"unknown method {name!r}; choose {', '.join(METHODS)}")
+    for option in options:
+        if option not in METHODS[name].options:
+            takers = [other for other, method in METHODS.items() if option in method.options]
+            flag = f"--{option.replace('_', '-')}"
+            raise InputError(
+                f"{flag} is for {', '.join(takers)}, not {name}"
+                if takers
+                else f"unknown option {option!r}"
+            )
+    return METHODS[name]

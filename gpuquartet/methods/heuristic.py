@@ -1,0 +1,38 @@
+"""The methods that come with no guarantee about the score."""
+
+from ..backend.job import Job
+from ..errors import InputError
+from ..evidence.internode import rough_distances
+from ..evidence.neighbour_joining import neighbour_joining
+from ..evidence.scoring import tally_trees
+from ..evidence.tables import Evidence, build_table, plan_table
+from ..model.tree import Tree
+from ..optimize.geometric import geometric_tree
+from ..optimize.puzzling import puzzling_tree
+from ..result import Result
+from .scored import scored
+
+
+def _with_score(job: Job, data: Evidence, tree: Tree) -> Result:
+    with job.monitor.stage("score"):
+        return scored(tree, tally_trees(job, data, [tree])[0], plan_table(data).scale)
+
+
+def geometric(
+    job: Job, data: Evidence, min_confidence: float = 0, separation: float = 0.25
+) -> Result:
+    return _with_score(job, data, geometric_tree(job, data, min_confidence, separation))
+
+
+def puzzling(job: Job, data: Evidence, replicates: int = 1000) -> Result:
+    if replicates < 1:
+        raise InputError(f"puzzling needs at least one replicate, not {replicates}")
+    table = build_table(job, data, "use -m search")
+    result = _with_score(job, data, puzzling_tree(job, table, data.taxa, replicates))
+    result._labels_are = "shares of the puzzling steps"
+    return result
+
+
+def nj(job: Job, data: Evidence) -> Result:
+    lengths = neighbour_joining(job.backend, rough_distances(job.backend, data))
+    return Result(taxa=data.taxa, tree=Tree(data.taxa, lengths, lengths=lengths))

@@ -1,0 +1,90 @@
+"""Opening the backend, the checkpoint and the cluster for one call."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Integral
+from typing import TypedDict
+
+import numpy as np
+
+from ..backend import Monitor, open_backend
+from ..backend.job import Job
+from ..backend.memory import parse_size
+from ..checkpoint import Checkpoint
+from ..errors import InputError
+from ..io.detect import Data
+from ..limits import MAX_THREADS
+from ..model.alignment import Alignment
+from ..model.distances import Distances
+from ..model.gene_trees import GeneTrees
+from ..storage import Path
+
+
+class RunOptions(TypedDict, total=False):
+    """The keywords that every analysis takes."""
+
+    backend: str
+    threads: int | None
+    max_memory: int | str | None
+    seed: int
+    scheduler: str | None
+    progress: bool
+
+
+def check_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
+    if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
+        span = f"from {least} to {most}" if most < math.inf else f"of at least {least}"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r}")
+
+
+@contextmanager
+def open_job(
+    options: RunOptions, time_limit: float | None = None, effort: float = 1
+) -> Iterator[Job]:
+    if unknown := options.keys() - RunOptions.__annotations__.keys():
+        raise InputError(f"unknown option {unknown.pop()!r}")
+    threads, seed, size = options.get("threads"), options.get("seed", 0), options.get("max_memory")
+    check_whole("the number of threads", threads, 1, MAX_THREADS)
+    check_whole("the seed", seed, 0)
+    if not (0 < effort < 1e9 and (time_limit is None or time_limit >= 0)):
+        raise InputError("the effort must be above 0, and the time limit 0 or more")
+    name, max_memory = options.get("backend", "auto"), None if size is None else parse_size(size)
+    monitor = Monitor(progress=options.get("progress", False), time_limit=time_limit)
+    with monitor.stage("setup"):
+        # With a cluster, the named backend is the workers', and this process takes what it has.
+        address = options.get("scheduler")
+        own = "auto" if address and name == "cuda" else name
+        job = Job(
+            open_backend(own, threads=threads, max_memory=max_memory, monitor=monitor), seed, effort
+        )
+        job.notes += job.backend.passed_over
+        if address:
+            from ..backend.cluster import Cluster
+
+            job.cluster = Cluster(address, name=name, threads=threads, max_memory=max_memory)
+    try:
+        with job.backend.clear_errors():
+            yield job
+    finally:
+        if job.cluster is not None:
+            job.cluster.close()
+
+
+def open_checkpoint(path: Path, data: Data, *settings: object) -> Checkpoint:
+    """The fingerprint is part of the stored format: changing it would refuse users' files."""
+    import hashlib
+    import json
+
+    if isinstance(data, GeneTrees):
+        parts = [data.forest.depth, data.forest.tip, data.taxon_of_tip]
+    elif isinstance(data, Distances):
+        parts = [data.matrix.view(np.int64)]
+    elif isinstance(data, Alignment):
+        parts = [data.states]
+    else:
+        parts = [data.ranks, data.weights]
+    digest = hashlib.sha256(json.dumps([data.taxa, *settings]).encode())
+    for part in parts:
+        digest.update(np.ascontiguousarray(part, dtype="<i8"))
+    return Checkpoint(path, digest.hexdigest())
