@@ -1,7 +1,7 @@
 // For a chain of nested clusters, which are prefixes of an order of the taxa: the least score of
 // aa'|bb' over a <= a' and b' >= b, for each position a' and b. The index of a prefix is then a
 // minimum over a corner of the result, so a whole chain costs O(n^4).
-// A block is an a' and a tile of b. Bound by five operations a quartet, or by reading the table.
+// A block is an a' and a tile of b. Bound by two comparisons a quartet, or by reading the table.
 VARIANTS(u8, i16, i32, i64, f64)
 constexpr i32 THREADS = 64;
 
@@ -22,34 +22,41 @@ KERNEL(chain_minima,
     alignas(64) f64 least[PER_LANE];
     FOR_LANES (lane, THREADS) least[MINE(lane)] = HUGE_SCORE;
     const i32 end_a = a2 + repeats;
-    for (i32 b2 = start; b2 < n; b2++) {
-        const i32 count = lesser(THREADS, b2 + repeats - start);
-        if constexpr (IsDistance<T>::value) {
-            const T *to_a2 = data + (i64)a2 * n, *to_b2 = data + (i64)b2 * n;
-            auto sweep = [&](auto cross) {
-                // Two a at a time share the loads; the last may stand in twice.
-                for (i32 a = 0; a < end_a; a += 2) {
-                    const T *one = data + (i64)a * n, *other = data + (i64)lesser(a + 1, end_a - 1) * n;
-                    const f64 a2b2 = to_a2[b2], one_b2 = one[b2], other_b2 = other[b2];
-                    const f64 one_a2 = one[a2], other_a2 = other[a2];
-                    FOR_LANES (lane, count) {
-                        const i32 b = start + lane;
-                        const f64 first = cross(one[b] + a2b2, one_b2 + to_a2[b]) - (one_a2 + to_b2[b]);
-                        const f64 second = cross(other[b] + a2b2, other_b2 + to_a2[b]) - (other_a2 + to_b2[b]);
-                        least[MINE(lane)] = lesser(least[MINE(lane)], lesser(first, second));
+    if constexpr (IsDistance<T>::value) {
+        // With p(y) = d(a,y) - d(a',y) - d(a,a'), twice the score is the greater (weak) or the lesser
+        // of p(b) and p(b'), plus a term without a. So each quartet costs two comparisons.
+        const T* to_a2 = data + (i64)a2 * n;
+        auto sweep = [&](auto cross) {
+            ROLLED for (i32 first = 0; first < end_a; first += PACK) {
+                auto p = [&](i32 i, i32 y) {
+                    const i32 a = lesser(first + i, end_a - 1);  // the last may stand in again
+                    return data[(i64)a * n + y] - to_a2[y] - to_a2[a];
+                };
+                alignas(64) f64 at_b[PACK][PER_LANE], at_b2[PACK];
+                UNROLL for (i32 i = 0; i < PACK; i++)
+                    FOR_LANES (lane, lesser(THREADS, n - start)) at_b[i][MINE(lane)] = p(i, start + lane);
+                ROLLED for (i32 b2 = start; b2 < n; b2++) {
+                    const T* to_b2 = data + (i64)b2 * n;
+                    UNROLL for (i32 i = 0; i < PACK; i++) at_b2[i] = p(i, b2);
+                    FOR_LANES (lane, lesser(THREADS, b2 + repeats - start)) {
+                        f64 over_a = cross(at_b[0][MINE(lane)], at_b2[0]);
+                        UNROLL for (i32 i = 1; i < PACK; i++) over_a = lesser(over_a, cross(at_b[i][MINE(lane)], at_b2[i]));
+                        const f64 rest = to_a2[start + lane] + to_a2[b2] - to_b2[start + lane];
+                        least[MINE(lane)] = lesser(least[MINE(lane)], over_a + rest);
                     }
                 }
-            };
-            if (weak)
-                sweep([](f64 x, f64 y) { return greater(x, y); });
-            else
-                sweep([](f64 x, f64 y) { return lesser(x, y); });
-        } else {
+            }
+        };
+        if (weak)
+            sweep([](f64 x, f64 y) { return greater(x, y); });
+        else
+            sweep([](f64 x, f64 y) { return lesser(x, y); });
+    } else {
+        for (i32 b2 = start; b2 < n; b2++)
             for (i32 a = 0; a < end_a; a++)
-                FOR_LANES (lane, count)
+                FOR_LANES (lane, lesser(THREADS, b2 - start))
                     least[MINE(lane)] = lesser(least[MINE(lane)],
                         2 * score_of(data, n, weak, order[a], order[a2], order[start + lane], order[b2]));
-        }
     }
     FOR_LANES (lane, lesser(THREADS, n - start)) minima[(i64)a2 * n + start + lane] = 0.5 * least[MINE(lane)];
 }

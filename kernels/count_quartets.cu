@@ -4,7 +4,7 @@
 // Bound by the rate of bitwise operations.
 VARIANTS(u8, i16, i32)
 constexpr i32 THREADS = 64;
-constexpr i32 TILE = 4;
+constexpr i32 TILE = 8;
 constexpr i32 MAX_WORDS = 7;
 
 #if MANY_LANES || defined(__AVX512VPOPCNTDQ__)
@@ -40,8 +40,9 @@ DEVICE u32 count_ones(const u32 (&x)[MAX_WORDS]) {
 #endif
 
 // `counts` gets the three counts of each a < b in one byte each.
-template <i32 WORDS>
+template <i32 WORDS, bool ALL_RESOLVED>
 DEVICE void count_row(i32 b,
+ u32 genes,
                       const u32* __restrict__ abc,
                       const u32* __restrict__ abd,
                       const u32* __restrict__ acd,
@@ -60,14 +61,28 @@ DEVICE void count_row(i32 b,
             ac_bd[word] = (abc[s1] & acd[s0]) | (abd[s2] & bcd[word * 3 + 1]);
             ad_bc[word] = (abd[s1] & acd[s1]) | (abc[s2] & bcd[word * 3]);
         }
-        counts[pack * PACK + i] = count_ones(ab_cd) | count_ones(ac_bd) << 8 | count_ones(ad_bc) << 16;
+        const u32 first = count_ones(ab_cd), second = count_ones(ac_bd);
+        const u32 third = ALL_RESOLVED ? genes - first - second : count_ones(ad_bc);
+        counts[pack * PACK + i] = first | second << 8 | third << 16;
     }
 }
 
-// The table holds the quartets whose last tip d is in [first_d, end_d).
+template <i32 WORDS = MAX_WORDS>
+DEVICE void count_words(i32 words, i32 b, u32 genes, const u32* abc, const u32* abd, const u32* acd, u32* counts) {
+    if constexpr (WORDS > 1)
+        if (words < WORDS) return count_words<WORDS - 1>(words, b, genes, abc, abd, acd, counts);
+    if (genes)
+        count_row<WORDS, true>(b, genes, abc, abd, acd, counts);
+    else
+        count_row<WORDS, false>(b, genes, abc, abd, acd, counts);
+}
+
+// The table holds the quartets whose last tip d is in [first_d, end_d). Where every gene is binary
+// and has every tip, `whole_genes` is their number and the third count follows; else it is 0.
 KERNEL(count_quartets,
        i32 n,
        i32 words,
+       i32 whole_genes,
        i32 first_d,
        i32 end_d,
        In(u32, _, words, 3, PACK) bits,
@@ -83,20 +98,15 @@ KERNEL(count_quartets,
     auto row = [&](i32 y, i32 z) { return bits + (slab_start[z] + row_start[y]) * words * 3 * PACK; };
     for (i32 d = greater(first_d, tile_d * TILE); d < lesser(end_d, (tile_d + 1) * TILE); d++)
         for (i32 c = greater(b + 1, tile_c * TILE); c < lesser(d, (tile_c + 1) * TILE); c++) {
-            const u32 *abc = row(b, c), *abd = row(b, d), *acd = row(c, d);
-            switch (words) {
-                case 1: count_row<1>(b, abc, abd, acd, counts); break;
-                case 2: count_row<2>(b, abc, abd, acd, counts); break;
-                case 3: count_row<3>(b, abc, abd, acd, counts); break;
-                case 4: count_row<4>(b, abc, abd, acd, counts); break;
-                case 5: count_row<5>(b, abc, abd, acd, counts); break;
-                case 6: count_row<6>(b, abc, abd, acd, counts); break;
-                default: count_row<MAX_WORDS>(b, abc, abd, acd, counts);
-            }
+            T* out = table + (row_rank(b, c, d) - base);
+            for (i32 a = 0; a < b + 64 / (i32)sizeof(T); a += 64 / sizeof(T))
+                UNROLL for (i32 plane = 0; plane < 3; plane++) prefetch(out + plane * sets + lesser(a, b));
+            count_words(words, b, whole_genes, row(b, c), row(b, d), row(c, d), counts);
             // A lane reads back only what it wrote itself, so no barrier is needed.
-            UNROLL for (i32 plane = 0; plane < 3; plane++) {
-                T* out = table + plane * sets + (row_rank(b, c, d) - base);
-                FOR_LANES (a, b) out[a] += (T)(counts[a] >> 8 * plane & 255);
+            INDEPENDENT FOR_LANES (a, b) {
+                out[a] += (T)(counts[a] & 255);
+                out[sets + a] += (T)(counts[a] >> 8 & 255);
+                out[2 * sets + a] += (T)(counts[a] >> 16);
             }
         }
 }

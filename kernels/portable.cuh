@@ -69,6 +69,7 @@ constexpr i32 PACK = 8;
 #define Out(type, ...) type*  // lanes talk through these, so they are not restrict
 #define BLOCK (first_block + SLOT)
 #define INDEPENDENT
+DEVICE void prefetch(const void*) {}  // other warps hide the wait
 #define FOR_LANES(i, count) ROLLED for (i32 i = LANE; i < (i32)(count); i += LANES)
 #define FOR_PACKS(pack, i, count)                                               \
     ROLLED for (i32 pack = LANE / PACK, i = LANE % PACK; pack * PACK < (count); \
@@ -121,6 +122,7 @@ DEVICE V block_reduce(V value, Combine combine) {
 #define PER_LANE THREADS
 #define MINE(lane) (lane)
 DEVICE void barrier() {}
+DEVICE void prefetch(const void* address) { __builtin_prefetch(address); }
 
 // Each CPU thread adds to a copy of its own, and the caller sums the copies.
 #define COPY SLOT

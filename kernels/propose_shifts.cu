@@ -4,6 +4,7 @@
 // A lane is one quartet. Bound by four scattered reads for each e.
 VARIANTS(i16, i32, i64)
 constexpr i32 THREADS = 128;
+constexpr i32 AHEAD = 8;
 
 // shifts[i] is the two entries that gain, and the amount.
 KERNEL(propose_shifts,
@@ -28,27 +29,42 @@ KERNEL(propose_shifts,
         const i32 b = plane == 0 ? t1 : plane == 1 ? t2 : t3;
         const i32 c = plane == 0 ? t2 : t1, d = plane == 2 ? t2 : t3;
 
-        // Of wx|ye and wx|ze, the lighter one that the tree does not display.
-        auto lighter = [&](i32 w, i32 x, i32 y, i32 z, i32 e, i64& where) {
-            const i64 at_y = entry_of(w, x, y, e, sets), at_z = entry_of(w, x, z, e, sets);
-            const i32 lead = met[w * n + x] - met[x * n + e];
-            const i64 with_y = table[at_y] + (lead + met[y * n + e] > met[w * n + y] ? BARRED : 0);
-            const i64 with_z = table[at_z] + (lead + met[z * n + e] > met[w * n + z] ? BARRED : 0);
-            where = with_z < with_y ? at_z : at_y;
-            return lesser(with_y, with_z) + margin;
-        };
         const i64 source = excess + margin;
         i64 amount = 0, heavier = 0, first = 0, second = 0;
         i32 e = (i32)((entry % 65521 * 40503 + turn) % n);
-        ROLLED for (i32 left = excess > 0 ? tries : 0; left; left--, e = e + 1 < n ? e + 1 : 0) {
-            if (e == a || e == b || e == c || e == d) continue;
-            i64 one, other;
-            const i64 p = lighter(a, b, c, d, e, one), r = lighter(c, d, a, b, e, other);
-            const i64 high = greater(p, r);
-            // Half again the step that minimises the sum of squared excesses, which is faster.
-            const i64 step = lesser(source, lesser((source - high) * 3 >> 2, (source - p - r) >> 1));
-            if (step > amount || (step == amount && high < heavier))
-                amount = step, heavier = high, first = one, second = other;
+        ROLLED for (i32 left = excess > 0 ? tries : 0; left > 0; left -= AHEAD) {
+            // Addresses first, so that the reads overlap: ab|ce, ab|de, cd|ae and cd|be for each e.
+            // One that the tree displays is marked by its sign.
+            i64 places[AHEAD][4];
+            i32 found = 0;
+            ROLLED for (i32 i = 0; i < lesser(left, AHEAD); i++, e = e + 1 < n ? e + 1 : 0) {
+                if (e == a || e == b || e == c || e == d) continue;
+                auto place = [&](i32 w, i32 x, i32 y) {
+                    const i64 at = entry_of(w, x, y, e, sets);
+                    prefetch(table + at);
+                    return at ^ -(i64)(met[w * n + x] + met[y * n + e] > met[w * n + y] + met[x * n + e]);
+                };
+                i64* four = places[found++];
+                four[0] = place(a, b, c), four[1] = place(a, b, d);
+                four[2] = place(c, d, a), four[3] = place(c, d, b);
+            }
+            ROLLED for (i32 i = 0; i < found; i++) {
+                i64 weight[4];
+                UNROLL for (i32 j = 0; j < 4; j++) {
+                    const i64 barred = places[i][j] >> 63;
+                    weight[j] = table[places[i][j] ^ barred] + (barred & BARRED) + margin;
+                }
+                const i64 p = lesser(weight[0], weight[1]), r = lesser(weight[2], weight[3]);
+                const i64 high = greater(p, r);
+                // Half again the step that minimises the sum of squared excesses, which is faster.
+                const i64 step = lesser(source, lesser((source - high) * 3 >> 2, (source - p - r) >> 1));
+                if (step > amount || (step == amount && high < heavier)) {
+                    amount = step, heavier = high;
+                    first = places[i][weight[1] < weight[0]];
+                    second = places[i][2 + (weight[3] < weight[2])];
+                }
+            }
+            if (heavier < -source) break;  // all of it moves, and leaves room to spare
         }
         i64* shift = shifts + 3 * (i64)index;
         shift[0] = first, shift[1] = second, shift[2] = amount;

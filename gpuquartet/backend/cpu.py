@@ -86,5 +86,5 @@ class CpuBackend(Backend):
     ) -> None:
         worthwhile = 1 + int(len(window) * cost / COST_OF_A_THREAD)
         threads = min(slots or self.threads, len(window), worthwhile)
-        entry = _library()[f"{kernel.name}_{variant}_{self.level}"]
+        entry = getattr(_library(), f"{kernel.name}_{variant}_{self.level}")
         _library().run_grid(entry, pack_cells(values), window.start, len(window), threads)

@@ -5,12 +5,13 @@ unsupported. So the splits with so few faults are grown first, and only they get
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 import numpy as np
 
 from ..backend import Array
+from ..model.taxa import packed_masks
 from ..ops.anchored import anchored_faults, anchored_support
 from ..ops.low_scores import faults_of_last, lowest_scores
 from ..ops.scores import Scores
@@ -20,7 +21,7 @@ from .growth import NO_LIMIT, grow_splits
 from .linkage import linked_runs, masks_of_runs, single_linkage
 
 ANCHORS_AT_ONCE = 128
-Averaged = Callable[[int, int], int]  # t, from the sizes of the two sides
+Averaged = Callable[[Array, Array], Array]  # t, from the sizes of the two sides
 
 
 def refined_buneman(scores: Scores) -> dict[int, float]:
@@ -37,7 +38,7 @@ def refined_buneman(scores: Scores) -> dict[int, float]:
         orders, links = (rows[x % ANCHORS_AT_ONCE, :x] for rows in batch(x - x % ANCHORS_AT_ONCE))
         return masks_of_runs(orders, linked_runs(links))
 
-    def averaged(one: int, other: int) -> int:
+    def averaged(one: Array, other: Array) -> Array:
         return one + other - 3
 
     return _indices(scores, _few_faults(scores, averaged, anchored_tree), averaged)
@@ -49,8 +50,8 @@ def c_tree(scores: Scores, *, cleaning: bool = False) -> dict[int, float]:
     Trivial splits, which the paper leaves out, get their refined Buneman index.
     """
 
-    def averaged(one: int, other: int) -> int:
-        return (one - 1) * (other - 1) or one + other - 3
+    def averaged(one: Array, other: Array) -> Array:
+        return np.maximum((one - 1) * (other - 1), one + other - 3)
 
     scores = scores.without_repeats() if cleaning else scores
     candidates = _few_faults(scores, averaged, lambda x: _nearly_anchored(scores, x))
@@ -58,7 +59,7 @@ def c_tree(scores: Scores, *, cleaning: bool = False) -> dict[int, float]:
         return _indices(scores, candidates, averaged)
     indices = {}
     for side in candidates:
-        wanted = averaged(side.bit_count(), scores.n - side.bit_count())
+        wanted = int(averaged(side.bit_count(), scores.n - side.bit_count()))
         faults = np.count_nonzero(lowest_scores(scores, side, wanted) <= scores.tolerance)
         indices[side] = float(1 - 2 * faults / wanted)
     return {side: index for side, index in indices.items() if index > 0}
@@ -69,13 +70,14 @@ def _few_faults(
 ) -> list[int]:
     """`anchored(x)` gives, by their sides without x, the splits that x may bring back."""
 
-    def limit(size: int, placed: int) -> int:
-        return averaged(size, placed - size) if 1 < size < placed - 1 else NO_LIMIT
+    def limit(sizes: Array, placed: int) -> Array:
+        trivial = (sizes < 2) | (sizes > placed - 2)
+        return np.where(trivial, NO_LIMIT, averaged(sizes, placed - sizes))
 
-    def new_faults(x: int, sides: Sequence[int], most: Array) -> Array:
+    def new_faults(x: int, sides: Array, most: Array) -> Array:
         scores.backend.monitor.tick((x / scores.n) ** 3)
-        placed = (2 << x) - 1
-        return faults_of_last(scores, x, [s ^ placed if s >> x else s for s in sides], most)
+        holds_x = sides[:, x // 32, None] >> x % 32 & 1
+        return faults_of_last(scores, x, sides ^ holds_x * packed_masks([(2 << x) - 1], scores.n), most)
 
     def newcomers(x: int) -> list[int]:
         return [s ^ (2 << x) - 1 if s & 1 else s for s in anchored(x)] if x > 2 else []
@@ -99,10 +101,10 @@ def _nearly_anchored(scores: Scores, x: int) -> list[int]:
         sizes = 1 + np.flatnonzero((counts[:-1] >= outside) & (counts[1:] < outside))
         return [side | 1 << y for side in masks_of_runs(order, [(0, size) for size in sizes])]
 
-    def new_faults(y: int, sides: Sequence[int], most: Array) -> Array:
+    def new_faults(y: int, sides: Array, most: Array) -> Array:
         return anchored_faults(scores, x, y, sides, most, weak=False)
 
-    return grow_splits(scores, range(x), lambda size, _: max(size - 1, 1), new_faults, prefixes)
+    return grow_splits(scores, range(x), lambda sizes, _: np.maximum(sizes - 1, 1), new_faults, prefixes)
 
 
 def _indices(scores: Scores, sides: list[int], averaged: Averaged) -> dict[int, float]:
@@ -110,6 +112,6 @@ def _indices(scores: Scores, sides: list[int], averaged: Averaged) -> dict[int, 
     with scores.backend.monitor.stage("indices"):
         for done, side in enumerate(sides):
             scores.backend.monitor.tick(done / len(sides))
-            wanted = averaged(side.bit_count(), scores.n - side.bit_count())
+            wanted = int(averaged(side.bit_count(), scores.n - side.bit_count()))
             indices[side] = math.fsum(lowest_scores(scores, side, wanted).tolist()) / wanted
     return supported(scores, indices)

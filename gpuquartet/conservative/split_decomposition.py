@@ -1,9 +1,10 @@
 """Weak clusters and Bandelt and Dress's split decomposition, in O(n^5) (Berry and Bryant, 5)."""
 
-from collections.abc import Sequence
+import numpy as np
 
 from ..backend import Array
 from ..ops.anchored import anchored_faults
+from ..ops.buneman_indices import buneman_indices
 from ..ops.scores import Scores
 from .buneman import supported
 from .chains import least_scores
@@ -15,18 +16,21 @@ def weak_candidates(scores: Scores) -> list[int]:
     supported: the weak clusters of the Farris transform, before repeats are looked at."""
     last = scores.n - 1
 
-    def new_faults(y: int, sides: Sequence[int], most: Array) -> Array:
+    def new_faults(y: int, sides: Array, most: Array) -> Array:
         scores.backend.monitor.tick(y / last)
         return anchored_faults(scores, last, y, sides, most, weak=True)
 
     with scores.backend.monitor.stage("candidates"):
-        return grow_splits(scores, range(last), lambda size, placed: 1, new_faults)
+        return grow_splits(scores, range(last), lambda sizes, _: np.ones_like(sizes), new_faults)
 
 
 def d_splits(scores: Scores) -> dict[int, float]:
     """The isolation index of each split all of whose quartets are weakly supported."""
-    sides = [
-        s for s in weak_candidates(scores) if scores.repeats or 1 < s.bit_count() < scores.n - 1
-    ]
+    n = scores.n
+    sides = [side for side in weak_candidates(scores) if 1 < side.bit_count() < n - 1]
     with scores.backend.monitor.stage("indices"):
-        return supported(scores, least_scores(scores, sides, weak=True))
+        indices = least_scores(scores, sides, weak=True)
+        if scores.repeats:  # for a single taxon the weak and the strong index are the same
+            trivial = buneman_indices(scores, np.arange(n), [(x, x + 1) for x in range(n)])
+            indices |= {1 << x: index for x, index in enumerate(trivial.tolist())}
+    return supported(scores, indices)

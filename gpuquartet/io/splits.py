@@ -97,7 +97,8 @@ def nexus_lines(splits: Splits, fit: float | None) -> Iterator[str]:
     if fit is not None:
         yield f"PROPERTIES fit={fit:.4f};\n"
     yield "MATRIX\n"
+    numbers = [str(taxon + 1) for taxon in range(n)]
     for number, (cluster, weight) in enumerate(splits.weights.items(), 1):
-        side = " ".join([str(taxon + 1) for taxon in members_of(cluster ^ ((1 << n) - 1))])
+        side = " ".join(map(numbers.__getitem__, members_of(cluster ^ ((1 << n) - 1))))
         yield f"[{number}]\t{weight:.10g}\t{side},\n"
     yield ";\nEND;\n"

@@ -58,6 +58,8 @@ def lowest(mask: int) -> int:
 
 
 def members_of(mask: int) -> list[int]:
+    if mask.bit_count() > 32:
+        return list(np.flatnonzero(membership([mask], mask.bit_length())).tolist())
     bits, members = bin(mask)[:1:-1], [-1]
     for _ in range(mask.bit_count()):
         members.append(bits.index("1", members[-1] + 1))
@@ -87,7 +89,10 @@ def membership(masks: Iterable[int], n: int) -> Array:
 
 
 def masks_from(rows: Array) -> list[int]:
-    packed = np.packbits(rows, axis=1, bitorder="little")
+    return unpacked_masks(np.packbits(rows, axis=1, bitorder="little"))
+
+
+def unpacked_masks(packed: Array) -> list[int]:
     return [int.from_bytes(row.tobytes(), "little") for row in packed]
 
 

@@ -1,11 +1,9 @@
 """Counts over the quartets of four different taxa that hold one taxon, the anchor."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..backend import Array
-from ..model.taxa import members_of, packed_masks
+from ..model.taxa import members_of, unpacked_masks
 from .scores import HUGE, Scores
 
 
@@ -41,10 +39,10 @@ def anchored_support(scores: Scores, x: int, end: int, *, before_y: bool = False
 
 
 def anchored_faults(
-    scores: Scores, anchor: int, y: int, sides: Sequence[int], limits: Array, *, weak: bool
+    scores: Scores, anchor: int, y: int, sides: Array, limits: Array, *, weak: bool
 ) -> Array:
-    """For splits of the anchor and the taxa up to y, by their sides without the anchor: how many
-    quartets that hold both the anchor and y are not supported, up to each limit."""
+    """For splits of the anchor and the taxa up to y, by their packed sides without the anchor: how
+    many quartets that hold both the anchor and y are not supported, up to each limit."""
     backend, xp = scores.backend, scores.backend.xp
     if backend.has_kernels:
         faults = xp.empty(len(sides), dtype=xp.int32)
@@ -57,14 +55,14 @@ def anchored_faults(
             weak=int(weak),
             splits=len(sides),
             tolerance=scores.tolerance,
-            sides=backend.to_device(packed_masks(sides, scores.n)),
+            sides=backend.to_device(sides),
             limits=backend.to_device(limits, np.int32),
             faults=faults,
             **scores.arguments(),
         )
         return backend.to_host(faults)
     counts = []
-    for side in sides:
+    for side in unpacked_masks(sides):
         backend.monitor.tick()
         inside, outside = members_of(side & ~(1 << y)), members_of(~side & (1 << y) - 1)
         axes = (anchor, outside, y, inside) if side >> y & 1 else (anchor, y, inside, inside)

@@ -43,6 +43,8 @@ class QuartetCounter:
             "row_start": backend.to_device(row_start, np.int64),
             "slab_start": backend.to_device(slab_start, np.int64),
         }
+        self._is_whole = np.diff(genes.forest.roots) == 2 * n - 2  # binary, with every tip
+        self._whole_genes = 0
         self._storage: Array = None
         self._bits: Array = None
 
@@ -63,6 +65,8 @@ class QuartetCounter:
         if not backend.has_kernels:
             self._bits = [self._triplets(depths, present, word) for word in range(len(words))]
             return
+        is_whole = self._is_whole[words.start * GENES_IN_A_WORD : words.stop * GENES_IN_A_WORD]
+        self._whole_genes = len(is_whole) * bool(is_whole.all())
         size = self._packs * len(words) * 3 * PACK
         if self._storage is None or self._storage.shape[0] < size:
             self._storage = self._bits = None
@@ -95,6 +99,7 @@ class QuartetCounter:
             tile**2 * self.n * (1 + words) / 2,
             n=self.n,
             words=words,
+            whole_genes=self._whole_genes,
             first_d=last_tips.start,
             end_d=last_tips.stop,
             bits=self._bits,

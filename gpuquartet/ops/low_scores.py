@@ -1,14 +1,14 @@
 """The lowest strong scores among the quartets of a split, without listing the others."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from ..backend import Array
-from ..model.taxa import members_of, packed_masks, smaller_side
+from ..model.taxa import members_of, packed_masks, smaller_side, unpacked_masks
 from .scores import HUGE, Scores
 
+TAXA_IN_A_QUERY = 8
 SLACK = 1e-14  # covers the rounding between the kernel's screen and the score itself
 
 
@@ -50,17 +50,17 @@ def _scores_ending_at(scores: Scores, side: int, u: int) -> Array:
     return scores.backend.xp.reshape(scores.of(last, others, v, v2), (-1,))
 
 
-def faults_of_last(scores: Scores, x: int, sides: Sequence[int], limits: Array) -> Array:
-    """For splits of the taxa up to x, by their sides without x: how many quartets that hold x are
+def faults_of_last(scores: Scores, x: int, sides: Array, limits: Array) -> Array:
+    """For splits of the taxa up to x, by their packed sides without x: how many quartets that hold x are
     not supported, up to each limit."""
     backend, xp = scores.backend, scores.backend.xp
     if not backend.has_kernels:
-        low = (_scores_ending_at(scores, side, x) <= scores.tolerance for side in sides)
+        low = (_scores_ending_at(scores, side, x) <= scores.tolerance for side in unpacked_masks(sides))
         return np.minimum(
             np.array([int(xp.count_nonzero(found)) for found in low], np.int64), limits
         )
-    queries = np.stack([np.arange(len(sides)), np.full(len(sides), x), limits], axis=1)
-    masks = backend.to_device(packed_masks(sides, scores.n))
+    queries = np.stack(np.broadcast_arrays(np.arange(len(sides)), x, x + 1, limits), axis=1)
+    masks = backend.to_device(sides)
     ceiling = math.nextafter(scores.tolerance, 1) if scores.is_distance else 0.5
     return _launch(scores, x + 1, masks, queries, ceiling, xp.empty(0, dtype=xp.float64), 20 * x)
 
@@ -77,16 +77,15 @@ def lowest_scores(scores: Scores, side: int, wanted: int) -> Array:
     capacity = 4 * wanted + 256
     buffer = xp.empty(capacity, dtype=xp.float64)
     masks = backend.to_device(packed_masks([side], n))
-    kept, ceiling, size = np.empty(0), HUGE / 4, max(1, 64 // side.bit_count())
+    kept, ceiling, size = np.empty(0), HUGE / 4, max(4, 256 // side.bit_count())
     while len(waiting):
         if backend.has_kernels:
             taxa = waiting[:size]
-            queries = np.stack(
-                [np.zeros_like(taxa), taxa, np.full_like(taxa, capacity + 1)], axis=1
-            )
-            offered = int(
-                _launch(scores, n, masks, queries, ceiling, buffer, n * side.bit_count())[0]
-            )
+            starts = taxa[::TAXA_IN_A_QUERY]
+            stops = np.append(starts[1:], taxa[-1] + 1)
+            queries = np.stack(np.broadcast_arrays(0, starts, stops, capacity + 1), axis=1)
+            cost = min(len(taxa), TAXA_IN_A_QUERY) * n * side.bit_count() / 2
+            offered = int(_launch(scores, n, masks, queries, ceiling, buffer, cost)[0])
             found, whole = backend.to_host(buffer[:offered]), offered <= capacity
         else:
             taxa, whole = waiting[:1], True
@@ -95,6 +94,6 @@ def lowest_scores(scores: Scores, side: int, wanted: int) -> Array:
         if len(known) >= wanted:
             ceiling = float(np.partition(known, wanted - 1)[wanted - 1])
         if whole:
-            kept, waiting, size = known, waiting[len(taxa) :], 4 * size
+            kept, waiting, size = known, waiting[len(taxa) :], 8 * size
         kept = kept[kept < ceiling]
     return np.pad(kept, (0, wanted - len(kept)), constant_values=ceiling)

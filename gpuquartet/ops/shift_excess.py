@@ -123,12 +123,15 @@ def _propose(
 
     source = excess + how.margin
     best = xp.zeros((4, entries.shape[0]), dtype=xp.int64)
+    going = excess > 0
     for offset in range(how.tries):
+        if offset % kernel("propose_shifts").constants["AHEAD"] == 0:
+            going &= best[1, :] >= -source
         e = (entries % 65521 * 40503 + how.turn + offset) % n
         (p, one), (r, other) = lighter(a, b, c, d, e), lighter(c, d, a, b, e)
         high = xp.maximum(p, r)
         step = xp.minimum(source, xp.minimum((source - high) * 3 // 4, (source - p - r) // 2))
         better = (step > best[0, :]) | ((step == best[0, :]) & (high < best[1, :]))
-        better &= (excess > 0) & (e != a) & (e != b) & (e != c) & (e != d)
+        better &= going & (e != a) & (e != b) & (e != c) & (e != d)
         best = xp.where(better, xp.stack([step, high, one, other]), best)
     return best[2, :], best[3, :], best[0, :]
