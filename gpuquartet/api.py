@@ -16,7 +16,7 @@ from .io.species_map import read_species_map
 from .io.text import read_text
 from .methods import method_named
 from .methods.analysis import PARSIMONY, Analysis, Conversion, bootstrap_shares, check_resampling
-from .methods.jobs import RunOptions, check_whole, open_checkpoint, open_job
+from .methods.jobs import RunOptions, check_whole, open_checkpoint, open_job, run_job
 from .methods.scored import scored, unresolved_share
 from .model.alignment import Alignment
 from .model.distances import Distances
@@ -79,26 +79,19 @@ def _input(source: Any, model: str | None) -> Data:
     data = load(source, prefer="alignment" if model else None)
     if len(data.taxa) < 4:
         raise InputError(f"quartets need at least four taxa, and the input has {len(data.taxa)}")
+    if isinstance(data, GeneTrees) and (warning := gene_id_warning(data)):
+        warnings.warn(warning, stacklevel=3)  # at once: the run may be refused or very long
+    check_taxon_count(len(data.taxa))
     return data
 
 
-@contextmanager
-def _job(
-    data: Data, options: RunOptions, time_limit: float | None = None, effort: float = 1
-) -> Iterator[Job]:
-    with open_job(options, time_limit, effort) as job:
-        job.notes += data.notes
-        if isinstance(data, GeneTrees) and (warning := gene_id_warning(data)):
-            warnings.warn(warning, stacklevel=4)  # at once: the run may be refused or very long
-        check_taxon_count(len(data.taxa))
-        if isinstance(data, GeneTrees | QuartetWeights):
-            job.notes += remarks(data)
-        yield job
+def _notes(data: Data) -> list[str]:
+    return [*data.notes, *(remarks(data) if isinstance(data, GeneTrees | QuartetWeights) else ())]
 
 
-def _finished(job: Job, result: Result, method: str) -> Result:
+def _finished(job: Job, result: Result, method: str, notes: list[str]) -> Result:
     result.method, result.backend = method, job.backend.name
-    result.notes, result.seconds = job.notes, job.monitor.seconds
+    result.notes, result.seconds = notes + job.notes, job.monitor.seconds
     return result
 
 
@@ -162,7 +155,8 @@ def infer(
     if bootstrap:
         check_resampling(data)
     analysis = Analysis(method, Conversion(model, max_distance, parsimony_replicates), options)
-    with _job(data, run, time_limit, effort) as job:
+
+    def work(job: Job) -> Result:
         if checkpoint is not None:
             settings = (
                 method,
@@ -183,7 +177,9 @@ def infer(
             if result._bootstrap is not None:
                 result.tree.labels, result._labels_are = dict(result._bootstrap), "bootstrap shares"
         _root(job, result, outgroup)
-        return _finished(job, result, method)
+        return _finished(job, result, method, _notes(data))
+
+    return run_job(work, run, time_limit, effort)
 
 
 def score(
@@ -205,7 +201,9 @@ def score(
     trees = given_trees(tree, data.taxa)
     if outgroup is not None:
         outgroup_mask(data.taxa, outgroup)
-    with _job(data, options) as job:
+    notes = _notes(data)
+
+    def work(job: Job) -> Result:
         evidence = Conversion(model, max_distance, parsimony_replicates).evidence(job, data)
         with job.monitor.stage("score"):
             tallies, scale = tally_trees(job, evidence, trees), plan_table(evidence).scale
@@ -213,9 +211,11 @@ def score(
         for result in results:
             _annotate(job, result, evidence)
             _root(job, result, outgroup)
-            _finished(job, result, "score")
+            _finished(job, result, "score", notes)
         results[0].trees = results
         return results[0]
+
+    return run_job(work, options)
 
 
 def split_decomposition(
@@ -233,11 +233,14 @@ def split_decomposition(
     if not min_weight >= 0:
         raise InputError(f"the minimum weight must be 0 or more, not {min_weight}")
     data = _input(data, model)
-    with _job(data, options) as job:
+
+    def work(job: Job) -> Result:
         evidence = Conversion(model, max_distance, parsimony_replicates).evidence(job, data)
         with job.monitor.stage("splits"):
             result = split_network(job, evidence, min_weight)
-        return _finished(job, result, "splits")
+        return _finished(job, result, "splits", _notes(data))
+
+    return run_job(work, options)
 
 
 def distances(
@@ -283,5 +286,6 @@ def listing_quartets(
     source: Any, conversion: Conversion, options: RunOptions
 ) -> Iterator[tuple[Job, Iterator[QuartetWeights]]]:
     data = _input(source, conversion.model)
-    with _job(data, options) as job, job.monitor.stage("quartets"):
+    with open_job(options) as job, job.monitor.stage("quartets"):
+        job.notes += _notes(data)
         yield job, quartet_pieces(job, conversion.evidence(job, data))

@@ -13,18 +13,25 @@ from .monitor import Monitor
 from .signature import Kernel, kernel_folder
 
 LEVELS = ("baseline", "avx2", "avx512")
-COST_OF_A_THREAD = 1e5  # less work than this is done before a thread has started
+COST_OF_A_THREAD = 2e4  # less work than this is done before another thread has noticed
+
+
+def _library_path() -> str:
+    return os.path.join(kernel_folder(), "cpu_kernels.so")
+
+
+def has_library() -> bool:
+    return os.path.exists(_library_path())
 
 
 @cache
 def _library() -> ctypes.CDLL:
-    path = os.path.join(kernel_folder(), "cpu_kernels.so")
-    if not os.path.exists(path):
+    if not has_library():
         raise BackendError(
             "gpuquartet was installed without a C++ compiler; install GCC or Clang, then reinstall"
         )
     try:
-        library = ctypes.CDLL(path)
+        library = ctypes.CDLL(_library_path())
     except OSError as error:
         raise BackendError(f"the compiled kernels do not load ({error}); reinstall") from error
     library.run_grid.restype = None

@@ -77,7 +77,9 @@ def _few_faults(
     def new_faults(x: int, sides: Array, most: Array) -> Array:
         scores.backend.monitor.tick((x / scores.n) ** 3)
         holds_x = sides[:, x // 32, None] >> x % 32 & 1
-        return faults_of_last(scores, x, sides ^ holds_x * packed_masks([(2 << x) - 1], scores.n), most)
+        return faults_of_last(
+            scores, x, sides ^ holds_x * packed_masks([(2 << x) - 1], scores.n), most
+        )
 
     def newcomers(x: int) -> list[int]:
         return [s ^ (2 << x) - 1 if s & 1 else s for s in anchored(x)] if x > 2 else []
@@ -104,7 +106,9 @@ def _nearly_anchored(scores: Scores, x: int) -> list[int]:
     def new_faults(y: int, sides: Array, most: Array) -> Array:
         return anchored_faults(scores, x, y, sides, most, weak=False)
 
-    return grow_splits(scores, range(x), lambda sizes, _: np.maximum(sizes - 1, 1), new_faults, prefixes)
+    return grow_splits(
+        scores, range(x), lambda sizes, _: np.maximum(sizes - 1, 1), new_faults, prefixes
+    )
 
 
 def _indices(scores: Scores, sides: list[int], averaged: Averaged) -> dict[int, float]:

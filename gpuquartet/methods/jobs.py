@@ -1,24 +1,28 @@
 """Opening the backend, the checkpoint and the cluster for one call."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
-from typing import TypedDict
+from typing import TypedDict, TypeVar
 
 import numpy as np
 
 from ..backend import Monitor, open_backend
+from ..backend.cpu import has_library
 from ..backend.job import Job
 from ..backend.memory import parse_size
 from ..checkpoint import Checkpoint
-from ..errors import InputError
+from ..errors import BackendError, InputError, LimitError
 from ..io.detect import Data
 from ..limits import MAX_THREADS
 from ..model.alignment import Alignment
 from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
 from ..storage import Path
+
+
+Outcome = TypeVar("Outcome")
 
 
 class RunOptions(TypedDict, total=False):
@@ -69,6 +73,28 @@ def open_job(
     finally:
         if job.cluster is not None:
             job.cluster.close()
+
+
+def run_job(
+    work: Callable[[Job], Outcome],
+    options: RunOptions,
+    time_limit: float | None = None,
+    effort: float = 1,
+) -> Outcome:
+    """Under `auto`, work that the GPU cannot finish starts again on the CPU."""
+    on_gpu = False
+    try:
+        with open_job(options, time_limit, effort) as job:
+            on_gpu = job.backend.name == "cuda"
+            return work(job)
+    except (BackendError, LimitError) as error:
+        if not on_gpu or options.get("backend", "auto") != "auto":
+            raise
+        reason = f"the cuda backend gave up: {error}"
+    left = time_limit and max(time_limit - sum(job.monitor.seconds.values()), 0)
+    with open_job(options | {"backend": "cpu" if has_library() else "numpy"}, left, effort) as job:
+        job.notes.append(reason)
+        return work(job)
 
 
 def open_checkpoint(path: Path, data: Data, *settings: object) -> Checkpoint:

@@ -28,7 +28,8 @@ def buneman_indices(scores: Scores, order: Array, runs: list[tuple[int, int]]) -
     lanes, levels = kernel("buneman_indices").constants["THREADS"], max(int(depth.max()), 1)
     tiles = xp.zeros((rounded_up(n, lanes) // lanes, n, lanes), dtype=xp.float64)
     for tile, first in enumerate(range(0, n, lanes)):
-        tiles[tile, :, : n - first] = distances[:, first : first + lanes]
+        stop = min(first + lanes, n)
+        tiles[tile, :, : stop - first] = distances[:, first:stop]
     blocks = tiles.shape[0] * n
     slots = backend.slots(blocks, 8 * levels * lanes)
     indices = xp.full(len(runs), HUGE, dtype=xp.float64)

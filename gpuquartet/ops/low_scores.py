@@ -55,7 +55,9 @@ def faults_of_last(scores: Scores, x: int, sides: Array, limits: Array) -> Array
     not supported, up to each limit."""
     backend, xp = scores.backend, scores.backend.xp
     if not backend.has_kernels:
-        low = (_scores_ending_at(scores, side, x) <= scores.tolerance for side in unpacked_masks(sides))
+        low = (
+            _scores_ending_at(scores, side, x) <= scores.tolerance for side in unpacked_masks(sides)
+        )
         return np.minimum(
             np.array([int(xp.count_nonzero(found)) for found in low], np.int64), limits
         )
@@ -86,7 +88,7 @@ def lowest_scores(scores: Scores, side: int, wanted: int) -> Array:
             queries = np.stack(np.broadcast_arrays(0, starts, stops, capacity + 1), axis=1)
             cost = min(len(taxa), TAXA_IN_A_QUERY) * n * side.bit_count() / 2
             offered = int(_launch(scores, n, masks, queries, ceiling, buffer, cost)[0])
-            found, whole = backend.to_host(buffer[:offered]), offered <= capacity
+            found, whole = backend.to_host(buffer[: min(offered, capacity)]), offered <= capacity
         else:
             taxa, whole = waiting[:1], True
             found = backend.to_host(_scores_ending_at(scores, side, int(taxa[0])))

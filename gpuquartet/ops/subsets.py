@@ -10,6 +10,7 @@ from math import comb
 import numpy as np
 
 from ..backend import Array, Backend
+from ..backend.signature import kernel
 from ..model.ranks import PAIRINGS, unrank
 from .arrays import gather, popcount, rounded_up, scatter_add, widened, windows
 
@@ -74,7 +75,7 @@ class SubsetTable:
                 for sets, _, scores in self._scored_partitions(backend.to_device(highs), size):
                     scatter_add(xp, self.best, sets, xp.max(scores, axis=1))
             return
-        scratch_size = LOW_BITS * self._host_terms[0, 0].size + (
+        scratch_size = kernel("subset_layer").constants["MAX_LOW"] * self._host_terms[0, 0].size + (
             max(1 << size, 2 * _MOST_LANES) << low
         )
         slots = backend.slots(len(highs), scratch_size * self._host_terms.itemsize)
@@ -173,7 +174,7 @@ class SubsetTable:
             if residues is not None:
                 store(all_sets, xp.ones((all_sets.shape[0], len(MODULI)), dtype=xp.int64))
             return xp.stack([xp.zeros_like(all_sets), all_sets], axis=1)
-        found = []
+        found = [xp.zeros((0, 2), dtype=xp.int64)]
         for sets, parts, scores in self._scored_partitions(all_sets, size):
             tied = scores == widened(xp, xp.take(self.best, sets))[:, None]
             others = sets[:, None] - parts

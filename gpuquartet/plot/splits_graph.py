@@ -43,9 +43,9 @@ def splits_graph(splits: Splits) -> SplitsGraph:
     # A split points toward the middle of its side, as in the equal-angle algorithm.
     middle = around @ np.exp(2j * np.pi * np.arange(n) / n)
     turn = np.where(np.abs(middle) > 1e-9, np.angle(middle), np.arange(count))
-    steps = np.array(list(splits.weights.values())) * np.exp(
-        1j * (turn + ~is_arc * np.sin(np.arange(count)) / 5)
-    )
+    for split in np.flatnonzero(~is_arc):
+        turn[split] = _open_angle(inside, turn, split)
+    steps = np.array(list(splits.weights.values())) * np.exp(1j * turn)
     ordered = sorted(vertices)
     sides = membership(ordered, count) if count else np.zeros((1, 0), dtype=bool)
     edges = [
@@ -59,6 +59,17 @@ def splits_graph(splits: Splits) -> SplitsGraph:
         edges,
         of_taxon,
     )
+
+
+def _open_angle(inside: Array, turn: Array, split: int) -> float:
+    """Near the split's own angle, but not parallel to a split that it forms boxes with."""
+    own = inside[split]
+    crossed = (inside & own).any(axis=1) & (inside & ~own).any(axis=1) & (~inside & own).any(axis=1)
+    changes = np.linspace(-1, 1, 41)
+    openness = np.abs(np.sin(turn[split] + changes[:, None] - turn[crossed])).min(
+        axis=1, initial=0.5
+    )
+    return float(turn[split] + changes[np.argmax(openness - np.abs(changes) / 10)])
 
 
 def _check_size(vertices: int) -> None:

@@ -1,0 +1,58 @@
+"""The main job beside ASTRAL-IV, ASTRAL-III and TREE-QMC: whole processes, on the same cores.
+
+The peers are the commands astral4, astral3 and tree-qmc on PATH; one that is absent is left out.
+Their trees are scored by `gpuquartet score`.
+
+    python bench/peers.py [NAME ...]
+"""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from common import CORES, DATA, Record, ours, timed
+
+PEERS = {"tree-qmc": [], "astral3": [], "astral4": ["-t", CORES]}
+FOR_SPEED = (
+    "mammals37_song",
+    "birds48_contracted",
+    "plants103_1kp",
+    "prokaryotes108",
+    "sim201",
+    "genes200x1000",
+)
+FOR_SCORE = ("rosids375", "genes1000x200")
+PATIENCE = 12  # where only speed is compared, a peer is stopped at so many times our time
+SHORTEST_LIMIT, LONGEST_LIMIT = 20, 300
+
+
+def compare(record, name):
+    (genes,) = DATA.glob(f"*/{name}.tre")
+    budget = ["--max-memory", "4G"] if name in FOR_SCORE else []
+    own, report = ours("infer", genes, "--backend", "cpu", *budget, repeats=3)
+    facts = {key: report[key] for key in ("score", "optimal", "upper_bound")}
+    record.add(data=name, tool="gpuquartet", seconds=own.seconds, megabytes=own.megabytes, **facts)
+    limit = LONGEST_LIMIT if name in FOR_SCORE else max(SHORTEST_LIMIT, PATIENCE * own.seconds)
+    for peer, options in PEERS.items():
+        if not shutil.which(peer):
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            tree = Path(folder) / "tree.nwk"
+            run = timed([peer, "-i", genes, "-o", tree, *options], limit)
+            score = ours("score", genes, "--tree", tree)[1]["score"] if run.finished else None
+        ratio = run.seconds / own.seconds
+        record.add(
+            data=name,
+            tool=peer,
+            seconds=run.seconds,
+            finished=run.finished,
+            ratio=ratio,
+            score=score,
+        )
+
+
+if __name__ == "__main__":
+    record = Record("peers")
+    for name in sys.argv[1:] or FOR_SPEED + FOR_SCORE:
+        compare(record, name)

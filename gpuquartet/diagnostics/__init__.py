@@ -1,0 +1,1 @@
+"""Running every kernel against its reference: for `doctor`, the tests and the benchmarks."""

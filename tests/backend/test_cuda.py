@@ -1,0 +1,133 @@
+"""The `cuda` backend's own Python, on the stand-in device."""
+
+from math import comb
+
+import numpy as np
+import pytest
+from examples import as_data, messy_genes, random_weights
+from stand_in import CompileException, CUDADriverError, CUDARuntimeError
+
+import gpuquartet as gq
+from gpuquartet.backend import cuda, open_backend
+from gpuquartet.backend.signature import kernel
+from gpuquartet.diagnostics import inputs
+from gpuquartet.ops.count_quartets import QuartetCounter
+from gpuquartet.ops.subsets import SubsetTable, cut_terms
+
+
+def raising(error):
+    def fail(*arguments, **keywords):
+        raise error
+
+    return fail
+
+
+def traffic(plug_in, n, genes):
+    device = plug_in()
+    copies = [gq.simulate.model_tree(n).newick()] * genes
+    assert gq.infer(copies, backend="cuda").optimal
+    return device.counts
+
+
+def test_transfers_and_waits_do_not_grow_with_the_quartets(plug_in):
+    def total(counts):
+        return counts["uploads"] + counts["downloads"] + counts["waits"]
+
+    few, many = traffic(plug_in, 24, 30), traffic(plug_in, 24, 3000)
+    assert total(many) == total(few)
+    # Twice the taxa have 18 times the quartets. The listing reads one count back for each taxon.
+    large = traffic(plug_in, 48, 3000)
+    assert total(large) - total(many) <= 24
+    assert large["bytes downloaded"] < 5 * many["bytes downloaded"]
+
+
+def test_launches_fill_a_large_gpu_and_stay_short(plug_in):
+    device = plug_in(run=lambda *launch: None, multiprocessors=132)
+    backend = open_backend("cuda")
+    counter = QuartetCounter(backend, inputs.gene_trees(200, 224, whole=True))
+    counter.load(range(7))
+    counter.add_to(backend.xp.zeros((3, comb(200, 4)), dtype=np.uint8), range(200))
+    assert all(blocks >= 10 * 132 for _, _, blocks in device.launches)
+
+    table = SubsetTable(backend, *cut_terms(np.zeros((3, comb(26, 4)), dtype=np.int64), 26))
+    device.launches.clear()
+    table.run_layer(19)
+    grids = [blocks for _, _, blocks in device.launches]
+    assert len(grids) > 1 and sum(grids) == len(table.layers[19][1]) and grids[0] >= 132
+    assert grids[0] * table.partitions_in(19) / sum(grids) / 2 <= backend.launch_cost
+
+
+def test_the_stand_in_refuses_what_cupy_lets_through(plug_in):
+    device = plug_in()
+    compiled = kernel("four_point")
+    function = device.RawModule(
+        code=compiled.source("void"), options=cuda.NVRTC_OPTIONS
+    ).get_function("four_point")
+    distances, table = (
+        device.xp.zeros((4, 4), dtype=np.int32),
+        device.xp.zeros((3, 1), dtype=np.int32),
+    )
+    good = [np.int64(0), np.int32(4), np.int32(0), np.int32(4), distances, table]
+    function((6,), (64,), good)
+    for place, wrong in ((1, 4), (1, np.int64(4)), (4, distances.values), (4, distances[:, ::2])):
+        with pytest.raises(TypeError):
+            function((6,), (64,), [*good[:place], wrong, *good[place + 1 :]])
+    with pytest.raises(ValueError, match="grid"):
+        function((0,), (64,), good)
+    for mistake in (
+        np.asarray,
+        lambda array: array + np.ones(1),
+        lambda array: np.ones(1) + array,
+        range,
+    ):
+        with pytest.raises(TypeError):
+            mistake(table)
+
+
+@pytest.mark.parametrize(
+    ("count", "driver", "sentence"),
+    [
+        (raising(CUDARuntimeError(35)), 0, "no NVIDIA driver is installed"),
+        (raising(CUDARuntimeError(35)), 11040, "supports CUDA 11.4, which is too old"),
+        (raising(CUDARuntimeError(100)), 12080, "no CUDA device is visible"),
+        (raising(RuntimeError("libcuda.so: cannot open\nmore")), 0, "CUDA does not start"),
+    ],
+)
+def test_no_usable_device(plug_in, count, driver, sentence):
+    runtime = plug_in().cuda.runtime
+    runtime.getDeviceCount, runtime.driverGetVersion = count, lambda: driver
+    with pytest.raises(gq.BackendError, match=sentence) as caught:
+        open_backend("cuda")
+    assert "\n" not in str(caught.value)
+    result = gq.infer(messy_genes(6, 5, 0))
+    assert result.backend == "cpu" and sentence in result.summary()
+
+
+@pytest.mark.parametrize(
+    "error", [CompileException("kernel.cu(1): error: bad\nlog"), RuntimeError("no headers")]
+)
+def test_auto_goes_on_when_nothing_compiles(plug_in, error):
+    plug_in().RawModule = raising(error)
+    result = gq.infer(messy_genes(6, 5, 0))
+    assert result.backend == "cpu" and "the cuda backend is unavailable" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("error", "kind", "sentence"),
+    [
+        (MemoryError("Out of memory allocating"), gq.LimitError, "ran out of memory"),
+        (CUDADriverError("CUDA_ERROR_LAUNCH_TIMEOUT"), gq.BackendError, "the GPU failed"),
+    ],
+)
+def test_a_failure_midway(plug_in, error, kind, sentence):
+    plug_in(run=raising(error))
+    with pytest.raises(kind, match=sentence):
+        gq.infer(messy_genes(6, 5, 0), backend="cuda")
+    result = gq.infer(messy_genes(6, 5, 0))
+    assert result.backend == "cpu" and result.optimal and sentence in result.summary()
+
+
+def test_the_budget_is_the_devices(plug_in):
+    plug_in(memory=1 << 20)
+    with pytest.raises(gq.LimitError, match="subset-dp on 20 taxa needs"):
+        gq.infer(as_data(random_weights(20, "sparse", 0), 20), "subset-dp", backend="cuda")

@@ -1,0 +1,157 @@
+"""Checkpoints and clusters must change nothing about the result."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from examples import ROOT, messy_genes
+
+import gpuquartet as gq
+from gpuquartet import checkpoint
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def outcome(result):
+    return result.report() | {"seconds": None, "notes": None}
+
+
+@pytest.mark.parametrize(
+    ("method", "n", "count", "sections"),
+    [
+        ("optimal", 24, 500, {"count", "search"}),
+        ("search", 60, 4, {"search"}),
+        ("subset-dp", 12, 9, {"subsets"}),
+    ],
+)
+def test_every_saved_state_resumes_to_the_same_result(
+    monkeypatch, tmp_path, method, n, count, sections
+):
+    genes, saved, write = messy_genes(n, count, 1), [], checkpoint.write_files
+
+    def keep(writers):
+        write(writers)
+        saved.append(shutil.copy(*writers, tmp_path / str(len(saved))))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "SECONDS_BETWEEN_SAVES", 0)
+        patch.setattr(checkpoint, "write_files", keep)
+        whole = gq.infer(genes, method, checkpoint=tmp_path / "run")
+    assert outcome(whole) == outcome(gq.infer(genes, method)) and len(saved) > 3
+    assert {key.split(".")[0] for key in np.load(saved[-1]) if "." in key} == sections
+    for path in saved:
+        resumed = gq.infer(genes, method, checkpoint=path)
+        assert outcome(resumed) == outcome(whole) and "resumed" in resumed.notes[-1]
+
+
+def test_a_killed_process_resumes(tmp_path):
+    genes, path = ROOT / "examples" / "simulated_genes.nwk", tmp_path / "run"
+    script = f"""import os, gpuquartet as gq
+from gpuquartet import checkpoint
+checkpoint.SECONDS_BETWEEN_SAVES, write = 0, checkpoint.write_files
+checkpoint.write_files = lambda writers: (write(writers), os.kill(os.getpid(), 9))
+gq.infer({str(genes)!r}, checkpoint={str(path)!r})"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
+    resumed = gq.infer(genes, checkpoint=path)
+    assert outcome(resumed) == outcome(gq.infer(genes)) and "resumed" in resumed.notes[-1]
+
+
+def test_other_input_other_formats_and_other_files_are_refused_and_kept(tmp_path):
+    genes, path = messy_genes(8, 5, 0), tmp_path / "run"
+    gq.infer(genes, checkpoint=path)
+    whole = path.read_bytes()
+    for data, options in (
+        (messy_genes(8, 5, 1), {}),
+        (genes, {"seed": 1}),
+        (genes, {"method": "search"}),
+    ):
+        with pytest.raises(gq.InputError, match="other input or options"):
+            gq.infer(data, checkpoint=path, **options)
+    np.savez(tmp_path / "newer.npz", format=2)
+    for content, message in (
+        (whole[:-40], "not a whole"),
+        (b"notes", "not a whole"),
+        ((tmp_path / "newer.npz").read_bytes(), "format 2"),
+    ):
+        path.write_bytes(content)
+        with pytest.raises(gq.InputError, match=message):
+            gq.infer(genes, checkpoint=path)
+        assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize("method", ["optimal", "subset-dp"])
+def test_checkpoints_of_format_1_still_open(tmp_path, method):
+    genes = FIXTURES / "simulated_genes12.nwk"
+    resumed = gq.infer(
+        genes, method, checkpoint=shutil.copy(FIXTURES / f"format1_{method}.checkpoint", tmp_path)
+    )
+    assert outcome(resumed) == outcome(gq.infer(genes, method)) and "resumed" in resumed.notes[-1]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        distributed.LocalCluster(
+            **settings,
+            silence_logs=50,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address="127.0.0.1:0",
+        ) as local,
+        distributed.Client(local) as client,
+    ):
+        yield client
+
+
+def test_a_cluster_gives_the_local_result(cluster):
+    address, genes = cluster.scheduler.address, messy_genes(26, 12, 3)
+    model = gq.simulate.model_tree(9, branch_length=0.02)
+    for data, options in (
+        (genes, {}),
+        (genes, {"method": "search"}),
+        (messy_genes(70, 3, 0), {"method": "search"}),
+        (messy_genes(7, 9, 0, individuals=2), {"bootstrap": 6}),
+        (gq.simulate.alignment(model, 100), {"method": "nj", "bootstrap": 6}),
+    ):
+        assert outcome(gq.infer(data, scheduler=address, **options)) == outcome(
+            gq.infer(data, **options)
+        )
+    for data, tree in ((genes, gq.infer(genes).tree), (model.distances(), model.tree)):
+        assert outcome(gq.score(data, tree, scheduler=address)) == outcome(gq.score(data, tree))
+    assert sum(cluster.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 30
+
+
+def test_a_worker_killed_mid_run(cluster):
+    genes, killed, done = messy_genes(20, 10, 5), [], threading.Event()
+
+    def kill_a_busy_worker():
+        while not killed and not done.wait(0.02):
+            states = cluster.run(
+                lambda dask_worker: (
+                    os.getpid(),
+                    [str(task.key) for task in dask_worker.state.executing],
+                )
+            )
+            for process, keys in states.values():
+                if not killed and any(key.startswith("_run") for key in keys):
+                    os.kill(process, signal.SIGKILL)
+                    killed.append(process)
+
+    (killer := threading.Thread(target=kill_a_busy_worker)).start()
+    try:
+        shared = gq.infer(genes, "search", bootstrap=24, scheduler=cluster.scheduler.address)
+    finally:
+        done.set()
+        killer.join()
+    assert killed and outcome(shared) == outcome(gq.infer(genes, "search", bootstrap=24))

@@ -1,0 +1,96 @@
+// The checked build: a block is THREADS real threads with a real barrier, so that the sanitizers see
+// what a GPU's lanes would do. Two teams take alternate blocks, each with its own copy of the kernel
+// and so its own shared memory, which shows races between blocks too.
+//
+// Usage: program VARIANT FIRST_BLOCK BLOCKS ARGUMENT...
+// An argument is =CELL for a scalar, the path of an array, or @path for one too large to copy.
+#include <fcntl.h>
+#include <pthread.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+#include <utility>
+
+struct Team {
+    pthread_barrier_t within_block, between_blocks;
+};
+struct Lane {
+    Team* team;
+    int team_number, index, count;
+    long long slot;
+};
+static thread_local Lane* self;
+
+#define CHECKED_BUILD
+#define KERNEL(name, ...) static void name(i64 first_block, i64, __VA_ARGS__)
+#define SHARED static
+#define SLOT (self->slot)
+#define LANE (self->index)
+#define LANES (self->count)
+static void barrier() { pthread_barrier_wait(&self->team->within_block); }
+
+#include "cpu/entry.h"
+
+typedef void (*Entry)(i64 first_block, const i64* cells);
+struct Variant {
+    const char* name;
+    int threads;
+    Entry of_team[2];
+};
+
+static const Variant* chosen;
+static i64 first_block, blocks, cells[32];
+
+static void* run_lane(void* lane) {
+    self = (Lane*)lane;
+    for (self->slot = self->team_number; self->slot < blocks; self->slot += 2) {
+        chosen->of_team[self->team_number](first_block, cells);
+        // A lane that skipped a barrier waits here while the others wait there, and the run hangs.
+        pthread_barrier_wait(&self->team->between_blocks);
+    }
+    return nullptr;
+}
+
+static int run(const Variant* variants, int argc, char** argv) {
+    for (chosen = variants; strcmp(chosen->name, argv[1]);) chosen++;
+    first_block = atoll(argv[2]), blocks = atoll(argv[3]);
+    int files[32];
+    i64 sizes[32] = {};
+    for (int i = 0; i < argc - 4; i++) {
+        const char* word = argv[4 + i];
+        if (word[0] == '=') {
+            cells[i] = atoll(word + 1);
+            continue;
+        }
+        files[i] = open(word + (word[0] == '@'), O_RDWR);
+        const i64 size = lseek(files[i], 0, SEEK_END);
+        if (word[0] == '@') {
+            cells[i] = (i64)mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED, files[i], 0);
+        } else {
+            cells[i] = (i64)malloc(sizes[i] = size);  // exactly, so that one step past it is caught
+            if (pread(files[i], (void*)cells[i], size, 0) != size) return 2;
+        }
+    }
+    static Team teams[2];
+    static Lane lanes[512];
+    static pthread_t threads[512];
+    const int count = chosen->threads, total = count * (blocks > 1 ? 2 : 1);
+    for (Team& team : teams) {
+        pthread_barrier_init(&team.within_block, nullptr, count);
+        pthread_barrier_init(&team.between_blocks, nullptr, count);
+    }
+    pthread_attr_t small_stack;
+    pthread_attr_init(&small_stack);
+    pthread_attr_setstacksize(&small_stack, 1 << 18);
+    for (int i = 0; i < total; i++) {
+        lanes[i] = {teams + i / count, i / count, i % count, count, 0};
+        if (pthread_create(threads + i, &small_stack, run_lane, lanes + i)) return 2;
+    }
+    for (int i = 0; i < total; i++) pthread_join(threads[i], nullptr);
+    for (int i = 0; i < argc - 4; i++)
+        if (sizes[i] && pwrite(files[i], (void*)cells[i], sizes[i], 0) != sizes[i]) return 2;
+    return 0;
+}

@@ -1,0 +1,70 @@
+import array_api_strict
+import numpy as np
+import pytest
+from stand_in import Device
+
+import gpuquartet as gq
+from gpuquartet import backend as backends
+from gpuquartet.backend import Backend, cuda, open_backend
+from gpuquartet.cli import main
+
+
+class StrictBackend(Backend):
+    """The references, on arrays that allow nothing outside the array API."""
+
+    def __init__(self, **settings):
+        super().__init__(**settings)
+        self.xp = array_api_strict
+
+    def to_device(self, array, dtype=None):
+        return self.xp.asarray(np.array(array, dtype=dtype, order="C"))
+
+    def to_host(self, array):
+        assert not isinstance(array, np.ndarray)
+        return np.array(np.from_dlpack(array))
+
+
+@pytest.fixture
+def plug_in(monkeypatch):
+    """Makes the `cuda` backend run on a stand-in with these settings, and gives the stand-in."""
+
+    def plug(**settings):
+        device = Device(**settings)
+
+        def import_cupy():
+            cuda._require_device(device)
+            return device, device.xp
+
+        monkeypatch.setattr(cuda, "import_cupy", import_cupy)
+        return device
+
+    return plug
+
+
+@pytest.fixture(params=["cpu", "strict", "stand-in", pytest.param("cuda", marks=pytest.mark.gpu)])
+def backend_name(request, monkeypatch, plug_in):
+    """The name under which each way of running is asked for."""
+    if request.param == "strict":
+        monkeypatch.setattr(backends, "Backend", StrictBackend)
+        return "numpy"
+    if request.param == "stand-in":
+        plug_in()
+        return "cuda"
+    if request.param == "cuda":
+        try:
+            open_backend("cuda")
+        except gq.BackendError as error:
+            pytest.skip(str(error))
+    return request.param
+
+
+@pytest.fixture
+def command(capfd, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, and gives its exit code, output and messages."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        return code, *capfd.readouterr()
+
+    return run

@@ -1,0 +1,197 @@
+"""A stand-in for a GPU and CuPy that is stricter than both, for the `cuda` backend's own Python.
+
+Its arrays never mix with host arrays or turn into them, its namespace has only the names of the
+array API, fresh memory holds garbage, and a launch checks everything that CuPy leaves unchecked.
+"""
+
+import operator
+import re
+from collections import Counter
+from types import SimpleNamespace
+
+import array_api_strict
+import numpy as np
+
+from gpuquartet.backend import cpu
+from gpuquartet.backend.cuda import NVRTC_OPTIONS, PROBE
+from gpuquartet.backend.signature import DTYPES, kernel
+
+DATA_DEPENDENT = ("nonzero", "unique_values")  # their shapes make the host wait
+
+
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"cudaError{status}")
+        self.status = status
+
+
+class CUDADriverError(RuntimeError):
+    pass
+
+
+class CompileException(Exception):
+    pass
+
+
+def run_on_cpu(compiled, variant, first_block, blocks, values):
+    """With one thread, since the GPU's launch offers one copy of each sum."""
+    entry = getattr(cpu._library(), f"{compiled.name}_{variant}_{cpu.supported_levels()[-1]}")
+    cpu._library().run_grid(entry, cpu.pack_cells(values), first_block, blocks, 1)
+
+
+def _array_type(device):
+    def unwrap(value):
+        if isinstance(value, np.ndarray):
+            raise TypeError("a host array was mixed with device arrays")
+        if isinstance(value, list | tuple):
+            return type(value)(map(unwrap, value))
+        return value.values if isinstance(value, DeviceArray) else value
+
+    def wrap(value):
+        if isinstance(value, list | tuple):
+            return tuple(map(wrap, value))
+        return (
+            DeviceArray(np.asarray(value)) if isinstance(value, np.ndarray | np.generic) else value
+        )
+
+    def lifted(function, waits=False):
+        def call(*arguments, **keywords):
+            device.counts["waits"] += waits
+            return wrap(function(*unwrap(arguments), **{k: unwrap(v) for k, v in keywords.items()}))
+
+        return call
+
+    class DeviceArray:
+        __array_ufunc__ = __iter__ = None
+
+        def __init__(self, values):
+            self.values = values
+
+        def __getattr__(self, name):
+            if name in ("shape", "ndim", "dtype", "flags", "itemsize"):
+                return getattr(self.values, name)
+            raise AttributeError(name)
+
+        def __array__(self, *arguments, **keywords):
+            raise TypeError("a device array was copied to the host implicitly")
+
+        def _scalar(self, kind):
+            device.counts["downloads"] += 1
+            return kind(self.values)
+
+        def __int__(self):
+            return self._scalar(int)
+
+        def __float__(self):
+            return self._scalar(float)
+
+        def __bool__(self):
+            return self._scalar(bool)
+
+    for name in "getitem setitem neg invert lt le gt ge eq ne".split():
+        setattr(DeviceArray, f"__{name}__", lifted(getattr(operator, f"__{name}__")))
+    for name in "add sub mul truediv floordiv mod pow matmul and or xor lshift rshift".split():
+        for prefix in ("", "r", "i"):
+            method = getattr(np.ndarray, f"__{prefix}{name}__")
+            setattr(DeviceArray, f"__{prefix}{name}__", lifted(method))
+    return DeviceArray, lifted
+
+
+class Device:
+    """Plays the module `cupy`, and has its array-API namespace as `xp`."""
+
+    __version__ = "stand-in"
+
+    def __init__(self, run=run_on_cpu, memory=8 << 30, multiprocessors=40):
+        self.run, self.memory = run, memory
+        self.counts, self.launches = Counter(), []
+        self.ndarray, lifted = _array_type(self)
+        self.xp = SimpleNamespace()
+        for name in array_api_strict.__all__:
+            if not name.startswith("_") and hasattr(np, name):
+                member = getattr(np, name)
+                is_function = callable(member) and not isinstance(member, type)
+                setattr(
+                    self.xp, name, lifted(member, name in DATA_DEPENDENT) if is_function else member
+                )
+        self.xp.empty = lambda shape, dtype: self._allocate(shape, dtype, 0x5A)
+        self.xp.zeros = lambda shape, dtype: self._allocate(shape, dtype, 0)
+        properties = {
+            "name": b"stand-in",
+            "major": 8,
+            "minor": 0,
+            "multiProcessorCount": multiprocessors,
+        }
+        self.cuda = SimpleNamespace(
+            runtime=SimpleNamespace(
+                CUDARuntimeError=CUDARuntimeError,
+                getDevice=lambda: 0,
+                getDeviceCount=lambda: 1,
+                getDeviceProperties=lambda device: properties,
+                driverGetVersion=lambda: 12080,
+                memGetInfo=lambda: (self.memory, self.memory),
+            ),
+            driver=SimpleNamespace(CUDADriverError=CUDADriverError),
+            compiler=SimpleNamespace(CompileException=CompileException),
+            get_current_stream=lambda: SimpleNamespace(
+                synchronize=lambda: self.counts.update(["waits"])
+            ),
+        )
+
+    def _allocate(self, shape, dtype, byte):
+        values = np.zeros(shape, dtype)
+        if values.nbytes > self.memory:
+            raise MemoryError("Out of memory allocating")
+        if byte and values.nbytes < 1 << 26:
+            values.reshape(-1).view(np.uint8)[:] = byte
+        return self.ndarray(values)
+
+    def get_default_memory_pool(self):
+        return SimpleNamespace(free_bytes=lambda: 0, used_bytes=lambda: 0)
+
+    def asarray(self, host):
+        assert isinstance(host, np.ndarray)
+        self.counts["uploads"] += 1
+        return self.ndarray(host.copy())
+
+    def asnumpy(self, array):
+        assert isinstance(array, self.ndarray)
+        self.counts["downloads"] += 1
+        self.counts["bytes downloaded"] += array.values.nbytes
+        return np.array(array.values)
+
+    def RawModule(self, *, code, options):
+        assert options == NVRTC_OPTIONS
+        if code == PROBE:
+            return SimpleNamespace(
+                get_function=lambda _: lambda grid, block, args: args[0].values.fill(7)
+            )
+        variant = re.search(r"^typedef (\w+) T;$", code, re.MULTILINE)[1]
+
+        def get_function(name):
+            assert code == kernel(name).source(variant)
+            return lambda grid, block, args: self._launch(kernel(name), variant, grid, block, args)
+
+        return SimpleNamespace(get_function=get_function)
+
+    def _launch(self, compiled, variant, grid, block, arguments):
+        if not (type(grid) is tuple and len(grid) == 1 and 0 < grid[0] < 2**31):
+            raise ValueError(f"a grid of {grid}")
+        if block != (compiled.constants["THREADS"],) or type(arguments[0]) is not np.int64:
+            raise ValueError("a wrong block, or a wrong first block")
+        values = []
+        for parameter, value in zip(compiled.parameters, arguments[1:], strict=True):
+            dtype = DTYPES[variant if parameter.type == "T" else parameter.type]
+            if parameter.shape is None:
+                fits = type(value) is dtype.type
+            else:
+                fits = (
+                    isinstance(value, self.ndarray)
+                    and value.dtype == dtype
+                    and value.flags.c_contiguous
+                )
+            if not fits:
+                raise TypeError(f"{compiled.name} cannot take that {parameter.name}")
+            values.append(value if parameter.shape is None else value.values)
+        self.launches.append((compiled.name, variant, grid[0]))
+        self.run(compiled, variant, int(arguments[0]), grid[0], values)

@@ -1,0 +1,103 @@
+"""Against the published data and other programs' answers on them."""
+
+import csv
+import re
+
+import pytest
+from examples import DATA, needs_data
+
+import gpuquartet as gq
+from gpuquartet.io.nexus import Nexus
+from gpuquartet.io.splits import read_nexus_splits
+from gpuquartet.io.text import read_text
+
+pytestmark = needs_data
+
+
+def rows(name):
+    if not DATA.is_dir():
+        return []
+    with open(DATA / name) as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+@pytest.mark.parametrize("row", rows("answers.tsv"), ids=lambda row: row["file"])
+def test_best_known_scores(row):
+    result = gq.infer(DATA / row["file"], max_memory="4G")
+    if row["proved"] == "yes":
+        assert result.optimal and result.score == int(row["score"])
+    else:
+        assert result.score >= int(row["score"]) * (1 if result.proof_tried else 0.9999)
+        assert result.upper_bound >= int(row["score"])
+    assert gq.score(DATA / row["file"], result.tree).score == result.score
+
+
+@pytest.mark.parametrize("row", rows("SOURCES.tsv"), ids=lambda row: row["file"])
+def test_every_file_is_read(row):
+    path = DATA / row["file"]
+    if "multicopy" in path.name:
+        with pytest.raises(gq.InputError, match="gene family"):
+            gq.read(path)
+    elif path.suffix == ".map":
+        assert len(gq.read(path.with_suffix(".tre"), map=path).taxa) == 45
+    elif "expected" in path.name:
+        assert len(read_nexus_splits(Nexus(read_text(path))).weights) == int(
+            row["count"].split()[0]
+        )
+    else:
+        kind = path.parent.name.replace("alignments", "alignment")
+        assert len(gq.read(path).taxa) == len(gq.read(path, format=kind).taxa) == int(row["taxa"])
+
+
+@pytest.mark.parametrize("name", ["bees_nomiinae", "laurels52_bs10"])
+def test_support_equals_astrals(name):
+    dendropy = pytest.importorskip("dendropy")
+    answer = DATA / "answers" / f"{name}.astral3-annotated.tre"
+    result = gq.score(DATA / "genetrees" / f"{name}.tre", answer)
+    ours = {frozenset(branch.taxa): branch for branch in result.branches}
+    checked = set()
+    for node in dendropy.Tree.get(path=answer, schema="newick", preserve_underscores=True):
+        if node.label:
+            theirs = {
+                key: float(value) for key, value in re.findall(r"(\w+)=([^;\]]+)", node.label)
+            }
+            clade = frozenset(leaf.taxon.label for leaf in node.leaf_iter())
+            branch = ours.get(clade) or ours[frozenset(result.taxa) - clade]
+            for key, (own, *others) in (
+                ("q", branch.shares),
+                ("f", branch.frequencies),
+                ("pp", branch.posteriors),
+            ):
+                expected = [theirs[f"{key}1"], *sorted([theirs[f"{key}2"], theirs[f"{key}3"]])]
+                assert [own, *sorted(others)] == pytest.approx(expected, abs=1e-7)
+            assert (branch.genes, branch.length) == pytest.approx(
+                (theirs["EN"], node.edge.length), abs=1e-7
+            )
+            checked.add(branch.taxa)
+    assert len(checked) == len(ours)
+
+
+@pytest.mark.parametrize(
+    ("distances", "answer"),
+    [
+        ("algae8_basefreq.nex", "algae8_basefreq.expected_buneman.nex"),
+        ("nz7.nex", "nz7.expected_buneman.nex"),
+        ("nz7.nex", "nz7.expected_splitdecomp.nex"),
+        ("dolphins36_with_splitdecomp.nex", "dolphins36_with_splitdecomp.nex"),
+    ],
+)
+def test_splits_equal_splitstrees(distances, answer):
+    data = gq.read(DATA / "distances" / distances)
+    expected = read_nexus_splits(Nexus(read_text(DATA / "distances" / answer))).weights
+    found = (
+        gq.infer(data, "buneman").tree.lengths
+        if "buneman" in answer
+        else gq.split_decomposition(data)._network.weights
+    )
+    # These files hold single-precision distances, whose rounding makes splits of about 1e-9.
+    assert {side: x for side, x in found.items() if x > 1e-7} == pytest.approx(expected, abs=1e-7)
+
+
+def test_the_dolphins_distances_equal_splitstrees():
+    path = DATA / "distances" / "dolphins36_with_splitdecomp.nex"
+    assert gq.distances(path, "p").matrix == pytest.approx(gq.read(path).matrix, abs=1e-7)
