@@ -8,7 +8,9 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+
 from examples import ROOT
+from gpuquartet.backend import signature
 
 FLAGS = {
     "thread": ["-fsanitize=thread"],
@@ -32,13 +34,19 @@ class SanitizerReport(AssertionError):
 @cache
 def program(name, text, variants, sanitizer):
     source, table = '#include "threads.h"\n', []
+    for team in (0, 1):
+        source += f"namespace team{team} {{\n"
+        source += "".join(f'#include "{header}"\n' for header in signature.HEADERS)
+        for variant in variants:
+            source += f"namespace with_{variant} {{\ntypedef {variant} T;\n{text}\n"
+            source += (
+                f"void entry(i64 first, const i64* cells) {{ call({name}, first, 0, cells); }}"
+            )
+            source += "\n}\n"
+        source += "}\n"
     for variant in variants:
-        for team in (0, 1):
-            source += f"namespace {variant}_{team} {{\ntypedef {variant} T;\n{text}\n"
-            source += f"void entry(i64 first, const i64* cells) {{ call({name}, first, 0, cells); }}\n}}\n"
-        table.append(
-            f'{{"{variant}", {variant}_0::THREADS, {{{variant}_0::entry, {variant}_1::entry}}}}'
-        )
+        one, other = (f"team{team}::with_{variant}" for team in (0, 1))
+        table.append(f'{{"{variant}", {one}::THREADS, {{{one}::entry, {other}::entry}}}}')
     source += f"const Variant variants[] = {{{', '.join(table)}}};\n"
     source += "int main(int argc, char** argv) { return run(variants, argc, argv); }\n"
     digest = hashlib.sha256((source + "".join(map(Path.read_text, HEADERS))).encode()).hexdigest()
@@ -80,7 +88,7 @@ def runner(sanitizer, edit=lambda text: text):
             # The sanitizers' fixed shadow addresses clash with newer kernels' randomised layouts.
             line = ["setarch", "-R", path, variant, str(first_block), str(blocks), *words]
             done = subprocess.run(
-                line, env=os.environ | ENVIRONMENT, capture_output=True, text=True, timeout=120
+                line, env=os.environ | ENVIRONMENT, capture_output=True, text=True, timeout=60
             )
             if done.returncode:
                 raise SanitizerReport(f"{kernel.name}: {done.stderr[:4000]}")

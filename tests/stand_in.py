@@ -88,9 +88,9 @@ def _array_type(device):
         def __bool__(self):
             return self._scalar(bool)
 
-    for name in "getitem setitem neg invert lt le gt ge eq ne".split():
+    for name in ["getitem", "setitem", "neg", "invert", "lt", "le", "gt", "ge", "eq", "ne"]:
         setattr(DeviceArray, f"__{name}__", lifted(getattr(operator, f"__{name}__")))
-    for name in "add sub mul truediv floordiv mod pow matmul and or xor lshift rshift".split():
+    for name in ["add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", "and", "or", "xor", "lshift", "rshift"]:
         for prefix in ("", "r", "i"):
             method = getattr(np.ndarray, f"__{prefix}{name}__")
             setattr(DeviceArray, f"__{prefix}{name}__", lifted(method))

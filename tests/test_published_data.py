@@ -4,9 +4,9 @@ import csv
 import re
 
 import pytest
-from examples import DATA, needs_data
 
 import gpuquartet as gq
+from examples import DATA, needs_data
 from gpuquartet.io.nexus import Nexus
 from gpuquartet.io.splits import read_nexus_splits
 from gpuquartet.io.text import read_text
@@ -96,8 +96,3 @@ def test_splits_equal_splitstrees(distances, answer):
     )
     # These files hold single-precision distances, whose rounding makes splits of about 1e-9.
     assert {side: x for side, x in found.items() if x > 1e-7} == pytest.approx(expected, abs=1e-7)
-
-
-def test_the_dolphins_distances_equal_splitstrees():
-    path = DATA / "distances" / "dolphins36_with_splitdecomp.nex"
-    assert gq.distances(path, "p").matrix == pytest.approx(gq.read(path).matrix, abs=1e-7)

@@ -91,13 +91,10 @@ class Cluster:
                 future.release()
 
     def _result(self, future: Any, monitor: Monitor) -> Any:
-        import distributed
-
         while True:
             monitor.tick()
             try:
-                distributed.wait(future, timeout=0.5)
-                return future.result()
+                return future.result(timeout=0.5)
             except TimeoutError:
                 self._wait_for_workers()
             except (Error, MemoryError):

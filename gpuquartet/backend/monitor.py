@@ -91,13 +91,15 @@ class Monitor:
                 total=1,
                 desc=self._stage,
                 bar_format="{desc}: {elapsed}{postfix}",
-                leave=False,
+                leave=not sys.stderr.isatty(),
                 miniters=0,
                 delay=0.5,
-                mininterval=0.2 if sys.stderr.isatty() else 30,
+                mininterval=0.2 if sys.stderr.isatty() else 2,
             )
         if done is not None:
             self._bar.bar_format = "{desc}: {percentage:3.0f}%|{bar:30}| {elapsed}{postfix}"
         if status is not None:
             self._bar.set_postfix_str(status, refresh=False)
-        self._bar.update(0 if done is None else min(done, 1) - self._bar.n)
+        shown = self._bar.update(0 if done is None else min(done, 1) - self._bar.n)
+        if shown and not sys.stderr.isatty():
+            self._bar.mininterval = 60

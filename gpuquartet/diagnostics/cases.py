@@ -59,7 +59,9 @@ def _case(timing_size: int, variants: tuple[str, ...] = ("void",)) -> Callable[.
 @_case(96, ("i16", "u8", "i32"))
 def counting(n: int, variant: str) -> tuple[Run, Work]:
     # Between them the sizes and variants meet full, partial and several chunks of words.
-    count = {"u8": 1 + 31 * (n % 8), "i16": 448 if n > 80 else 225, "i32": 33}[variant]
+    count = {"u8": 1 + 31 * (n % 8), "i16": 448 if n > 80 else 225 if n < 40 else 33, "i32": 33}[
+        variant
+    ]
     genes = inputs.gene_trees(n, count, whole=variant == "i32")
 
     def run(backend: Backend) -> list[Array]:
@@ -156,7 +158,7 @@ def survey(n: int, variant: str) -> tuple[Run, Work]:
 @_case(64, SIGNED)
 def shrinking(n: int, variant: str) -> tuple[Run, Work]:
     weights, met = inputs.weights(n, variant), inputs.random_tree(n).meeting_depths()
-    shifts = min(comb(n, 4) // 20, 300 if n < 60 else 30_000)
+    shifts = min(comb(n, 4) // 5, 300 if n < 60 else 30_000)
 
     def run(backend: Backend) -> list[Array]:
         table, depths = backend.to_device(weights.copy()), backend.to_device(met)

@@ -132,7 +132,9 @@ def read_phylip_distances(text: Text) -> Distances:
         try:
             return _finished(text, *_named_rows(text, lines, n, shape, label), shape)
         except InputError as error:
-            faults.append((getattr(error, "row", n + 1), error))
+            # A square matrix with one short row starts like an upper triangle, and ends unlike it.
+            unlikely = len(shape(n - 1, n)) < 2 < len(lines[-1][1].split()) if lines else False
+            faults.append((-1 if unlikely else getattr(error, "row", n + 1), error))
     raise InputError(str(max(faults, key=lambda fault: fault[0])[1]))
 
 

@@ -21,7 +21,6 @@ from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
 from ..storage import Path
 
-
 Outcome = TypeVar("Outcome")
 
 

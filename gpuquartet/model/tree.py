@@ -192,7 +192,7 @@ class Tree:
             return self
         return Tree(self.taxa, self.clusters, lengths=self.lengths, labels=self.labels)
 
-    def _reaches(self, choose: Callable[[list[int]], int]) -> list[int]:
+    def _reaches(self, choose: Callable[[list[int]], int]) -> list[tuple[int, int]]:
         """For both ends of each branch, the edges from that end to a leaf on its side."""
         parents = self.unrooted().nodes[1]
         children: list[list[int]] = [[] for _ in parents]
@@ -209,15 +209,15 @@ class Tree:
                 if down[child] in others:
                     others.remove(down[child])
                 up[child] = 1 + choose(others)
-        return down[1:] + up[1:]
+        return list(zip(down[1:], up[1:], strict=True))
 
     def depth(self) -> int:
-        """Cut any branch: the most edges from a cut end to its nearest leaf (Erdős et al.)."""
-        return max(self._reaches(min))
+        """The most edges from an end of an internal branch to the nearest leaf on its side."""
+        return max((max(ends) for ends in self._reaches(min) if min(ends)), default=0)
 
     def diameter(self) -> int:
         """The most edges on a path between two leaves."""
-        return 1 + max(self._reaches(max))
+        return 1 + max(map(sum, self._reaches(max)))
 
     def __eq__(self, other: object) -> bool:
         """Trees are equal when they have the same taxa and the same unrooted shape."""

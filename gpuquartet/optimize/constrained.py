@@ -9,7 +9,7 @@ from ..backend import Backend
 from ..errors import LimitError
 from ..model.decomposition import Decomposition, Division
 from ..model.quartets import QuartetTable
-from ..model.taxa import lowest, members_of, packed_masks
+from ..model.taxa import cluster_of, lowest, members_of, packed_masks
 from ..ops.fold_table import fold_table
 from ..ops.pair_weights import pair_weights
 
@@ -18,11 +18,13 @@ BYTES_PER_DIVISION = 1000  # with the weights of its pairs of clusters
 _FEW = 24  # clusters, which Python tests faster than NumPy can be called
 
 
-def decompose(
-    backend: Backend, n: int, clusters: Iterable[int], max_degree: int = 3
-) -> Decomposition:
-    """All trees of at most this degree whose clusters, without taxon 0, are among those given."""
-    known = {*clusters, (1 << n) - 2, *(1 << taxon for taxon in range(1, n))} - {0}
+def decompose(backend: Backend, n: int, sides: Iterable[int], max_degree: int = 3) -> Decomposition:
+    """All trees of at most this degree whose splits are among those given."""
+    known = {
+        *(cluster_of(side, n) for side in sides),
+        (1 << n) - 2,
+        *(1 << taxon for taxon in range(1, n)),
+    } - {0}
     starting_at: list[list[int]] = [[] for _ in range(n)]
     for cluster in sorted(known):
         starting_at[lowest(cluster)].append(cluster)

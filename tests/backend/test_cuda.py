@@ -4,10 +4,10 @@ from math import comb
 
 import numpy as np
 import pytest
-from examples import as_data, messy_genes, random_weights
 from stand_in import CompileException, CUDADriverError, CUDARuntimeError
 
 import gpuquartet as gq
+from examples import as_data, messy_genes, random_weights
 from gpuquartet.backend import cuda, open_backend
 from gpuquartet.backend.signature import kernel
 from gpuquartet.diagnostics import inputs
@@ -37,7 +37,8 @@ def test_transfers_and_waits_do_not_grow_with_the_quartets(plug_in):
     assert total(many) == total(few)
     # Twice the taxa have 18 times the quartets. The listing reads one count back for each taxon.
     large = traffic(plug_in, 48, 3000)
-    assert total(large) - total(many) <= 24
+    assert large["uploads"] == many["uploads"] and large["downloads"] - many["downloads"] <= 24
+    assert large["waits"] <= 2
     assert large["bytes downloaded"] < 5 * many["bytes downloaded"]
 
 

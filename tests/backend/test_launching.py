@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from examples import messy_genes
 
 import gpuquartet as gq
+from examples import messy_genes
 from gpuquartet import limits
 from gpuquartet.backend import cpu, open_backend
 from gpuquartet.backend.memory import parse_size

@@ -9,9 +9,9 @@ import threading
 
 import numpy as np
 import pytest
-from examples import ROOT, messy_genes
 
 import gpuquartet as gq
+from examples import ROOT, messy_genes
 from gpuquartet import checkpoint
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -25,7 +25,7 @@ def outcome(result):
     ("method", "n", "count", "sections"),
     [
         ("optimal", 24, 500, {"count", "search"}),
-        ("search", 60, 4, {"search"}),
+        ("search", 90, 4, {"search"}),
         ("subset-dp", 12, 9, {"subsets"}),
     ],
 )

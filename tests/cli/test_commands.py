@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from examples import ROOT
 
 import gpuquartet as gq
+from examples import ROOT
 from gpuquartet.diagnostics import cases, doctor
 from gpuquartet.methods import METHODS
 
@@ -74,7 +74,10 @@ def test_every_method_from_an_alignment(command, method):
         "r.json",
         *extra.get(method, []),
     )
-    assert code == 0 and gq.read(out)[0] == gq.read("model.nwk")[0]
+    assert code == 0 and gq.read(out)[0].is_binary
+    assert (
+        method == "geometric" or gq.read(out)[0] == gq.read("model.nwk")[0]
+    )  # it is not consistent
     assert method != "qstar" or len(gq.read("q.txt")) == 35
 
 

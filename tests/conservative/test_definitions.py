@@ -15,6 +15,8 @@ from definitions import (
     three_quartets,
     weight_margin,
 )
+
+import gpuquartet as gq
 from examples import (
     as_data,
     names,
@@ -26,8 +28,6 @@ from examples import (
     weighted_splits,
     weights_in,
 )
-
-import gpuquartet as gq
 from gpuquartet.conservative.chains import cover_by_chains
 
 MATRICES = ("tree", "noisy", "ties", "zeros", "non-metric")
@@ -94,9 +94,16 @@ def test_on_every_backend(backend_name):
     check(as_data(weights, 7), expected, backend=backend_name)
 
 
-def test_the_examples_tell_the_family_apart():
-    sizes = [[len(e) for e in from_matrix(n, "noisy", seed)[1].values()] for n, seed in SIZES]
-    assert any(s[0] < s[2] for s in sizes) and any(s[2] < s[3] for s in sizes)
+@pytest.mark.parametrize("n", [8, 10])
+def test_where_the_c_tree_is_finer_than_the_refined_buneman_tree(n):
+    finer = []
+    for seed in range(150):
+        data = gq.Distances(random_matrix(n, "noisy", seed), names(n))
+        if gq.infer(data, "c-tree").tree != gq.infer(data, "refined-buneman").tree:
+            finer.append((data, seed))
+    assert finer
+    for data, seed in finer[:4]:
+        check(data, from_matrix(n, "noisy", seed)[1])
 
 
 @pytest.mark.parametrize("seed", range(12))

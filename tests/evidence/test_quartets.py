@@ -6,6 +6,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 from definitions import buneman_score, gene_quartets, quartet, quartets_of, three_quartets
+
+import gpuquartet as gq
 from examples import (
     as_data,
     messy_genes,
@@ -16,8 +18,6 @@ from examples import (
     tree_of,
     weights_in,
 )
-
-import gpuquartet as gq
 from gpuquartet.backend import Backend
 from gpuquartet.backend.job import Job
 from gpuquartet.evidence import parsimony, tables

@@ -7,10 +7,10 @@ from math import comb
 
 import numpy as np
 import pytest
-from examples import messy_genes
 from sanitized import runner
 from stand_in import run_on_cpu
 
+from examples import messy_genes
 from gpuquartet.backend import open_backend
 from gpuquartet.diagnostics import inputs
 from gpuquartet.ops.count_quartets import QuartetCounter
@@ -22,7 +22,7 @@ from gpuquartet.ops.tally import displayed_plane, tally_table
 N = 572
 B, C, D = N - 3, N - 2, N - 1
 SETS = comb(N, 4)
-ROW = (np.arange(B), B, C, D)
+ROW = np.broadcast_arrays(np.arange(B), B, C, D)
 
 
 @pytest.fixture(params=["cpu", "thread", "address"])

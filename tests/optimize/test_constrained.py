@@ -6,9 +6,9 @@ from math import comb
 import numpy as np
 import pytest
 from definitions import binary_trees, quartets_of, score, three_quartets, trees_within
-from examples import as_data, names, random_splits, random_weights, splits_of, tree_of
 
 import gpuquartet as gq
+from examples import as_data, names, random_splits, random_weights, splits_of, tree_of
 
 
 def some_splits(n, seed):
@@ -132,7 +132,7 @@ def test_two_thirds_equals_exhaustive_search(kind):
             assert (
                 set(map(splits_of, result.ties))
                 == best_of(allowed, lambda t: score(t, n, weights))[1]
-            )  # noqa: B023
+            )
             solved += 1
         else:
             with pytest.raises(gq.NoTreeError):

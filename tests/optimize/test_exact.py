@@ -7,6 +7,8 @@ from math import comb, prod
 import numpy as np
 import pytest
 from definitions import binary_trees, optimum, quartet, score
+
+import gpuquartet as gq
 from examples import (
     WEIGHT_KINDS,
     as_data,
@@ -16,8 +18,6 @@ from examples import (
     splits_of,
     tree_of,
 )
-
-import gpuquartet as gq
 from gpuquartet.backend import open_backend
 from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table
@@ -109,10 +109,10 @@ def test_the_proof_equals_the_subset_dp_on_more_taxa(kind):
             assert Proof(job, table).attempt(start).rows == exact.trees.rows
 
 
-@pytest.mark.parametrize("kind", ["tied", "sparse"])
-def test_ties_counted_by_residues(backend_name, monkeypatch, kind):
+@pytest.mark.parametrize("quartets", [0, 3, 9])
+def test_ties_counted_by_residues(backend_name, monkeypatch, quartets):
     monkeypatch.setattr(subset_dp, "MOST_TIES_TO_KEEP", 0)
-    weights = random_weights(7, kind, 1)
+    weights = dict(list(random_weights(7, "tied", 1).items())[: 5 * quartets : 5])
     result = gq.infer(as_data(weights, 7), "subset-dp", backend=backend_name)
     assert result.ties is None and result.optimal_trees == len(optimum(7, weights)[1]) > 1
 

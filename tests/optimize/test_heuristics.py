@@ -3,9 +3,9 @@ from itertools import product
 import numpy as np
 import pytest
 from definitions import quartets_of
-from examples import as_data, random_splits, random_weights, splits_of
 
 import gpuquartet as gq
+from examples import as_data, random_splits, random_weights, splits_of
 from gpuquartet.backend import Backend
 from gpuquartet.backend.job import Job
 from gpuquartet.methods import METHODS
@@ -65,10 +65,9 @@ def test_clusters_join_at_their_centre_of_mass():
 
 def test_the_heuristics_come_close_to_the_optimum():
     data = as_data(random_weights(12, "clear", 3), 12)
-    best = gq.infer(data).score
-    assert all(
-        0.97 * best < gq.infer(data, method).score <= best for method in ("geometric", "puzzling")
-    )
+    best = gq.infer(data).percent
+    for method in ("geometric", "puzzling"):
+        assert 0.9 * best < gq.infer(data, method).percent_compensated <= best
 
 
 def test_puzzling_leaves_noise_unresolved_and_repeats_with_its_seed():

@@ -3,9 +3,9 @@ from functools import partial
 import numpy as np
 import pytest
 from definitions import gene_quartets, score
-from examples import as_data, messy_genes, random_splits, species_numbers, splits_of, tree_of
 
 import gpuquartet as gq
+from examples import as_data, messy_genes, random_splits, species_numbers, splits_of, tree_of
 from gpuquartet.backend import open_backend
 from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table

@@ -3,10 +3,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from examples import names, random_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 import gpuquartet as gq
+from examples import names, random_matrix
 from gpuquartet.model.splits import Splits
 from gpuquartet.model.taxa import membership
 from gpuquartet.plot.splits_graph import splits_graph

@@ -3,10 +3,10 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 from definitions import gene_quartets, quartet, quartets_of
-from examples import as_data, messy_genes, names, random_splits, species_numbers, tree_of
 from scipy.special import betaincc, betaln
 
 import gpuquartet as gq
+from examples import as_data, messy_genes, names, random_splits, species_numbers, tree_of
 from gpuquartet.support.posterior import coalescent_lengths, local_posteriors, log_upper_beta
 
 N = 8
