@@ -25,7 +25,8 @@ if not (child := os.fork()):
     os.execvp(sys.argv[3], sys.argv[3:])
 _, status, usage = os.wait4(child, 0)
 with open(sys.argv[1], "w") as file:
-    print(time.perf_counter() - started, usage.ru_maxrss, os.waitstatus_to_exitcode(status), file=file)
+    seconds = time.perf_counter() - started
+    print(seconds, usage.ru_maxrss, os.waitstatus_to_exitcode(status), file=file)
 """
 
 

@@ -43,16 +43,18 @@ int main(int, char** arguments) {
     });
     const double additions = best_rate(threads, 12.0 * ROUNDS * BYTES / 4, [](int thread) {
         Vector x[12];
-        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) x[i] = Vector{} + (uint32_t)(i + thread + sink);
+        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) x[i] =
+            Vector{} + (uint32_t)(i + thread + sink);
         for (long round = 0; round < ROUNDS; round++)
             _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) x[i] += x[(i + 6) % 12];
-        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++)
-            for (int lane = 0; lane < BYTES / 4; lane++) sink = x[i][lane];
+        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) for (int lane = 0; lane < BYTES / 4;
+                                                                   lane++) sink = x[i][lane];
     });
     const double counts = best_rate(threads, 512.0 * (ROUNDS / 50), [&](int) {
         uint64_t sum = 0;
         for (long round = 0; round < ROUNDS / 50; round++)
-            _Pragma("GCC unroll 8") for (long i = 0; i < 512; i++) sum += __builtin_popcountll(memory[round % 8 + i]);
+            _Pragma("GCC unroll 8") for (long i = 0; i < 512; i++) sum +=
+                __builtin_popcountll(memory[round % 8 + i]);
         sink = sum;
     });
     printf("{\"bytes\": %g, \"additions\": %g, \"popcounts\": %g}\n", bytes, additions, counts);

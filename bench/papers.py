@@ -54,7 +54,7 @@ def berry_gascuel(record, data_sets=1000):
 
 
 def ben_dor(record):
-    """Percentages of the total weight, with compensation for the unresolved quartets of puzzling."""
+    """Percentages of the total weight, with compensation for unresolved quartets."""
     files = {
         "alignments/mammals30_protein.nex": {"model": "parsimony"},
         "alignments/vertebrates17_iqtree.phy": {"model": "parsimony"},
@@ -74,6 +74,8 @@ def ben_dor(record):
                 method: round(result.percent_compensated, 2),
                 f"{method}_seconds": time.perf_counter() - started,
             }
+        apart = gq.infer(data, "geometric", separation=0.25, **CPU)
+        row["geometric_separated"] = round(apart.percent, 2)
         record.add(data=Path(file).stem, **row, proved=result.optimal)
 
 

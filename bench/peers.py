@@ -1,11 +1,13 @@
 """The main job beside ASTRAL-IV, ASTRAL-III and TREE-QMC: whole processes, on the same cores.
 
 The peers are the commands astral4, astral3 and tree-qmc on PATH; one that is absent is left out.
-Their trees are scored by `gpuquartet score`.
+Their trees are scored by `gpuquartet score`. Where scores are compared, a peer is stopped after
+PEER_LIMIT seconds, by default an hour.
 
     python bench/peers.py [NAME ...]
 """
 
+import os
 import shutil
 import sys
 import tempfile
@@ -24,7 +26,7 @@ FOR_SPEED = (
 )
 FOR_SCORE = ("rosids375", "genes1000x200")
 PATIENCE = 12  # where only speed is compared, a peer is stopped at so many times our time
-SHORTEST_LIMIT, LONGEST_LIMIT = 20, 300
+SHORTEST_LIMIT, LONGEST_LIMIT = 20, float(os.environ.get("PEER_LIMIT", 3600))
 
 
 def compare(record, name):

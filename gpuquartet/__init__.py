@@ -1,6 +1,6 @@
 """Evolutionary trees from quartets, with a proof that the tree is the best.
 
-The names in `__all__` are public, with the members that docs/reference.md lists, and nothing else is.
+The names in `__all__` are public, with the members that docs/reference.md lists. Nothing else is.
 """
 
 from importlib import import_module

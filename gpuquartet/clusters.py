@@ -24,7 +24,7 @@ def _symmetric(matrix: Any) -> Array:
 
 
 def farris_transform(distances: Any, anchor: int) -> Array:
-    """s(a, b) = (d(a, x) + d(b, x) - d(a, b)) / 2 for the taxa other than the anchor x, in order."""
+    """s(a, b) = (d(a, x) + d(b, x) - d(a, b)) / 2 for the taxa other than x, in order."""
     values = _symmetric(distances)
     if not 0 <= anchor < len(values):
         raise InputError(f"the anchor must be a row number below {len(values)}, not {anchor}")
@@ -44,7 +44,7 @@ def single_linkage(similarity: Any) -> set[frozenset[int]]:
 
 
 def strong_clusters(similarity: Any) -> dict[frozenset[int], float]:
-    """Each cluster with a positive least s(a, a') - s(a, x), for a and a' in it and x not. O(n^2)."""
+    """Each cluster with a positive least s(a, a') - s(a, x), for a, a' in it and x not. O(n^2)."""
     values = _symmetric(similarity)
     order, runs, tolerance = _linked(values)
     indices = linkage.isolation_indices(values, order, runs).tolist()

@@ -136,7 +136,7 @@ class Result:
         rows: list[Sequence[object]] = []
         for cluster in self._weights():
             if cluster in self.tree.clusters:
-                values: list[float | None] = [None] * 10 + [self.tree.lengths.get(cluster)]
+                values: list[float | None] = [*[None] * 10, self.tree.lengths.get(cluster)]
                 if branch := (self._branches or {}).get(cluster):
                     values = [
                         *branch.shares,
@@ -185,9 +185,8 @@ class Result:
         """The outcome in a few plain lines."""
         lines = [f"{self.method} on {len(self.taxa):,} taxa"]
         if self.score is not None:
-            lines.append(
-                f"score {_shown(self.score)} of {_shown(self.total_weight or 0)} ({self.percent:.2f}%)"
-            )
+            total = _shown(self.total_weight or 0)
+            lines.append(f"score {_shown(self.score)} of {total} ({self.percent:.2f}%)")
         if self.optimal:
             ties = {None: "", 1: "; no other tree ties"}.get(self.optimal_trees)
             lines.append(
@@ -205,7 +204,7 @@ class Result:
             )
         if self.candidates and self.ties:
             lines.append(
-                f"the best of {self.candidates.count:,} allowed trees, of which {self.ties.count:,} tie"
+                f"{self.ties.count:,} of the {self.candidates.count:,} allowed trees score best"
             )
         if self.tree is not None and not self.tree.is_binary:
             lines.append(
@@ -217,7 +216,7 @@ class Result:
         if self.used_table is not None:
             held = "held the" if self.used_table else "used no"
             lines.append(
-                f"{held} table of all quartets; {'a' if self.proof_tried else 'no'} proof was tried"
+                f"{held} table of all quartets; tried {'a' if self.proof_tried else 'no'} proof"
             )
         lines.append(f"backend {self.backend}, {sum(self.seconds.values()):.2f} s")
         return "\n".join(lines + self.notes)

@@ -27,9 +27,11 @@ KERNEL(anchored_faults,
         const i32 q = members[i];
         i32 found = 0;
         if (y_inside) {
-            FOR_LANES (j, y - inside) found += score_of(data, n, weak, y, q, anchor, members[inside + j]) <= tolerance;
+            FOR_LANES (j, y - inside)
+                found += score_of(data, n, weak, y, q, anchor, members[inside + j]) <= tolerance;
         } else {
-            FOR_LANES (j, i) found += score_of(data, n, weak, anchor, y, q, members[j]) <= tolerance;
+            FOR_LANES (j, i)
+                found += score_of(data, n, weak, anchor, y, q, members[j]) <= tolerance;
         }
         total += block_sum(found);
     }

@@ -26,18 +26,23 @@ KERNEL(buneman_indices,
     // Keeps the greatest of sign * f.
     auto take_in = [&](i32 begin, i32 end, f64 sign) {
         i32 y = begin;
-        auto f = [&](i32 at, i32 lane) { return sign * (from_p[at] - tile[(i64)at * THREADS + lane]); };
+        auto f = [&](i32 at, i32 lane) {
+            return sign * (from_p[at] - tile[(i64)at * THREADS + lane]);
+        };
         for (; y + 4 <= end; y += 4)
             FOR_LANES (lane, THREADS)
                 extreme[MINE(lane)] = greater(extreme[MINE(lane)],
-                    greater(greater(f(y, lane), f(y + 1, lane)), greater(f(y + 2, lane), f(y + 3, lane))));
+                                              greater(greater(f(y, lane), f(y + 1, lane)),
+                                                      greater(f(y + 2, lane), f(y + 3, lane))));
         for (; y < end; y++)
-            FOR_LANES (lane, THREADS) extreme[MINE(lane)] = greater(extreme[MINE(lane)], f(y, lane));
+            FOR_LANES (lane, THREADS)
+                extreme[MINE(lane)] = greater(extreme[MINE(lane)], f(y, lane));
     };
 
     FOR_LANES (lane, THREADS) extreme[MINE(lane)] = -HUGE_SCORE;
     i32 depth = 0, start = p, stop = p;
-    for (i32 cluster = smallest_holding[p]; cluster >= 0; cluster = start_stop_parent[3 * cluster + 2]) {
+    for (i32 cluster = smallest_holding[p]; cluster >= 0;
+         cluster = start_stop_parent[3 * cluster + 2]) {
         const i32* run = start_stop_parent + 3 * cluster;
         if (run[0] <= first_q && lesser(n, first_q + THREADS) <= run[1]) break;  // no q is outside
         take_in(run[0], start, 1);

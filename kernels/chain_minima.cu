@@ -23,24 +23,28 @@ KERNEL(chain_minima,
     FOR_LANES (lane, THREADS) least[MINE(lane)] = HUGE_SCORE;
     const i32 end_a = a2 + repeats;
     if constexpr (IsDistance<T>::value) {
-        // With p(y) = d(a,y) - d(a',y) - d(a,a'), twice the score is the greater (weak) or the lesser
-        // of p(b) and p(b'), plus a term without a. So each quartet costs two comparisons.
+        // With p(y) = d(a,y) - d(a',y) - d(a,a'), twice the score is the greater (weak) or the
+        // lesser of p(b) and p(b'), plus a term without a. So each quartet costs two comparisons.
         const T* to_a2 = data + (i64)a2 * n;
         auto sweep = [&](auto cross) {
-            ROLLED for (i32 first = 0; first < end_a; first += PACK) {
+            ROLLED
+            for (i32 first = 0; first < end_a; first += PACK) {
                 auto p = [&](i32 i, i32 y) {
                     const i32 a = lesser(first + i, end_a - 1);  // the last may stand in again
                     return data[(i64)a * n + y] - to_a2[y] - to_a2[a];
                 };
                 alignas(64) f64 at_b[PACK][PER_LANE], at_b2[PACK];
-                UNROLL for (i32 i = 0; i < PACK; i++)
-                    FOR_LANES (lane, lesser(THREADS, n - start)) at_b[i][MINE(lane)] = p(i, start + lane);
-                ROLLED for (i32 b2 = start; b2 < n; b2++) {
+                FOR_UNROLLED (i, PACK)
+                    FOR_LANES (lane, lesser(THREADS, n - start))
+                        at_b[i][MINE(lane)] = p(i, start + lane);
+                ROLLED
+                for (i32 b2 = start; b2 < n; b2++) {
                     const T* to_b2 = data + (i64)b2 * n;
-                    UNROLL for (i32 i = 0; i < PACK; i++) at_b2[i] = p(i, b2);
+                    FOR_UNROLLED (i, PACK) at_b2[i] = p(i, b2);
                     FOR_LANES (lane, lesser(THREADS, b2 + repeats - start)) {
                         f64 over_a = cross(at_b[0][MINE(lane)], at_b2[0]);
-                        UNROLL for (i32 i = 1; i < PACK; i++) over_a = lesser(over_a, cross(at_b[i][MINE(lane)], at_b2[i]));
+                        FOR_UNROLLED (i, PACK - 1)
+                            over_a = lesser(over_a, cross(at_b[i + 1][MINE(lane)], at_b2[i + 1]));
                         const f64 rest = to_a2[start + lane] + to_a2[b2] - to_b2[start + lane];
                         least[MINE(lane)] = lesser(least[MINE(lane)], over_a + rest);
                     }
@@ -56,7 +60,14 @@ KERNEL(chain_minima,
             for (i32 a = 0; a < end_a; a++)
                 FOR_LANES (lane, lesser(THREADS, b2 - start))
                     least[MINE(lane)] = lesser(least[MINE(lane)],
-                        2 * score_of(data, n, weak, order[a], order[a2], order[start + lane], order[b2]));
+                                               2 * score_of(data,
+                                                            n,
+                                                            weak,
+                                                            order[a],
+                                                            order[a2],
+                                                            order[start + lane],
+                                                            order[b2]));
     }
-    FOR_LANES (lane, lesser(THREADS, n - start)) minima[(i64)a2 * n + start + lane] = 0.5 * least[MINE(lane)];
+    FOR_LANES (lane, lesser(THREADS, n - start))
+        minima[(i64)a2 * n + start + lane] = 0.5 * least[MINE(lane)];
 }

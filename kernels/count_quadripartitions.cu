@@ -23,12 +23,12 @@ DEVICE void pair_up(const Exact (&size)[4], Exact (&pairs)[6]) {
 DEVICE void close_clade(
     const Exact (&size)[4], const Exact (&within)[6], const Sizes& total, Counts& counts, i32 me) {
     Exact rest[4], inside[6], outside[6];
-    UNROLL for (i32 g = 0; g < 4; g++) rest[g] = total[g][me] - size[g];
+    FOR_UNROLLED (g, 4) rest[g] = total[g][me] - size[g];
     pair_up(size, inside);
     pair_up(rest, outside);
-    UNROLL for (i32 t = 0; t < 3; t++)
-        counts[t][me] += (inside[t] - within[t]) * outside[5 - t] +
-                         (inside[5 - t] - within[5 - t]) * outside[t];
+    FOR_UNROLLED (t, 3)
+        counts[t][me] +=
+            (inside[t] - within[t]) * outside[5 - t] + (inside[5 - t] - within[5 - t]) * outside[t];
 }
 
 // Joins a child to its elder siblings, of which there are SEVERAL or one, and perhaps is the LAST.
@@ -41,18 +41,18 @@ DEVICE void join(Sizes& __restrict__ elders,
     FOR_LANES (lane, THREADS) {
         const i32 me = MINE(lane);
         Exact left[4], right[4], within[6], added[6];
-        UNROLL for (i32 g = 0; g < 4; g++) left[g] = elders[g][me], right[g] = child[g][me];
+        FOR_UNROLLED (g, 4) left[g] = elders[g][me], right[g] = child[g][me];
         pair_up(left, within);
         pair_up(right, added);
-        if (SEVERAL) UNROLL for (i32 i = 0; i < 6; i++) within[i] = elder_pairs[i][me];
-        UNROLL for (i32 t = 0; t < 3; t++)
-            counts[t][me] -= within[t] * added[5 - t] + within[5 - t] * added[t];
-        UNROLL for (i32 i = 0; i < 6; i++) within[i] += added[i];
-        UNROLL for (i32 g = 0; g < 4; g++) elders[g][me] = left[g] += right[g];
+        if (SEVERAL)
+            FOR_UNROLLED (i, 6) within[i] = elder_pairs[i][me];
+        FOR_UNROLLED (t, 3) counts[t][me] -= within[t] * added[5 - t] + within[5 - t] * added[t];
+        FOR_UNROLLED (i, 6) within[i] += added[i];
+        FOR_UNROLLED (g, 4) elders[g][me] = left[g] += right[g];
         if (LAST)
             close_clade(left, within, total, counts, me);
         else
-            UNROLL for (i32 i = 0; i < 6; i++) elder_pairs[i][me] = within[i];
+            FOR_UNROLLED (i, 6) elder_pairs[i][me] = within[i];
     }
 }
 
@@ -92,7 +92,9 @@ KERNEL(count_quadripartitions,
             marks_before[word] = (u16)seen;
     }
     barrier();
-    auto cell = [&](u32 at) { return marks_before[at / 32] + popcount(marks[at / 32] << (31 - at % 32)); };
+    auto cell = [&](u32 at) {
+        return marks_before[at / 32] + popcount(marks[at / 32] << (31 - at % 32));
+    };
 
     alignas(64) Sizes stack[STACK], total;
     alignas(64) Pairs pairs[STACK];
@@ -107,13 +109,14 @@ KERNEL(count_quadripartitions,
         const i32* before = tips_before + (i64)gene * (n + 1);
         FOR_LANES (lane, THREADS) {
             const i32 me = MINE(lane);
-            UNROLL for (i32 g = 0; g < 4; g++) {
+            FOR_UNROLLED (g, 4) {
                 const i32 start = arcs[2 * g * THREADS + lane];
                 const i32 stop = start + arcs[(2 * g + 1) * THREADS + lane];
-                total[g][me] = before[lesser(stop, n)] - before[start] + before[greater(stop - n, 0)];
+                total[g][me] =
+                    before[lesser(stop, n)] - before[start] + before[greater(stop - n, 0)];
             }
             total[1][me] -= nested[me] * total[0][me];
-            UNROLL for (i32 t = 0; t < 3; t++) counts[t][me] = 0;
+            FOR_UNROLLED (t, 3) counts[t][me] = 0;
         }
         i32 top = -1;
         for (i32 node = roots[gene]; node < roots[gene + 1];) {
@@ -126,33 +129,40 @@ KERNEL(count_quadripartitions,
             const i32 tips = leaves[node];
             FOR_LANES (lane, THREADS) {
                 i32 size[4];
-                UNROLL for (i32 g = 0; g < 4; g++) {
+                FOR_UNROLLED (g, 4) {
                     const i32 offset = at - arcs[2 * g * THREADS + lane];
-                    size[g] = offset + (offset < 0 ? n : 0) < arcs[(2 * g + 1) * THREADS + lane] ? tips : 0;
+                    size[g] = offset + (offset < 0 ? n : 0) < arcs[(2 * g + 1) * THREADS + lane]
+                                  ? tips
+                                  : 0;
                 }
                 size[1] -= -nested[MINE(lane)] & size[0];
-                UNROLL for (i32 g = 0; g < 4; g++) stack[top][g][MINE(lane)] = size[g];
+                FOR_UNROLLED (g, 4) stack[top][g][MINE(lane)] = size[g];
             }
-            if (overlap) FOR_LANES (lane, THREADS) {
-                Exact size[4], none[6] = {};
-                UNROLL for (i32 g = 0; g < 4; g++) size[g] = stack[top][g][MINE(lane)];
-                close_clade(size, none, total, counts, MINE(lane));
-            }
+            if (overlap)
+                FOR_LANES (lane, THREADS) {
+                    Exact size[4], none[6] = {};
+                    FOR_UNROLLED (g, 4) size[g] = stack[top][g][MINE(lane)];
+                    close_clade(size, none, total, counts, MINE(lane));
+                }
             const i32 next = end[node];
             for (i32 above; (above = parent[node]) >= 0 && above != node - 1; node = above) {
                 const bool several = end[above + 1] != node, last = end[above] == next;
                 top--;
-                if (several && last) join<true, true>(stack[top], pairs[top], stack[top + 1], total, counts);
-                else if (several) join<true, false>(stack[top], pairs[top], stack[top + 1], total, counts);
-                else if (last) join<false, true>(stack[top], pairs[top], stack[top + 1], total, counts);
-                else join<false, false>(stack[top], pairs[top], stack[top + 1], total, counts);
+                if (several && last)
+                    join<true, true>(stack[top], pairs[top], stack[top + 1], total, counts);
+                else if (several)
+                    join<true, false>(stack[top], pairs[top], stack[top + 1], total, counts);
+                else if (last)
+                    join<false, true>(stack[top], pairs[top], stack[top + 1], total, counts);
+                else
+                    join<false, false>(stack[top], pairs[top], stack[top + 1], total, counts);
                 if (!last) break;
             }
             node = next;
         }
-        UNROLL for (i32 t = 0; t < 3; t++)
+        FOR_UNROLLED (t, 3)
             FOR_LANES (lane, THREADS) summed[t][MINE(lane)] += (i64)counts[t][MINE(lane)];
     }
-    UNROLL for (i32 t = 0; t < 3; t++)
+    FOR_UNROLLED (t, 3)
         FOR_LANES (lane, THREADS) sums[(BLOCK * 3 + t) * THREADS + lane] = summed[t][MINE(lane)];
 }

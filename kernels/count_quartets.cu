@@ -10,7 +10,7 @@ constexpr i32 MAX_WORDS = 7;
 #if MANY_LANES || defined(__AVX512VPOPCNTDQ__)
 DEVICE u32 count_ones(const u32 (&x)[MAX_WORDS]) {
     u32 count = 0;
-    UNROLL for (i32 word = 0; word < MAX_WORDS; word++) count += popcount(x[word]);
+    FOR_UNROLLED (word, MAX_WORDS) count += popcount(x[word]);
     return count;
 }
 #else
@@ -42,20 +42,21 @@ DEVICE u32 count_ones(const u32 (&x)[MAX_WORDS]) {
 // `counts` gets the three counts of each a < b in one byte each.
 template <i32 WORDS, bool ALL_RESOLVED>
 DEVICE void count_row(i32 b,
- u32 genes,
+                      u32 genes,
                       const u32* __restrict__ abc,
                       const u32* __restrict__ abd,
                       const u32* __restrict__ acd,
                       u32* __restrict__ counts) {
     constexpr i32 PACK_SIZE = WORDS * 3 * PACK;
     u32 bcd[WORDS * 3];
-    UNROLL for (i32 word = 0; word < WORDS; word++)
-        UNROLL for (i32 state = 0; state < 3; state++)
-            bcd[word * 3 + state] = acd[b / PACK * PACK_SIZE + (word * 3 + state) * PACK + b % PACK];
+    FOR_UNROLLED (word, WORDS)
+        FOR_UNROLLED (state, 3)
+            bcd[word * 3 + state] =
+                acd[b / PACK * PACK_SIZE + (word * 3 + state) * PACK + b % PACK];
     FOR_PACKS (pack, i, b) {
         const i64 at = (i64)pack * PACK_SIZE + i;
         u32 ab_cd[MAX_WORDS] = {}, ac_bd[MAX_WORDS] = {}, ad_bc[MAX_WORDS] = {};
-        UNROLL for (i32 word = 0; word < WORDS; word++) {
+        FOR_UNROLLED (word, WORDS) {
             const i64 s0 = at + word * 3 * PACK, s1 = s0 + PACK, s2 = s1 + PACK;
             ab_cd[word] = (abc[s0] & abd[s0]) | (acd[s2] & bcd[word * 3 + 2]);
             ac_bd[word] = (abc[s1] & acd[s0]) | (abd[s2] & bcd[word * 3 + 1]);
@@ -68,7 +69,8 @@ DEVICE void count_row(i32 b,
 }
 
 template <i32 WORDS = MAX_WORDS>
-DEVICE void count_words(i32 words, i32 b, u32 genes, const u32* abc, const u32* abd, const u32* acd, u32* counts) {
+DEVICE void count_words(
+    i32 words, i32 b, u32 genes, const u32* abc, const u32* abd, const u32* acd, u32* counts) {
     if constexpr (WORDS > 1)
         if (words < WORDS) return count_words<WORDS - 1>(words, b, genes, abc, abd, acd, counts);
     if (genes)
@@ -95,15 +97,18 @@ KERNEL(count_quartets,
     unrank_pair(BLOCK / n, tile_c, tile_d);
     tile_d--;  // tiles may be equal
     const i64 base = choose4(first_d), sets = choose4(end_d) - base;
-    auto row = [&](i32 y, i32 z) { return bits + (slab_start[z] + row_start[y]) * words * 3 * PACK; };
+    auto row = [&](i32 y, i32 z) {
+        return bits + (slab_start[z] + row_start[y]) * words * 3 * PACK;
+    };
     for (i32 d = greater(first_d, tile_d * TILE); d < lesser(end_d, (tile_d + 1) * TILE); d++)
         for (i32 c = greater(b + 1, tile_c * TILE); c < lesser(d, (tile_c + 1) * TILE); c++) {
             T* out = table + (row_rank(b, c, d) - base);
             for (i32 a = 0; a < b + 64 / (i32)sizeof(T); a += 64 / sizeof(T))
-                UNROLL for (i32 plane = 0; plane < 3; plane++) prefetch(out + plane * sets + lesser(a, b));
+                FOR_UNROLLED (plane, 3) prefetch(out + plane * sets + lesser(a, b));
             count_words(words, b, whole_genes, row(b, c), row(b, d), row(c, d), counts);
             // A lane reads back only what it wrote itself, so no barrier is needed.
-            INDEPENDENT FOR_LANES (a, b) {
+            INDEPENDENT
+            FOR_LANES (a, b) {
                 out[a] += (T)(counts[a] & 255);
                 out[sets + a] += (T)(counts[a] >> 8 & 255);
                 out[2 * sets + a] += (T)(counts[a] >> 16);

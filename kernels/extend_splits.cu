@@ -23,7 +23,8 @@ KERNEL(extend_splits,
     const i32 side = BLOCK % 2;
     const u8* placed = sides + BLOCK / 2 * n;
     const i64* before = regrets + BLOCK / 2 * (2 * x + 3);
-    const i64 *if_with = before + 1 + side * (x + 1), *if_against = before + 1 + (1 - side) * (x + 1);
+    const i64 *if_with = before + 1 + side * (x + 1),
+              *if_against = before + 1 + (1 - side) * (x + 1);
     const i64 regret = before[0] + if_with[x];
     i64 unavoidable = 0;
     FOR_LANES (a, x) unavoidable += lesser(if_with[a], if_against[a]);
@@ -58,7 +59,8 @@ KERNEL(extend_splits,
         FOR_LANES (a, x) with[own(a)] -= run[own(a)], run[own(a)] = 0;
         for (i32 j = 0; j < with_x; j++) {  // ac|xd, with d on x's side
             const i32 d = members[j];
-            const T* row = table + (c < d ? sets + row_rank(x, c, d) : 2 * sets + row_rank(x, d, c));
+            const T* row =
+                table + (c < d ? sets + row_rank(x, c, d) : 2 * sets + row_rank(x, d, c));
             FOR_LANES (a, x) run[own(a)] += row[a];
         }
         FOR_LANES (a, x) against[own(a)] -= run[own(a)];

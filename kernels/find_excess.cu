@@ -19,18 +19,21 @@ KERNEL(find_excess,
     u16 found[3 * SETS_IN_A_BLOCK / (MANY_LANES ? THREADS : 1)];
     i32 finds = 0;
     i64 excess = 0;
-    ROLLED for (i32 start = 0; start < count; start += RUN) {
+    ROLLED
+    for (i32 start = 0; start < count; start += RUN) {
         const i32 length = lesser(RUN, count - start);
         const T* run = rows + start;
         T peak = 0;
-        FOR_LANES (i, length) peak = greater(greater(peak, run[i]), greater(run[sets + i], run[2 * sets + i]));
+        FOR_LANES (i, length)
+            peak = greater(greater(peak, run[i]), greater(run[sets + i], run[2 * sets + i]));
         if (peak == 0) continue;
         FOR_LANES (i, length) {
             const T largest = greater(run[i], greater(run[sets + i], run[2 * sets + i]));
             if (largest <= 0) continue;
             excess += largest;
             for (i32 plane = 0; plane < 3; plane++)
-                if (run[plane * sets + i] > 0) found[finds++] = (u16)(plane * SETS_IN_A_BLOCK + start + i);
+                if (run[plane * sets + i] > 0)
+                    found[finds++] = (u16)(plane * SETS_IN_A_BLOCK + start + i);
         }
     }
     if (!finds) return;

@@ -17,12 +17,13 @@ KERNEL(fold_table,
     unrank_quartet(BLOCK, group[0], group[1], group[2], group[3]);
     const i32* taxa[4];
     u32 size[4];
-    UNROLL for (i32 g = 0; g < 4; g++) {
+    FOR_UNROLLED (g, 4) {
         taxa[g] = members + group_start[group[g]];
         size[g] = group_start[group[g] + 1] - group_start[group[g]];
     }
     i64 sums[3] = {};
-    ROLLED for (u32 l = 0; l < size[3]; l++)
+    ROLLED
+    for (u32 l = 0; l < size[3]; l++)
         FOR_LANES (index, size[0] * size[1] * size[2]) {
             const u32 rest = index / size[0];
             const i32 a = taxa[0][index % size[0]], b = taxa[1][rest % size[1]];
@@ -34,7 +35,7 @@ KERNEL(fold_table,
             sums[1] += weights[second * sets];
             sums[2] += weights[(3 - first - second) * sets];
         }
-    UNROLL for (i32 plane = 0; plane < 3; plane++) {
+    FOR_UNROLLED (plane, 3) {
         const i64 sum = block_sum(sums[plane]);
         if (LANE == 0) folded[plane * folded_sets + (BLOCK - folded_base)] = sum;
     }

@@ -14,7 +14,8 @@ KERNEL(four_point,
     for (i32 b = 1; b < c; b++) {
         i32* row = table + (row_rank(b, c, d) - base);
         const i32 *to_b = distances + b * n, *to_c = distances + c * n, *to_d = distances + d * n;
-        INDEPENDENT FOR_LANES (a, b) {
+        INDEPENDENT
+        FOR_LANES (a, b) {
             const i32 s0 = to_b[a] + to_c[d], s1 = to_c[a] + to_b[d], s2 = to_d[a] + to_b[c];
             row[a] = greater(lesser(s1, s2) - s0, 0);
             row[sets + a] = greater(lesser(s0, s2) - s1, 0);

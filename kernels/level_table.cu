@@ -20,7 +20,8 @@ KERNEL(level_table,
         const i16 *to_b = met + b * n, *to_c = met + c * n;
         const i16 cd = to_c[d], bd = to_b[d];
         Summed<T>::type sum = 0;
-        INDEPENDENT FOR_LANES (a, b) {
+        INDEPENDENT
+        FOR_LANES (a, b) {
             const T w0 = row0[a], w1 = row1[a], w2 = row2[a];
             const i16 lead = (i16)(to_b[a] + cd - to_c[a] - bd);
             const T own = lead > 0 ? w0 : lead < 0 ? w1 : w2;

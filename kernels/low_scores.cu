@@ -8,8 +8,9 @@ VARIANTS(u8, i16, i32, i64, f64)
 constexpr i32 THREADS = 128;
 constexpr i32 MAX_TAXA = 4096;
 
-// A query is a row of `sides`, the range of u, and the count at which to stop. The split is of the taxa below
-// `end`. With a capacity, scores go to `collected`, and counts[0] is how many were offered.
+// A query is a row of `sides`, the range of u, and the count at which to stop. The split is of the
+// taxa below `end`. With a capacity, scores go to `collected`, and counts[0] is how many were
+// offered.
 KERNEL(low_scores,
        i32 n,
        i32 end,
@@ -36,9 +37,11 @@ KERNEL(low_scores,
         // Once the buffer is full, the caller lowers the ceiling and asks again.
         if (capacity && atomic_add(counts, 0) > capacity) end_u = 0;
     }
-    if (DISTANCES) FOR_LANES (y, end) away_if_in_u[y] = AWAY;
+    if (DISTANCES)
+        FOR_LANES (y, end) away_if_in_u[y] = AWAY;
     barrier();
-    if (DISTANCES) FOR_LANES (i, in_v) away_if_in_u[members[i]] = 0;
+    if (DISTANCES)
+        FOR_LANES (i, in_v) away_if_in_u[members[i]] = 0;
     barrier();
     const u16 *of_v = members, *of_u = members + in_v;
 
@@ -55,17 +58,20 @@ KERNEL(low_scores,
             auto row = [&](i32 y) { return (const f64*)data + (i64)y * n; };
             const f64 *to_u = row(u), *to_v = row(v);
             f64 least_on_v = HUGE_SCORE, most_on_u = -HUGE_SCORE;
-            FOR_LANES (y, u + 1) most_on_u = greater(most_on_u, to_u[y] - to_v[y] + (away_if_in_u[y] - AWAY));
+            FOR_LANES (y, u + 1)
+                most_on_u = greater(most_on_u, to_u[y] - to_v[y] + (away_if_in_u[y] - AWAY));
             if (8 * in_v < end) {
                 FOR_LANES (j, in_v) least_on_v = lesser(least_on_v, to_u[of_v[j]] - to_v[of_v[j]]);
             } else {
-                FOR_LANES (y, end) least_on_v = lesser(least_on_v, to_u[y] - to_v[y] + away_if_in_u[y]);
+                FOR_LANES (y, end)
+                    least_on_v = lesser(least_on_v, to_u[y] - to_v[y] + away_if_in_u[y]);
             }
             least_on_v = block_min(least_on_v), most_on_u = block_max(most_on_u);
             const f64 reach = 2 * ceiling + slack;
             if (least_on_v - most_on_u > reach) continue;
 
-            // Of the two orders of v and v', the one with the lower cross sum stands for the quartet.
+            // Of the two orders of v and v', the one with the lower cross sum stands for the
+            // quartet.
             auto score = [&](f64 own, f64 swapped, f64 within, i32 v2, bool on_its_side) {
                 const bool stands = (own < swapped) | ((own == swapped) & (v2 + repeats > v));
                 return stands & on_its_side ? 0.5 * (own - within) : HUGE_SCORE;
@@ -84,14 +90,23 @@ KERNEL(low_scores,
             };
             for (i32 k = 0; k < lesser(in_u, in_v) && found < limit; k++) {
                 const i32 other = in_v < in_u ? of_v[k] : of_u[k];
-                const f64 *to_other = row(other), uv = to_u[v], u_other = to_u[other], v_other = to_v[other];
+                const f64 *to_other = row(other), uv = to_u[v], u_other = to_u[other],
+                          v_other = to_v[other];
                 if (in_v < in_u && u_other - v_other - most_on_u <= reach)
                     scan(u + repeats, [&](i32 u2) {
-                        return score(u_other + to_v[u2], uv + to_other[u2], to_u[u2] + v_other, other, away_if_in_u[u2] > 0);
+                        return score(u_other + to_v[u2],
+                                     uv + to_other[u2],
+                                     to_u[u2] + v_other,
+                                     other,
+                                     away_if_in_u[u2] > 0);
                     });
                 if (in_v >= in_u && least_on_v - (u_other - v_other) <= reach)
                     scan(end, [&](i32 v2) {
-                        return score(to_u[v2] + v_other, uv + to_other[v2], u_other + to_v[v2], v2, away_if_in_u[v2] == 0);
+                        return score(to_u[v2] + v_other,
+                                     uv + to_other[v2],
+                                     u_other + to_v[v2],
+                                     v2,
+                                     away_if_in_u[v2] == 0);
                     });
             }
         } else {

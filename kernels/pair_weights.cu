@@ -27,7 +27,8 @@ KERNEL(pair_weights,
         for (i32 k = 0; k < l; k++)
             FOR_LANES (v, u) {
                 const bool repeats = k == u || l == u || v == k || v == l;
-                rows[(choose2(l) + k) * n + v] = repeats ? 0 : table[entry_of(u, v, k, l, table_sets)];
+                rows[(choose2(l) + k) * n + v] =
+                    repeats ? 0 : table[entry_of(u, v, k, l, table_sets)];
             }
 
     // A lane reads back only its own column of the rows and sums, and keeps A for itself.

@@ -61,6 +61,8 @@ DEVICE V greater(V x, V y) {
     return y > x ? y : x;
 }
 
+#define FOR_UNROLLED(i, count) UNROLL for (i32 i = 0; i < (count); i++)
+
 // Rows that are padded to whole packs need no loop remainder.
 constexpr i32 PACK = 8;
 
@@ -70,10 +72,12 @@ constexpr i32 PACK = 8;
 #define BLOCK (first_block + SLOT)
 #define INDEPENDENT
 DEVICE void prefetch(const void*) {}  // other warps hide the wait
-#define FOR_LANES(i, count) ROLLED for (i32 i = LANE; i < (i32)(count); i += LANES)
-#define FOR_PACKS(pack, i, count)                                               \
-    ROLLED for (i32 pack = LANE / PACK, i = LANE % PACK; pack * PACK < (count); \
-                pack += LANES / PACK)
+#define FOR_LANES(i, count) \
+    ROLLED                  \
+    for (i32 i = LANE; i < (i32)(count); i += LANES)
+#define FOR_PACKS(pack, i, count) \
+    ROLLED                        \
+    for (i32 pack = LANE / PACK, i = LANE % PACK; pack * PACK < (count); pack += LANES / PACK)
 
 // An array with an entry for each of THREADS lanes is one private value here.
 #define PER_LANE 1
@@ -116,7 +120,7 @@ DEVICE V block_reduce(V value, Combine combine) {
 #define INDEPENDENT _Pragma("GCC ivdep")
 #endif
 #define FOR_LANES(i, count) for (i32 i = 0; i < (i32)(count); i++)
-#define FOR_PACKS(pack, i, count)                    \
+#define FOR_PACKS(pack, i, count)                     \
     for (i32 pack = 0; pack * PACK < (count); pack++) \
     _Pragma("omp simd") for (i32 i = 0; i < PACK; i++)
 #define PER_LANE THREADS

@@ -32,32 +32,37 @@ KERNEL(propose_shifts,
         const i64 source = excess + margin;
         i64 amount = 0, heavier = 0, first = 0, second = 0;
         i32 e = (i32)((entry % 65521 * 40503 + turn) % n);
-        ROLLED for (i32 left = excess > 0 ? tries : 0; left > 0; left -= AHEAD) {
+        ROLLED
+        for (i32 left = excess > 0 ? tries : 0; left > 0; left -= AHEAD) {
             // Addresses first, so that the reads overlap: ab|ce, ab|de, cd|ae and cd|be for each e.
             // One that the tree displays is marked by its sign.
             i64 places[AHEAD][4];
             i32 found = 0;
-            ROLLED for (i32 i = 0; i < lesser(left, AHEAD); i++, e = e + 1 < n ? e + 1 : 0) {
+            ROLLED
+            for (i32 i = 0; i < lesser(left, AHEAD); i++, e = e + 1 < n ? e + 1 : 0) {
                 if (e == a || e == b || e == c || e == d) continue;
                 auto place = [&](i32 w, i32 x, i32 y) {
                     const i64 at = entry_of(w, x, y, e, sets);
                     prefetch(table + at);
-                    return at ^ -(i64)(met[w * n + x] + met[y * n + e] > met[w * n + y] + met[x * n + e]);
+                    return at ^ -(i64)(met[w * n + x] + met[y * n + e] >
+                                       met[w * n + y] + met[x * n + e]);
                 };
                 i64* four = places[found++];
                 four[0] = place(a, b, c), four[1] = place(a, b, d);
                 four[2] = place(c, d, a), four[3] = place(c, d, b);
             }
-            ROLLED for (i32 i = 0; i < found; i++) {
+            ROLLED
+            for (i32 i = 0; i < found; i++) {
                 i64 weight[4];
-                UNROLL for (i32 j = 0; j < 4; j++) {
+                FOR_UNROLLED (j, 4) {
                     const i64 barred = places[i][j] >> 63;
                     weight[j] = table[places[i][j] ^ barred] + (barred & BARRED) + margin;
                 }
                 const i64 p = lesser(weight[0], weight[1]), r = lesser(weight[2], weight[3]);
                 const i64 high = greater(p, r);
                 // Half again the step that minimises the sum of squared excesses, which is faster.
-                const i64 step = lesser(source, lesser((source - high) * 3 >> 2, (source - p - r) >> 1));
+                const i64 step =
+                    lesser(source, lesser((source - high) * 3 >> 2, (source - p - r) >> 1));
                 if (step > amount || (step == amount && high < heavier)) {
                     amount = step, heavier = high;
                     first = places[i][weight[1] < weight[0]];

@@ -15,7 +15,8 @@ KERNEL(puzzling_votes,
     const i64 sets = choose4(n);
     FOR_LANES (c, b) {
         i32 sum = 0;
-        ROLLED for (i32 a = 0; a < placed; a++)
+        ROLLED
+        for (i32 a = 0; a < placed; a++)
             if (a != b && a != c) sum += chosen[entry_of(x, order[a], order[b], order[c], sets)];
         votes[BLOCK * placed + c] = sum;
     }

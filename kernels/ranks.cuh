@@ -14,7 +14,8 @@ DEVICE i64 row_rank(i32 b, i32 c, i32 d) { return choose2(b) + choose3(c) + choo
 template <class Choose>
 DEVICE i32 take_index(i64& rank, Choose choose) {
     i32 x = 0;
-    ROLLED for (i32 step = 1 << 14; step; step >>= 1) x += choose(x + step) <= rank ? step : 0;
+    ROLLED
+    for (i32 step = 1 << 14; step; step >>= 1) x += choose(x + step) <= rank ? step : 0;
     rank -= choose(x);
     return x;
 }

@@ -21,7 +21,8 @@ KERNEL(single_linkage,
         if (LANE == 0) orders[BLOCK * n + step] = last, all_links[BLOCK * n + step] = link;
         const f64 *to_last = distances + (i64)last * n, own = to_anchor[last];
         link = -HUGE_SCORE;
-        INDEPENDENT FOR_LANES (b, x) {
+        INDEPENDENT
+        FOR_LANES (b, x) {
             nearest[b] = greater(nearest[b], own + height[b] - to_last[b]);
             link = greater(link, nearest[b]);
         }

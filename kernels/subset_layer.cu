@@ -58,7 +58,8 @@ KERNEL(subset_layer,
         FOR_LANES (lane, THREADS) high_a[MINE(lane)] = 0;
         for (i32 i = 0; i < free_bits; i++)
             FOR_LANES (lane, THREADS)
-                high_a[MINE(lane)] |= ((tile << lane_bits | (lane & lane_mask)) >> i & 1) << high_taxon[i];
+                high_a[MINE(lane)] |= ((tile << lane_bits | (lane & lane_mask)) >> i & 1)
+                                      << high_taxon[i];
         for (i32 first = 0; first < rows; first += PACK)
             FOR_LANES (lane, THREADS) {
                 const u32 a = high_a[MINE(lane)];
@@ -108,18 +109,19 @@ KERNEL(subset_layer,
         alignas(64) T gain[MAX_TAXA][PER_LANE], high_cut[PER_LANE], most[PER_LANE];
         auto against_lane = [&](i32 taxon, T start, i32 bits, T(&out)[PER_LANE]) {
             T link[LANE_BITS];
-            UNROLL for (i32 i = 0; i < LANE_BITS; i++)
+            FOR_UNROLLED (i, LANE_BITS)
                 link[i] = i < bits ? 2 * K[taxon * width + high_taxon[i]] : 0;
             FOR_LANES (lane, THREADS) {
                 T sum = start;
-                UNROLL for (i32 i = 0; i < LANE_BITS; i++) sum -= link[i] & -(T)(lane >> i & 1);
+                FOR_UNROLLED (i, LANE_BITS) sum -= link[i] & -(T)(lane >> i & 1);
                 out[MINE(lane)] = sum;
             }
         };
         FOR_LANES (lane, THREADS) high_cut[MINE(lane)] = 0, most[MINE(lane)] = INVALID;
         for (i32 i = 0; i < lane_bits; i++) {
             against_lane(high_taxon[i], degree[high_taxon[i]], i, gain[0]);
-            FOR_LANES (lane, THREADS) high_cut[MINE(lane)] += gain[0][MINE(lane)] & -(T)(lane >> i & 1);
+            FOR_LANES (lane, THREADS)
+                high_cut[MINE(lane)] += gain[0][MINE(lane)] & -(T)(lane >> i & 1);
         }
         const i32* tile_taxon = high_taxon + lane_bits;
         for (i32 i = 0; i < low_bits; i++) against_lane(low_taxon[i], 0, lane_bits, gain[i]);
@@ -133,10 +135,12 @@ KERNEL(subset_layer,
                 const T sign = tile >> bit & 1 ? 1 : -1;
                 const T* row = K + tile_taxon[bit] * width;
                 T links = 0;
-                for (u32 rest = tile; rest; rest &= rest - 1) links += 2 * row[tile_taxon[lowest_bit(rest)]];
+                for (u32 rest = tile; rest; rest &= rest - 1)
+                    links += 2 * row[tile_taxon[lowest_bit(rest)]];
                 const T flip = sign > 0 ? 0 : -1;
                 FOR_LANES (lane, THREADS)
-                    high_cut[MINE(lane)] += ((gain[low_bits + bit][MINE(lane)] - links) ^ flip) - flip;
+                    high_cut[MINE(lane)] +=
+                        ((gain[low_bits + bit][MINE(lane)] - links) ^ flip) - flip;
                 for (i32 i = 0; i < low_bits; i++) {
                     const T change = 2 * sign * row[low_taxon[i]];
                     FOR_LANES (lane, THREADS) gain[i][MINE(lane)] -= change;
@@ -152,7 +156,8 @@ KERNEL(subset_layer,
                 const T* b = tile_b + (low_set ^ low_part[part]) * THREADS;
                 const T rest = low_cut[part];
                 FOR_LANES (lane, THREADS)
-                    most[MINE(lane)] = greater(most[MINE(lane)], a[lane] + b[lane] + rest + cut[MINE(lane)]);
+                    most[MINE(lane)] =
+                        greater(most[MINE(lane)], a[lane] + b[lane] + rest + cut[MINE(lane)]);
                 if (++step >> low_bits) break;
                 const i32 bit = lowest_bit(step);
                 if (part >> bit & 1) {

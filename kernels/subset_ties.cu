@@ -70,13 +70,15 @@ KERNEL(subset_ties,
         }
         FOR_LANES (bits, 1 << low_bits) {
             const u32 a = high_part | low_part[bits], b = set ^ a;
-            if (!a || best[a] + best[b] + low_cut[bits] - across[0][bits % 16] - across[1][bits / 16] != wanted)
+            if (!a ||
+                best[a] + best[b] + low_cut[bits] - across[0][bits % 16] - across[1][bits / 16] !=
+                    wanted)
                 continue;
             ties++;
             least = lesser<i32>(least, a);
             if (counting) {
                 const i16 *of_a = residues + (i64)a * MODULI, *of_b = residues + (i64)b * MODULI;
-                UNROLL for (i32 i = 0; i < MODULI; i++) sums[i] += (i32)of_a[i] * of_b[i];
+                FOR_UNROLLED (i, MODULI) sums[i] += (i32)of_a[i] * of_b[i];
             } else {
                 atomic_min(sizes + a, popcount(a));
                 atomic_min(sizes + b, popcount(b));
@@ -87,7 +89,7 @@ KERNEL(subset_ties,
     least = block_min(least);
     if (LANE == 0) found[2 * BLOCK] = ties, found[2 * BLOCK + 1] = least;
     if (counting)
-        UNROLL for (i32 i = 0; i < MODULI; i++) {
+        FOR_UNROLLED (i, MODULI) {
             const i64 sum = block_sum(sums[i]);
             if (LANE == 0) residues[(i64)set * MODULI + i] = (i16)(size > 1 ? sum % moduli[i] : 1);
         }

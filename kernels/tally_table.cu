@@ -26,7 +26,8 @@ KERNEL(tally_table,
         FOR_LANES (a, b) {
             const Sum w0 = row[a], w1 = row[sets + a], w2 = row[2 * sets + a];
             const i32 s0 = to_b[a] + cd, s1 = to_c[a] + bd, s2 = to_d[a] + bc;
-            const Sum own = (w0 & -(Sum)(s0 > s1)) | (w1 & -(Sum)(s1 > s0)) | (w2 & -(Sum)(s2 > s0));
+            const Sum own =
+                (w0 & -(Sum)(s0 > s1)) | (w1 & -(Sum)(s1 > s0)) | (w2 & -(Sum)(s2 > s0));
             displayed += own;
             unresolved += (w0 + w1 + w2) & -(Sum)((s0 == s1) & (s0 == s2));
             all += w0 + w1 + w2;
@@ -37,7 +38,7 @@ KERNEL(tally_table,
         totals[0] += displayed, totals[1] += unresolved, totals[2] += all;
         totals[3] += heaviest, totals[4] += satisfied, totals[5] += listed;
     }
-    UNROLL for (i32 i = 0; i < 6; i++) {
+    FOR_UNROLLED (i, 6) {
         const i64 total = block_sum(totals[i]);
         if (LANE == 0) add_to_copy(sums + COPY * 6 + i, total);
     }

@@ -22,8 +22,8 @@ KERNEL(triplet_bits,
             const i64 next_gene = (i64)n * width;
             FOR_LANES (a, padded) {
                 u16 ab_c = 0, ac_b = 0, bc_a = 0;
-                UNROLL for (i32 gene = 15; gene >= 0; gene--) {
-                    const i16* met = first + gene * next_gene;
+                FOR_UNROLLED (i, 16) {
+                    const i16* met = first + (15 - i) * next_gene;
                     const i16 ab = met[b * width + a], ac = met[c * width + a];
                     ab_c = ab_c + ab_c + (ab > ac);
                     ac_b = ac_b + ac_b + (ac > ab);
@@ -39,7 +39,7 @@ KERNEL(triplet_bits,
         FOR_PACKS (pack, i, b) {
             const i32 a = pack * PACK + i;
             const u32 all_present = here[a] & here[b] & here[c];
-            UNROLL for (i32 state = 0; state < 3; state++)
+            FOR_UNROLLED (state, 3)
                 row[(pack * words * 3 + state) * PACK + i] =
                     (halves[0][state][a] | (u32)halves[1][state][a] << 16) & all_present;
         }

@@ -1,5 +1,5 @@
-"""Slow, literal definitions. Taxa are numbers, a split is the frozenset of its side without taxon 0,
-and a quartet is a frozenset of two frozensets."""
+"""Slow, literal definitions. Taxa are numbers, a split is the frozenset of its side without
+taxon 0, and a quartet is a frozenset of two frozensets."""
 
 from collections import Counter
 from fractions import Fraction

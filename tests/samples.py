@@ -35,10 +35,11 @@ ALIGNMENTS = [
     "3 12\none ACGTACGTAC-A\ntwo ....T.....G.\nthree ACCTACNTACGA\n",
     " 3 12\none       ACGTAC\ntwo       ACGTTC\nthree     ACCTAC\n\nGTA C-A\nGTA CGA\n?TA CGA\n",
     "3 12\none  ACGTA\nCGTAC-A\ntwo  ACGTT\nCGTACGA\nthree  ACCTA\nC-TACGA\n",
-    "#NEXUS\nbegin data; dimensions ntax=3 nchar=12; format datatype=dna interleave matchchar=. gap=-;\n"
-    "matrix\none ACGTAC\n'two' ....T.\nthree ..C...\n\none GTAC-A\ntwo ....G.\nthree {AG}...G.\n;end;",
-    "#NEXUS\nbegin characters; dimensions ntax=3 nchar=12; format missing=Z;\nmatrix\none\nACGTAC\nGTACZA\n"
-    "two ACGTTCGTACGA\nthree ACCTAC [six]\n-TACGA;\nend;",
+    "#NEXUS\nbegin data; dimensions ntax=3 nchar=12; format datatype=dna interleave\n"
+    "matchchar=. gap=-; matrix\none ACGTAC\n'two' ....T.\nthree ..C...\n"
+    "\none GTAC-A\ntwo ....G.\nthree {AG}...G.\n;end;",
+    "#NEXUS\nbegin characters; dimensions ntax=3 nchar=12; format missing=Z;\n"
+    "matrix\none\nACGTAC\nGTACZA\ntwo ACGTTCGTACGA\nthree ACCTAC [six]\n-TACGA;\nend;",
 ]
 TREES = [
     "((a:1,'b c':2e-1)90:1,[&x]((d,e)1/2,f),g);\n(a,d,(e,f));",

@@ -88,9 +88,10 @@ def _array_type(device):
         def __bool__(self):
             return self._scalar(bool)
 
-    for name in ["getitem", "setitem", "neg", "invert", "lt", "le", "gt", "ge", "eq", "ne"]:
+    for name in ("getitem", "setitem", "neg", "invert", "lt", "le", "gt", "ge", "eq", "ne"):
         setattr(DeviceArray, f"__{name}__", lifted(getattr(operator, f"__{name}__")))
-    for name in ["add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", "and", "or", "xor", "lshift", "rshift"]:
+    arithmetic = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul")
+    for name in (*arithmetic, "and", "or", "xor", "lshift", "rshift"):
         for prefix in ("", "r", "i"):
             method = getattr(np.ndarray, f"__{prefix}{name}__")
             setattr(DeviceArray, f"__{prefix}{name}__", lifted(method))

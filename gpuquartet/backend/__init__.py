@@ -1,5 +1,7 @@
 """Choosing where the arrays live and the inner loops run."""
 
+from collections.abc import Callable
+
 from ..errors import BackendError, InputError
 from .base import Array, Backend
 from .cpu import CpuBackend
@@ -21,7 +23,7 @@ def open_backend(
     """The named backend or an error; for `auto`, the first that works."""
     if name not in ("auto", *BACKENDS):
         raise InputError(f"unknown backend {name!r}; choose auto, {', '.join(BACKENDS)}")
-    openers = {
+    openers: dict[str, Callable[[], Backend]] = {
         "cuda": lambda: CudaBackend(max_memory=max_memory, monitor=monitor),
         "cpu": lambda: CpuBackend(threads=threads, max_memory=max_memory, monitor=monitor),
         "numpy": lambda: Backend(max_memory=max_memory, monitor=monitor),
@@ -29,7 +31,7 @@ def open_backend(
     passed_over = []
     for candidate in BACKENDS if name == "auto" else (name,):
         try:
-            backend: Backend = openers[candidate]()
+            backend = openers[candidate]()
         except BackendError as error:
             passed_over.append(f"the {candidate} backend is unavailable: {error}")
         else:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 HEADERS = ("portable.cuh", "ranks.cuh", "scores.cuh")
-DTYPES = {
+DTYPES: dict[str, Any] = {
     "u8": np.dtype(np.uint8),
     "i16": np.dtype(np.int16),
     "i32": np.dtype(np.int32),

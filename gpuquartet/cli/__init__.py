@@ -1,5 +1,6 @@
 """The command: arguments in, text out."""
 
+import gc
 import os
 import signal
 import sys
@@ -25,9 +26,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     try:
+        gc.disable()  # collecting while modules load only slows the start
         from .arguments import parse_arguments
         from .commands import COMMANDS
 
+        gc.freeze()
+        gc.enable()
         options = parse_arguments(arguments)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")

@@ -150,7 +150,7 @@ def _infer(commands: Any) -> None:
         "--separation",
         metavar="X",
         type=float,
-        help="geometric: inner products stay below 1 - X (default: 0.25)",
+        help="geometric: inner products stay below 1 - X (default: 0)",
     )
     add("--replicates", metavar="N", type=int, help="puzzling: random orders (default: 1000)")
     add("--anchor", metavar="NAME", help="anchored-buneman: the taxon (default: the first)")

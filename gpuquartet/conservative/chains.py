@@ -14,7 +14,7 @@ def least_scores(scores: Scores, sides: Iterable[int], *, weak: bool) -> dict[in
     n = scores.n
     # The cost of a chain grows with its largest cluster, so each split gives its smaller side.
     original = {smaller_side(side, n): side for side in sides}
-    indices = {}
+    indices: dict[int, float] = {}
     chains = cover_by_chains(list(original), n)
     for done, chain in enumerate(chains):
         scores.backend.monitor.tick(done / len(chains))

@@ -22,8 +22,8 @@ def grow_splits(
     """A superset of the splits that have fewer faults than `limit(size of side, taxa placed)`.
 
     A split is known by its side without some fixed taxon. `new_faults(x, packed sides, most)`
-    counts the faults that hold the newest taxon x. Where the limit rises with x, a split that was dropped can
-    come back, and `newcomers(x)` must name all that might.
+    counts the faults that hold the newest taxon x. Where the limit rises with x, a split that was
+    dropped can come back, and `newcomers(x)` must name all that might.
     """
     if scores.n > MAX_TAXA:
         raise LimitError(f"this method takes at most {MAX_TAXA:,} taxa; buneman and nj take more")

@@ -101,7 +101,9 @@ def _nearly_anchored(scores: Scores, x: int) -> list[int]:
         order = np.argsort(-support[y, :y], kind="stable")
         counts, outside = np.append(support[y, order], -1), np.arange(y - 1, -1, -1)
         sizes = 1 + np.flatnonzero((counts[:-1] >= outside) & (counts[1:] < outside))
-        return [side | 1 << y for side in masks_of_runs(order, [(0, size) for size in sizes])]
+        return [
+            side | 1 << y for side in masks_of_runs(order, [(0, size) for size in sizes.tolist()])
+        ]
 
     def new_faults(y: int, sides: Array, most: Array) -> Array:
         return anchored_faults(scores, x, y, sides, most, weak=False)

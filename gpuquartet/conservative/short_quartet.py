@@ -108,9 +108,9 @@ class _Quartets:
         for row in np.flatnonzero(usable)[:1]:
             names = ", ".join(taxa[taxon] for taxon in (*quartets[row], e[row]))
             raise NoTreeError(
-                f"the short quartets determine no tree: before enough were in use, those on {names} "
-                "contradicted each other; longer sequences may help, and nj or optimal always give "
-                "a tree"
+                f"the short quartets determine no tree: before enough were in use, those on "
+                f"{names} contradicted each other; longer sequences may help, and nj or optimal "
+                "always give a tree"
             )
 
 
@@ -172,7 +172,7 @@ def _unverified(
 
 
 def _representative_sets(tree: BinaryTree) -> Array:
-    """For each internal branch, the nearest taxon, or the first of the nearest, in each direction."""
+    """For each internal branch, the first of the nearest taxa in each direction."""
     across, ups = tree.across, tree.ups.tolist()
     nearest = {way: (0, ~target) for way, target in enumerate(across) if target < 0}
     for way in [across[up] for up in ups[:0:-1]] + ups[1:]:

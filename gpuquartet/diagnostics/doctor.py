@@ -54,9 +54,7 @@ def _examine_case(backend: Backend, case: Case, say: Callable[[str], None]) -> b
         say(f"  {', '.join(work):<24} FAILED: {error}")
         return False
     for name, (amount, unit) in work.items():
-        say(
-            f"  {name:<24} right  {amount / seconds[name]:8.2e} {unit} a second at {case.timing_size} taxa"
-        )
+        say(f"  {name:<24} right  {amount / seconds[name]:8.2e} {unit}/s, {case.timing_size} taxa")
     return True
 
 

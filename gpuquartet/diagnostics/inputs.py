@@ -43,7 +43,7 @@ def weights(n: int, variant: str) -> Array:
     from ..conservative.qstar import displayed_quartets
 
     random, limit = np.random.default_rng(n), LIMITS[variant]
-    table = random.integers(limit // 2, size=(3, comb(n, 4)), dtype=DTYPES[variant])  # type: ignore[call-overload]
+    table = random.integers(limit // 2, size=(3, comb(n, 4)), dtype=DTYPES[variant])
     for piece in displayed_quartets(random_tree(n)):
         lead = piece.weights * (random.random(len(piece.ranks)) < 0.9) * (limit // 2)
         table[:, piece.ranks] += lead.astype(table.dtype)

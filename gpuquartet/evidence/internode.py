@@ -61,12 +61,11 @@ def quartet_distances(quartets: QuartetWeights) -> Array:
         for pair in (taxa[w] * n + taxa[x], taxa[y] * n + taxa[z]):
             parted += np.bincount(pair, three - together, n * n)
             held += np.bincount(pair, three, n * n)
-    parted, held = parted.reshape(n, n), held.reshape(n, n)
-    return _ratios(parted + parted.T, held + held.T)
+    return _ratios(*(sums.reshape(n, n) + sums.reshape(n, n).T for sums in (parted, held)))
 
 
 def _ratios(total: Array, count: Array) -> Array:
-    """Pairs that were never seen together are taken to be as far apart as their taxa usually are."""
+    """Pairs that were never seen together are as far apart as their taxa usually are."""
     unseen = count == 0
     ratios = np.divide(total, count, out=total, where=~unseen)
     np.fill_diagonal(ratios, 0)

@@ -49,8 +49,8 @@ def check_countable(genes: GeneTrees) -> None:
     tips = genes.forest.leaves[genes.forest.roots[:-1]].astype(np.float64)
     if (tips**4).sum() / 4 > 2.0**62:
         raise LimitError(
-            f"{len(genes):,} gene trees of up to {tips.max():,.0f} tips hold more quartets than can "
-            "be counted exactly; use fewer genes or taxa"
+            f"{len(genes):,} gene trees of up to {tips.max():,.0f} tips hold more quartets than "
+            "can be counted exactly; use fewer genes or taxa"
         )
 
 
@@ -106,7 +106,7 @@ def _agreement(counter: Quadripartitions, tree: Tree) -> tuple[int, int]:
 
 
 def resolved_quartets(genes: GeneTrees) -> int:
-    """The quartets of four different taxa that the gene trees resolve, by the same path argument."""
+    """The quartets of four different taxa that the genes resolve, by the same path argument."""
     if genes.has_individuals:
         return sum(_resolved_among_individuals(genes, gene) for gene in range(len(genes)))
     forest = genes.forest

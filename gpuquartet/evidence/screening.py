@@ -57,8 +57,8 @@ def gene_id_warning(genes: GeneTrees) -> str | None:
     if len(genes.taxa) <= max(NAMES_PER_TIP * largest, 50):
         return None
     return (
-        f"there are {len(genes.taxa):,} names and no tree has more than {largest:,}; the labels may "
-        "be gene ids rather than species (see --map)"
+        f"there are {len(genes.taxa):,} names and no tree has more than {largest:,}; the labels "
+        "may be gene ids rather than species (see --map)"
     )
 
 

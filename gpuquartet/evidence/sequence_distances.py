@@ -1,4 +1,4 @@
-"""Evolutionary distances from an alignment. Each pair uses the sites where both states are known."""
+"""Evolutionary distances from an alignment. A pair uses the sites where both are known."""
 
 from typing import NamedTuple
 
@@ -60,7 +60,7 @@ def raw_distances(backend: Backend, alignment: Alignment, model: str) -> Array:
         return shared - _sites_alike(backend, states, classes)
 
     single = [(state,) for state in range(len(ALPHABETS[alignment.kind][0]))]
-    by_ring = [(0, 1), (2, 3)]  # purines and pyrimidines
+    by_ring: list[tuple[int, ...]] = [(0, 1), (2, 3)]  # purines and pyrimidines
 
     def minus_log(numerator: Array, denominator: Array) -> Array:
         """The numerators are whole numbers, so saturation is decided exactly."""

@@ -121,7 +121,7 @@ def _by_column(line: str) -> tuple[str, str]:
 
 
 def read_phylip_distances(text: Text) -> Distances:
-    """Of the ways to read the rows, takes the one that fits, or blames the one that got furthest."""
+    """Takes the way to read the rows that fits, or blames the one that got furthest."""
     (first, header), *lines = text.lines()
     if not re.fullmatch(r"\s*0*[1-9][0-9]{0,11}\s*", header):
         text.fail_at_line(first, "a PHYLIP matrix starts with the number of taxa")

@@ -95,12 +95,12 @@ def read_fans(text: Text) -> list[tuple[tuple[str, ...], str]]:
 
 
 def read_qmc(text: Text) -> QuartetWeights:
-    entries = []
+    entries: list[tuple[int, str, str, str, str]] = []
     for number, line in _uncommented(text):
         for word in line.split():
             if not (match := QMC_QUARTET.fullmatch(word)):
                 text.fail_at_line(number, f"expected `A,B|C,D:weight`, not {word[:60]!r}")
-            entries.append((number, *match.groups("1")))
+            entries.append((number, match[1], match[2], match[3], match[4] or "1"))
     outer = {name for entry in entries for name in (entry[1], entry[3])}
     collector = _Collector(text)
     for number, a, middle, d, weight in entries:

@@ -34,7 +34,7 @@ def _result(job: Job, data: Evidence, best: Best, tie: int) -> Result:
     result.upper_bound = scale.value(best.bound)
     result.optimal = best.bound == tally.displayed
     result.optimal_trees = best.optima
-    result.ties = best.ties and TreeSet(data.taxa, best.ties)
+    result.ties = TreeSet(data.taxa, best.ties) if best.ties else None
     result.used_table, result.proof_tried = best.table, best.proof_tried
     if job.monitor.timed_out:
         job.notes.append("stopped at the time limit")

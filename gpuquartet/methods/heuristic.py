@@ -18,9 +18,7 @@ def _with_score(job: Job, data: Evidence, tree: Tree) -> Result:
         return scored(tree, tally_trees(job, data, [tree])[0], plan_table(data).scale)
 
 
-def geometric(
-    job: Job, data: Evidence, min_confidence: float = 0, separation: float = 0.25
-) -> Result:
+def geometric(job: Job, data: Evidence, min_confidence: float = 0, separation: float = 0) -> Result:
     return _with_score(job, data, geometric_tree(job, data, min_confidence, separation))
 
 

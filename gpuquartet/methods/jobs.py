@@ -111,5 +111,5 @@ def open_checkpoint(path: Path, data: Data, *settings: object) -> Checkpoint:
         parts = [data.ranks, data.weights]
     digest = hashlib.sha256(json.dumps([data.taxa, *settings]).encode())
     for part in parts:
-        digest.update(np.ascontiguousarray(part, dtype="<i8"))
+        digest.update(np.ascontiguousarray(part, dtype="<i8").data)
     return Checkpoint(path, digest.hexdigest())

@@ -1,4 +1,4 @@
-"""The methods of Bryant and Steel: the best tree among those that given splits or quartets allow."""
+"""The methods of Bryant and Steel: the best tree that given splits or quartets allow."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -58,8 +58,8 @@ def constrained(
         trees = decompose(job.backend, len(data.taxa), allowed.weights, max_degree)
     if not trees.count:
         raise NoTreeError(
-            f"the {len(allowed.weights):,} splits make no tree of degree at most {max_degree}; give "
-            "more splits or a higher --max-degree"
+            f"the {len(allowed.weights):,} splits make no tree of degree at most {max_degree}; "
+            "give more splits or a higher --max-degree"
         )
     with job.monitor.stage("solve"):
         if objective == "splits":

@@ -77,7 +77,7 @@ class Tree:
 
     @cached_property
     def nodes(self) -> tuple[list[int], list[int]]:
-        """In preorder, the taxa below each node and its parent. Children go by their first taxon."""
+        """In preorder, the taxa below each node and its parent. Children go by first taxon."""
         n = len(self.taxa)
         everything = (1 << n) - 1
         sides = {*self.clusters, *(1 << i for i in range(n))}

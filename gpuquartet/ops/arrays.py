@@ -22,7 +22,7 @@ def windows(backend: Backend, stop: int, size: int = WINDOW) -> Iterator[slice]:
 def quartet_windows(
     backend: Backend, last_taxa: range
 ) -> Iterator[tuple[slice, tuple[Array, Array, Array, Array]]]:
-    """Columns of the table of quartets with their last taxon in a range, and their a < b < c < d."""
+    """Columns of the table of quartets whose last taxon is in a range, with a < b < c < d."""
     xp, base = backend.xp, comb(last_taxa.start, 4)
     for columns in windows(backend, comb(last_taxa.stop, 4) - base):
         ranks = xp.arange(base + columns.start, base + columns.stop, dtype=xp.int64)

@@ -51,8 +51,8 @@ def _scores_ending_at(scores: Scores, side: int, u: int) -> Array:
 
 
 def faults_of_last(scores: Scores, x: int, sides: Array, limits: Array) -> Array:
-    """For splits of the taxa up to x, by their packed sides without x: how many quartets that hold x are
-    not supported, up to each limit."""
+    """For splits of the taxa up to x, by their packed sides without x: how many quartets that
+    hold x are not supported, up to each limit."""
     backend, xp = scores.backend, scores.backend.xp
     if not backend.has_kernels:
         low = (

@@ -129,7 +129,7 @@ class Quadripartitions:
         by_family = np.argsort(family)
         first, stop = (
             np.searchsorted(family[by_family], family, side) for side in ("left", "right")
-        )  # type: ignore[call-overload]
+        )
         counts = []
         for g, h, i, j in _PAIRS:
             near, far = inside[g] * inside[h], inside[i] * inside[j]

@@ -16,12 +16,13 @@ from .arrays import gather, popcount, rounded_up, scatter_add, widened, windows
 
 LOW_BITS = 8
 MODULI = (32749, 32719, 32717, 32713, 32707, 32693, 32687, 32653)
+LEAST_SCRATCH = 1 << 22
 UNMARKED = 99
 _MOST_LANES = 128
 
 
 def cut_terms(weights: Array, n: int) -> tuple[Array, str]:
-    """`terms[k, l]`, what taxa k <= l of a set add to its matrix K; and a type that fits the sums."""
+    """`terms[k, l]`, what taxa k <= l of a set add to its matrix K; and a type for the sums."""
     centred = 3 * weights.astype(np.int64) - weights.sum(axis=0, dtype=np.int64)
     taxa = unrank(np, np.arange(comb(n, 4)), n)
     v = np.zeros((n, n, n, n), dtype=np.int64)
@@ -49,6 +50,7 @@ class SubsetTable:
         self._terms = backend.to_device(self._host_terms)
         self._shape = {"m": m, "width": terms.shape[3], "terms": self._terms}
         self.best = backend.xp.zeros(1 << m, dtype=self._terms.dtype)
+        self._scratch = self.best[:0]
         # A layer is the sets with so many taxa from `low` up, and any below. The references use no
         # low taxa. The kernel first fills in the sets of low taxa alone, by their last taxon.
         low = min(LOW_BITS, m) if backend.has_kernels else 0
@@ -79,6 +81,12 @@ class SubsetTable:
             max(1 << size, 2 * _MOST_LANES) << low
         )
         slots = backend.slots(len(highs), scratch_size * self._host_terms.itemsize)
+        if self._scratch.shape[0] < slots * scratch_size:
+            # Room to spare saves allocating again, and NumPy gives large arrays huge pages.
+            del self._scratch
+            self._scratch = xp.empty(
+                max(slots * scratch_size, LEAST_SCRATCH), dtype=self.best.dtype
+            )
         backend.launch(
             "subset_layer",
             len(highs),
@@ -88,7 +96,7 @@ class SubsetTable:
             scratch_size=scratch_size,
             high_sets=backend.to_device(highs),
             low_steps=self._low_steps(low),
-            scratch=xp.empty((slots, scratch_size), dtype=self.best.dtype),
+            scratch=xp.reshape(self._scratch[: slots * scratch_size], (slots, scratch_size)),
             best=self.best,
             **self._shape,
         )

@@ -1,4 +1,4 @@
-"""The sums from which the gain of every subtree move follows; kernels/survey_table.cu defines them."""
+"""The sums that give the gain of every subtree move; kernels/survey_table.cu defines them."""
 
 from collections.abc import Iterable
 from math import comb

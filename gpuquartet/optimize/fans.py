@@ -14,8 +14,8 @@ def with_fans(
 ) -> QuartetTable:
     """A table that ranks trees as if each fan earned that share of its set's weight and its own.
 
-    A tree earns the weight of all fans, plus for each quartet that it displays that quartet's weight
-    less its fan's. So subtracting the fans leaves a problem without them, at no cost in complexity.
+    A tree earns the weight of all fans, plus for each quartet that it displays that quartet's
+    weight less its fan's. So subtracting the fans leaves a problem without them.
     """
     if not share and fans is None:
         return table

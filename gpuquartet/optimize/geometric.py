@@ -13,6 +13,7 @@ from ..model.tree import Tree
 
 MAX_TAXA = 400
 ACCURACY = 1e-5
+TIE_BREAK = 0.01  # well above the solver's error, and small beside the distances
 MOST_ITERATIONS = 20_000
 
 
@@ -26,6 +27,9 @@ def geometric_tree(job: Job, data: Evidence, min_confidence: float, separation: 
         objective = pair_coefficients(job, data, min_confidence)
     with job.monitor.stage("embed"):
         products = embedding(objective, separation)
+    # At the optimum many pairs are equally close: on one point, or at the least separation. Among
+    # those, the pair that the quartets draw together most is joined first.
+    products += TIE_BREAK * objective / (np.abs(objective).max() or 1)
     return Tree(data.taxa, centre_of_mass_clusters(products))
 
 
@@ -49,7 +53,7 @@ def pair_coefficients(job: Job, data: Evidence, min_confidence: float) -> Array:
 
 
 def embedding(objective: Array, separation: float) -> Array:
-    """The inner products of unit vectors, none above 1 - separation, that maximise the objective."""
+    """Inner products of unit vectors, none above 1 - separation, that maximise the objective."""
     try:
         import scs
     except ImportError as error:

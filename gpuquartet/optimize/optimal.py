@@ -5,6 +5,7 @@ from math import comb
 
 import numpy as np
 
+from ..backend import Array
 from ..backend.job import Job
 from ..backend.memory import format_size
 from ..evidence.scoring import check_countable, tally_by_ranges, tally_trees
@@ -17,7 +18,7 @@ from ..model.taxa import relabelled
 from ..model.tree import Tree
 from ..ops.subsets import SubsetTable
 from ..ops.tally import Tally, tally_table
-from .proof import Proof
+from .proof import MOST_SPLITS, Proof
 from .regret import regret_type
 from .search import Search, prefers_table
 from .subset_dp import check_subset_size, subset_dp
@@ -59,6 +60,18 @@ def _why_no_proof(job: Job, data: Evidence) -> str | None:
     return f"a proof would need {' and '.join(needs)}" if needs else None
 
 
+def _shuffled(n: int, seed: int) -> Array:
+    """Checkpoints store taxa in this order, so it must not change as NumPy's generators may."""
+    keys = np.arange(n, dtype=np.uint64) + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64)
+    for shift, odd in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):  # SplitMix64
+        keys = (keys ^ keys >> np.uint64(shift)) * np.uint64(odd)
+    return np.argsort(keys)
+
+
+def _has_fallback(job: Job, n: int) -> bool:
+    return n <= FALLBACK_TAXA and 2 * SubsetTable.bytes_needed(n, "int64") < job.backend.room()
+
+
 def best_tree(job: Job, data: Evidence, *, prove: bool) -> Best:
     if isinstance(data, GeneTrees):
         check_countable(data)
@@ -66,40 +79,35 @@ def best_tree(job: Job, data: Evidence, *, prove: bool) -> Best:
         job.notes.append(f"no proof was tried: {reason}")
         prove = False
     # The listing prunes best when related taxa are not next to each other.
-    order = job.random().permutation(len(data.taxa))
+    order = _shuffled(len(data.taxa), job.seed)
     best = _best_in_order(job, data.reordered(order), prove)
     ties = best.ties = best.ties and best.ties.relabelled(order)
     best.tree = Tree(data.taxa, ties.tree() if ties else relabelled(best.tree.clusters, order))
-    if prove and not ties and len(data.taxa) <= FALLBACK_TAXA and not job.monitor.timed_out:
-        if SubsetTable.bytes_needed(len(data.taxa), "int64") * 2 < job.backend.room():
-            with job.monitor.until_time_limit():
-                return exact_tree(job, data)
+    if prove and not ties and not job.monitor.timed_out and _has_fallback(job, len(data.taxa)):
+        with job.monitor.until_time_limit():
+            return exact_tree(job, data)
     return best
 
 
 def _best_in_order(job: Job, data: Evidence, prove: bool) -> Best:
-    n, backend = len(data.taxa), job.backend
+    falls_back = prove and _has_fallback(job, len(data.taxa))
     search = Search(job, data)
     table: QuartetTable | None = None
     proof: Proof | None = None
     ties: Decomposition | None = None
     with job.monitor.until_time_limit():
-        if prefers_table(backend, data):
+        if prefers_table(job.backend, data):
             table = build_table(job, data, _ADVICE)
         search.use(table)
         search.descend()
         if prove:
             table = table or build_table(job, data, _ADVICE)
-            proof = (
-                Proof(job, table)
-                if n > FALLBACK_TAXA
-                else Proof(job, table, SPLITS_BEFORE_FALLBACK)
-            )
+            proof = Proof(job, table, SPLITS_BEFORE_FALLBACK if falls_back else MOST_SPLITS)
         tried = None
         if proof and not search.has_kicked:
             tried = search.clusters
             ties = proof.attempt(Tree(data.taxa, tried))
-        if not ties and not (proof and n <= FALLBACK_TAXA):
+        if not ties and not falls_back:
             search.explore()
             if proof and search.clusters != tried:
                 ties = proof.attempt(Tree(data.taxa, search.clusters))
@@ -108,14 +116,14 @@ def _best_in_order(job: Job, data: Evidence, prove: bool) -> Best:
         tally = _tally(job, data, tree, table)
     if ties:
         return Best(tree, tally, tally.displayed, True, True, ties.count, ties)
-    bound = (
-        tally.heaviest if proof is None or proof.bound is None else min(proof.bound, tally.heaviest)
-    )
+    bound = tally.heaviest
+    if proof and proof.bound is not None:
+        bound = min(bound, proof.bound)
     return Best(tree, tally, bound, table is not None, proof is not None)
 
 
 def _tally(job: Job, data: Evidence, tree: Tree, table: QuartetTable | None) -> Tally:
-    """Without a table, a bound better than the total takes a count of all quartets, if it is cheap."""
+    """Without a table, a bound below the total takes a count of all quartets, if that is cheap."""
     if table is not None:
         return tally_table(job.backend, table.weights, tree.meeting_depths())
     if isinstance(data, GeneTrees) and len(data.taxa) <= MAX_TABLE_TAXA:

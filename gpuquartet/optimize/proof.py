@@ -1,6 +1,6 @@
 """Proving a tree optimal: shrink its regret, list the splits that a rival could have, solve."""
 
-from math import comb
+import math
 
 from ..backend.job import Job
 from ..errors import LimitError
@@ -24,7 +24,8 @@ class Proof:
         self.job, self.table = job, table
         self.most_splits = int(most_splits * job.effort)
         self.bound: int | None = None
-        self.splits_listed = 0
+        self._listing_work = LISTING_WORK * math.comb(table.n, 4)
+        self._most_work = job.effort * max(MOST_WORK, 4 * self._listing_work)
 
     def attempt(self, tree: Tree) -> Decomposition | None:
         """All the optimal trees, or None past the limits. The tree need not be one of them."""
@@ -34,7 +35,6 @@ class Proof:
             return None
         if not tree.clusters <= set(clusters):
             raise AssertionError("the list of rival splits lacks those of the tree it started from")
-        self.splits_listed = len(clusters)
         with job.monitor.stage("solve"):
             try:
                 return heaviest_trees(job.backend, self.table, decompose(job.backend, n, clusters))
@@ -42,33 +42,34 @@ class Proof:
                 return None
 
     def _rival_clusters(self, tree: Tree) -> list[int] | None:
-        """A quick try once the regret is small or falls slowly, and a long one when it has stopped."""
-        job, n = self.job, self.table.n
-        with job.monitor.stage("shrink"):
-            regrets = Regrets(job.backend, self.table, tree.meeting_depths())
-        budget = job.effort * max(MOST_WORK, 4 * LISTING_WORK * comb(n, 4))
+        """A quick try once the regret is small or falls slowly, and a long one when it stops."""
+        monitor, n = self.job.monitor, self.table.n
+        with monitor.stage("shrink"):
+            regrets = Regrets(self.job.backend, self.table, tree.meeting_depths())
         # On published data, little is listed below a regret of this size.
         small = 0.002 * n * n * self.table.limit
-        passes, spent, hopeless = 0, 0, False
         for enough, slow, share in ((small, 0.85, 0.125), (0, 0.98, 1)):
-            with job.monitor.stage("shrink"):
-                while True:
-                    self.bound = min(regrets.bound, self.bound or regrets.bound)
-                    job.monitor.tick(
-                        status=f"gap {self.table.scale.value(regrets.bound - regrets.score):,}"
-                    )
-                    before = regrets.regret
-                    spent += regrets.cost_of_a_pass
-                    passes += 1
-                    hopeless |= spent > 2 * budget or passes > MOST_PASSES * job.effort
-                    if before <= enough or hopeless or not regrets.shrink():
-                        break
-                    if passes > 3 and regrets.regret > slow * before:
-                        break
-                self.bound = min(regrets.bound, self.bound)
-            with job.monitor.stage("list"):
-                most_splits = max(int(share * self.most_splits), min(self.most_splits, 8 * n))
-                work = max(share * budget, 3 * LISTING_WORK * comb(n, 4))
-                if (clusters := regrets.rival_clusters(most_splits, int(work))) is not None:
+            with monitor.stage("shrink"):
+                self._shrink(regrets, enough, slow)
+            most_splits = max(int(share * self.most_splits), min(self.most_splits, 8 * n))
+            most_work = int(max(share * self._most_work, 3 * self._listing_work))
+            with monitor.stage("list"):
+                if (clusters := regrets.rival_clusters(most_splits, most_work)) is not None:
                     return clusters
         return None
+
+    def _shrink(self, regrets: Regrets, enough: float, slow: float) -> None:
+        """Until the regret is `enough`, or a pass leaves more than the share `slow` of it."""
+        before = math.inf
+        while True:
+            self.bound = regrets.bound if self.bound is None else min(self.bound, regrets.bound)
+            gap = self.table.scale.value(regrets.bound - regrets.score)
+            self.job.monitor.tick(status=f"gap {gap:,}")
+            stalled = regrets.passes > 3 and regrets.regret > slow * before
+            spent = (
+                regrets.passes >= MOST_PASSES * self.job.effort
+                or regrets.work > 2 * self._most_work
+            )
+            before = regrets.regret
+            if before <= enough or stalled or spent or not regrets.shrink():
+                return

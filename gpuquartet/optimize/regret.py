@@ -12,6 +12,7 @@ from ..ops.level_table import level_table
 from ..ops.shift_excess import CLAIM_SLOTS_PER_SHIFT, Shifts, find_excess, shift_excess
 
 TRIES = 32
+WORK_OF_A_TRY = 300
 BATCHES = 8  # in a pass; later batches see what earlier ones did
 LARGEST_BATCH = 1 << 18
 
@@ -31,7 +32,7 @@ def regret_type(n: int, limit: int) -> tuple[str, int]:
 
 
 class Regrets:
-    """The invariant: for every binary tree T, factor * score(T) <= offset + T's sum over `table`."""
+    """Invariant: for every binary tree T, factor * score(T) <= offset + T's sum over `table`."""
 
     def __init__(self, backend: Backend, true: QuartetTable, meeting_depths: Array) -> None:
         self.backend, self.n = backend, true.n
@@ -44,18 +45,14 @@ class Regrets:
         self._at_heaviest = True
         self._level(to_heaviest=False)
         self.score = self._offset // self.factor  # of the good tree
-        self._passes = self._margin = 0
+        self.passes = self._margin = 0
+        self.work = 0  # of the passes, in table entries that the listing reads in the same time
         self._excess = find_excess(backend, self.table, 1 << 16)
         self.bound = self.score + self._excess.regret // self.factor
 
     @property
     def regret(self) -> float:
         return self._excess.regret / self.factor
-
-    @property
-    def cost_of_a_pass(self) -> int:
-        """In table entries read by the listing, which is some 300 times as fast for each try."""
-        return 300 * min(TRIES, self.n) * self._excess.number + 3 * comb(self.n, 4)
 
     def _level(self, *, to_heaviest: bool) -> None:
         if to_heaviest != self._at_heaviest:
@@ -75,10 +72,11 @@ class Regrets:
         if self._excess.entries is None:
             self._excess = find_excess(backend, self.table, number)
         self._margin = self._margin or max(1, self._excess.regret // number // 8)
-        how = Shifts(min(TRIES, self.n), self._passes * TRIES, self._margin)
+        how = Shifts(min(TRIES, self.n), self.passes * TRIES, self._margin)
         for batch in range(min(batches, number)):
             shift_excess(backend, self.table, self._met, self._excess.entries[batch::batches], how)
-        self._passes += 1
+        self.passes += 1
+        self.work += WORK_OF_A_TRY * how.tries * number + 3 * comb(self.n, 4)
         self._excess = find_excess(backend, self.table, 2 * number)
         self.bound = min(self.bound, (self._offset + self._excess.regret) // self.factor)
         return True

@@ -27,8 +27,8 @@ class Optima(NamedTuple):
 def check_subset_size(n: int) -> None:
     if n > MAX_SUBSET_TAXA:
         raise LimitError(
-            f"subset-dp takes at most {MAX_SUBSET_TAXA} taxa, not {n}; the default method, optimal, "
-            "proves far larger trees on most real data"
+            f"subset-dp takes at most {MAX_SUBSET_TAXA} taxa, not {n}; the default method, "
+            "optimal, proves far larger trees on most real data"
         )
 
 

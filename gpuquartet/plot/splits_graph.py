@@ -1,4 +1,4 @@
-"""The splits graph of any set of splits: each split is a band of parallel edges that cuts it in two.
+"""The splits graph of any set of splits: each is a band of parallel edges that cuts it in two.
 
 A vertex is a side of every split, as a bit mask. Splits that are arcs of the circular order become
 chords of a disc, whose cells are the vertices of a planar graph. Each other split is then added by
@@ -43,7 +43,7 @@ def splits_graph(splits: Splits) -> SplitsGraph:
     # A split points toward the middle of its side, as in the equal-angle algorithm.
     middle = around @ np.exp(2j * np.pi * np.arange(n) / n)
     turn = np.where(np.abs(middle) > 1e-9, np.angle(middle), np.arange(count))
-    for split in np.flatnonzero(~is_arc):
+    for split in np.flatnonzero(~is_arc).tolist():
         turn[split] = _open_angle(inside, turn, split)
     steps = np.array(list(splits.weights.values())) * np.exp(1j * turn)
     ordered = sorted(vertices)

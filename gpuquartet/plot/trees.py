@@ -1,7 +1,7 @@
 """A tree with its support, and the three quartet shares of each branch as a bar."""
 
 from collections.abc import Mapping
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -52,7 +52,7 @@ def tree_figure(tree: Tree, branches: Mapping[int, Branch], title: str) -> Figur
     figure = Figure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-0.1, width - 0.1), ylim=(-ROW * n, ROW))
     axes.set_axis_off()
-    lines, bars, colours = [], [], []
+    lines, bars = [], []
     for node in range(1, len(clades)):
         left, cluster = x[parents[node]], cluster_of(clades[node], n)
         lines.append([(left, y[parents[node]]), (left, y[node]), (x[node], y[node])])
@@ -69,13 +69,9 @@ def tree_figure(tree: Tree, branches: Mapping[int, Branch], title: str) -> Figur
                 for at in accumulate(branches[cluster].shares, initial=0.0)
             ]
             low, high = y[node] - 0.1, y[node] - 0.025
-            bars += [
-                [(a, low), (b, low), (b, high), (a, high)]
-                for a, b in zip(cuts, cuts[1:], strict=False)
-            ]
-            colours += COLOURS
+            bars += [[(a, low), (b, low), (b, high), (a, high)] for a, b in pairwise(cuts)]
     axes.add_collection(LineCollection(lines, colors="black", linewidths=0.8))
-    axes.add_collection(PolyCollection(bars, facecolors=colours, linewidths=0))
+    axes.add_collection(PolyCollection(bars, facecolors=COLOURS, linewidths=0))
     axes.set_title(title, loc="left", size=9, parse_math=False)
     if bars:
         keys = [

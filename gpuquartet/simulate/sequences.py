@@ -28,7 +28,7 @@ def alignment(
     """Branch lengths are expected substitutions for each site.
 
     `ts_tv` is Kimura's expected ratio of transitions to transversions. Rates multiply lengths, by
-    branch or by site: either "gamma:SHAPE", with mean 1, or a list that is dealt out in equal shares.
+    branch or by site: either "gamma:SHAPE", with mean 1, or a list dealt out in equal shares.
     """
     if model not in MODELS:
         raise InputError(f"unknown model {model!r}; choose {', '.join(MODELS)}")

@@ -74,7 +74,7 @@ def branch_support(
     if not ends:
         return {}
     twice = np.tile(order, 2)
-    queries = [
+    queries: list[list[tuple[Arc, ...]]] = [
         [
             (*near, *far)
             for near in _pairs_of_groups(below, twice)

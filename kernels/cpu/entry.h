@@ -27,5 +27,7 @@ static void call(void (*kernel)(i64, i64, Arguments...), i64 block, i64 slot, co
     call_with(kernel, block, slot, cells, std::index_sequence_for<Arguments...>());
 }
 
-#define EXPORT(symbol, kernel) \
-    extern "C" void symbol(i64 block, i64 slot, const i64* cells) { call(kernel, block, slot, cells); }
+#define EXPORT(symbol, kernel)                                      \
+    extern "C" void symbol(i64 block, i64 slot, const i64* cells) { \
+        call(kernel, block, slot, cells);                           \
+    }

@@ -1,8 +1,8 @@
 // Spreads the blocks of one launch over the cores.
 //
-// Many launches last under a millisecond, which is about what waking an idle core takes in a virtual
-// machine. So helpers stay, spin briefly between launches, and are never waited for unless they
-// have taken blocks.
+// Many launches last under a millisecond, which is about what waking an idle core takes in a
+// virtual machine. So helpers stay, spin briefly between launches, and are never waited for unless
+// they have taken blocks.
 #include <unistd.h>
 
 #include <algorithm>
@@ -66,7 +66,8 @@ struct Pool {
         launches++;
         posted.notify_all();
         try {
-            for (; helpers < launch->threads - 1; helpers++) std::thread(&Pool::help, this).detach();
+            for (; helpers < launch->threads - 1; helpers++)
+                std::thread(&Pool::help, this).detach();
         } catch (const std::exception&) {
             // Under a limit on threads or memory, those that did start do all the work.
         }
@@ -83,7 +84,8 @@ Pool& pool() {
 
 }  // namespace
 
-extern "C" void run_grid(Entry entry, const int64_t* cells, int64_t first, int64_t count, int64_t threads) {
+extern "C" void run_grid(
+    Entry entry, const int64_t* cells, int64_t first, int64_t count, int64_t threads) {
     const std::shared_ptr<Launch> launch(new Launch{entry, cells, first, count, threads});
     if (threads > 1) pool().post(launch);
     launch->work(0);

@@ -1,6 +1,6 @@
-// The checked build: a block is THREADS real threads with a real barrier, so that the sanitizers see
-// what a GPU's lanes would do. Two teams take alternate blocks, each with its own copy of the kernel
-// and so its own shared memory, which shows races between blocks too.
+// The checked build: a block is THREADS real threads with a real barrier, so that the sanitizers
+// see what a GPU's lanes would do. Two teams take alternate blocks, each with its own copy of the
+// kernel and so its own shared memory, which shows races between blocks too.
 //
 // Usage: program VARIANT FIRST_BLOCK BLOCKS ARGUMENT...
 // An argument is =CELL for a scalar, the path of an array, or @path for one too large to copy.

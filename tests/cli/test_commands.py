@@ -193,7 +193,8 @@ def test_an_interrupt_leaves_no_file(tmp_path, sent):
 
 
 def test_the_main_job_imports_no_heavy_library():
-    script = f"import sys, gpuquartet as gq; gq.infer({str(GENES)!r}, backend='cpu'); print(*sys.modules)"
+    script = f"import sys, gpuquartet as gq; gq.infer({str(GENES)!r}, backend='cpu')"
+    script += "; print(*sys.modules)"
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )

@@ -48,7 +48,7 @@ def test_names_come_out_as_they_went_in():
     assert genes.taxa == names
     result = gq.infer(genes)
     assert set(read(result.tree.newick()).taxa) == set(names)
-    assert "\n'(n)" not in result.table() or "'=1+1'" in result.table()
+    assert "'=1+1'" in result.table()
     assert not any(cell.startswith("=") for cell in gq.split_decomposition(genes).table().split())
 
 

@@ -39,7 +39,7 @@ def test_every_kernel_and_variant_has_a_case(plug_in):
     device = plug_in()
     for case in CASES.values():
         for variant in case.variants:
-            case.prepare(6, variant)[0](open_backend("cuda"))
+            case.prepare(9, variant)[0](open_backend("cuda"))
     launched = {launch[:2] for launch in device.launches}
     assert launched == {
         (name, variant) for name in kernel_names() for variant in kernel(name).variants
@@ -67,7 +67,7 @@ def test_each_instruction_set_in_short_windows(name):
 def test_real_threads_under_sanitizers(plug_in, name, sanitizer):
     plug_in(run=runner(sanitizer))
     large = (4, 33, 68) if name not in ("linkage", "low_scores") else (4, 33)
-    sizes = trials(name, (6,), large)
+    sizes = trials(name, (7,), large)
     check(
         open_backend("cuda"),
         name,

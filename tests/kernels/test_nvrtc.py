@@ -62,7 +62,8 @@ def test_the_probe_compiles():
         ),
         (
             "__launch_bounds__(1024, 2)",
-            'float v[90]; _Pragma("unroll") for (int i = 0; i < 90; i++) v[i] = ((volatile float*)p)[i];'
+            'float v[90]; _Pragma("unroll")'
+            "for (int i = 0; i < 90; i++) v[i] = ((volatile float*)p)[i];"
             '_Pragma("unroll") for (int i = 0; i < 90; i++) ((volatile float*)p)[i] = v[89 - i];',
             "spill",
         ),

@@ -1,5 +1,6 @@
 from collections import Counter
 from fractions import Fraction
+from functools import partial
 from itertools import combinations, pairwise
 from math import comb
 
@@ -32,7 +33,7 @@ def test_the_best_tree_within_the_splits(degree, kind):
     for n, seed in [(n, seed) for n in (6, 8, 9) for seed in range(3)]:
         weights, (_, given, splits) = random_weights(n, kind, seed), some_splits(n, seed)
         allowed = trees_within(splits, n, degree)
-        best, trees = best_of(allowed, lambda tree: score(tree, n, weights))  # noqa: B023
+        best, trees = best_of(allowed, partial(score, n=n, weights=weights))
         result = gq.infer(as_data(weights, n), "constrained", splits=given, max_degree=degree)
         assert result.score == best and result.optimal is False
         assert sorted(map(hash, map(splits_of, result.candidates))) == sorted(map(hash, allowed))
@@ -64,7 +65,9 @@ def test_the_heaviest_splits(degree):
     for seed in range(6):
         trees, given, splits = some_splits(7, seed)
         held = Counter(side for tree in [*trees, trees[1]] for side in tree)
-        best, tied = best_of(trees_within(splits, 7, degree), lambda tree: sum(map(held.get, tree)))  # noqa: B023
+        best, tied = best_of(
+            trees_within(splits, 7, degree), lambda tree, held=held: sum(map(held.get, tree))
+        )
         options = {"splits": [*given, given[1]], "max_degree": degree, "objective": "splits"}
         result = gq.infer(as_data({}, 7), "constrained", **options)
         assert result.split_weight == best and set(map(splits_of, result.ties)) == tied
@@ -131,7 +134,7 @@ def test_two_thirds_equals_exhaustive_search(kind):
             assert result.candidates.count == len(allowed)
             assert (
                 set(map(splits_of, result.ties))
-                == best_of(allowed, lambda t: score(t, n, weights))[1]
+                == best_of(allowed, partial(score, n=n, weights=weights))[1]
             )
             solved += 1
         else:

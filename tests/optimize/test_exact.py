@@ -23,7 +23,7 @@ from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.quartets import QuartetTable
 from gpuquartet.ops.tally import tally_table
-from gpuquartet.optimize import optimal, proof, subset_dp
+from gpuquartet.optimize import optimal, subset_dp
 from gpuquartet.optimize.proof import Proof
 from gpuquartet.optimize.regret import Regrets
 
@@ -144,7 +144,7 @@ def test_an_exploding_list_falls_back_to_the_subset_dp():
 
 def test_past_the_fallback_the_bound_is_true_and_nothing_is_claimed(monkeypatch):
     monkeypatch.setattr(optimal, "FALLBACK_TAXA", 0)
-    monkeypatch.setattr(proof.Proof.__init__, "__defaults__", (100,))
+    monkeypatch.setattr(optimal, "MOST_SPLITS", 100)
     for seed in range(3):
         data = as_data(random_weights(13, "random", seed), 13)
         result, exact = gq.infer(data), gq.infer(data, "subset-dp")

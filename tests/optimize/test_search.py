@@ -8,6 +8,7 @@ import gpuquartet as gq
 from examples import as_data, messy_genes, random_splits, species_numbers, splits_of, tree_of
 from gpuquartet.backend import open_backend
 from gpuquartet.backend.job import Job
+from gpuquartet.backend.memory import resident_memory
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.binary_tree import BinaryTree, other_ways
 from gpuquartet.optimize import moves, search
@@ -113,8 +114,6 @@ def is_split(d, a, b, c, e):
 
 def test_a_small_budget_means_no_table_and_says_so():
     genes = gq.read(gq.simulate.gene_trees(gq.simulate.model_tree(220, height=6), 8))
-    from gpuquartet.backend.memory import resident_memory
-
     result = gq.infer(genes, max_memory=resident_memory() + (100 << 20), effort=0.9)
     assert (result.used_table, result.proof_tried, result.optimal) == (False, False, False)
     assert "a proof would need" in result.summary()
