@@ -38,7 +38,7 @@ NEEDS = {
     "apply_shifts": ("bytes", 64 * 3),
     "subset_layer": ("additions", 5),
     "subset_ties": ("bytes", 8),
-    "meeting_depths": ("bytes", 12),
+    "meeting_depths": ("additions", 8),  # one scattered addition takes a whole vector's turn
     "clade_spans": ("bytes", 32),
     "single_linkage": ("bytes", 8),
     "buneman_indices": ("additions", 4),  # two 64-bit operations

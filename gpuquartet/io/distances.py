@@ -214,7 +214,7 @@ def read_distance_table(text: Text) -> Distances:
     for triangle in (below, below.T):
         if np.isnan(matrix[triangle]).all():
             matrix[triangle] = matrix.T[triangle]
-    np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal()))
+    np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), posinf=np.inf))
     return _finished(text, names, list(matrix), _SHAPES["BOTH", True])
 
 

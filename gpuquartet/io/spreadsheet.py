@@ -7,6 +7,8 @@ import shlex
 from .text import Text
 
 Row = tuple[int, list[str]]  # with its line number
+_DECIMAL = re.compile(r"\d*[.,]\d+")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+")
 
 
@@ -37,6 +39,22 @@ def table_rows(text: Text) -> list[Row]:
         filled = len(cells) - cells.count("")
         if filled > 1 or (filled and rows):
             rows.append((number, cells))
+    return _without_grouping(text, rows, delimiter)
+
+
+def _without_grouping(text: Text, rows: list[Row], delimiter: str) -> list[Row]:
+    """1,200 and 1.200 are thousands where the table's other numbers have the other decimal mark."""
+    if not re.search(r'"[\d.]+,\d' if delimiter == "," else r"\d,\d", text.content):
+        return rows
+    numbers = {cell for _, cells in rows for cell in cells if _DECIMAL.fullmatch(cell)}
+    doubtful = set(filter(_THOUSANDS.fullmatch, numbers))
+    marks = {mark for mark in ".," if any(mark in cell for cell in numbers - doubtful)}
+    for line, cells in rows:
+        for i, cell in enumerate(cells):
+            if cell in doubtful and cell[-4] not in marks:
+                if not marks:
+                    text.fail_at_line(line, f"cannot tell whether {cell} has decimals or thousands")
+                cells[i] = cell.replace(cell[-4], "")
     return rows
 
 

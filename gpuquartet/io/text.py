@@ -128,6 +128,12 @@ def _decoded(name: str, data: bytes) -> str:
     for encoding in encodings or ("utf-8", "cp1252"):
         try:
             return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
+        except UnicodeDecodeError as error:
+            # Read as Windows-1252, the accents of a damaged UTF-8 file would change silently.
+            if encoding == "utf-8" and not data.decode(encoding, "ignore").isascii():
+                line = data.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"{name}, line {line}: a byte is not UTF-8, though other text is; save the "
+                    "whole file as UTF-8"
+                ) from None
     raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252")

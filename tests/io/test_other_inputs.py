@@ -21,6 +21,14 @@ def test_quartets(content):
     assert dict(read("".join(quartet_lines(read(content)))).items()) == samples.QUARTET_WEIGHTS
 
 
+def test_thousands_are_told_from_decimals():
+    header = "t1;t2;t3;t4;CF12_34;CF13_24;CF14_23;ngenes\nA;B;C;D;"
+    for row, weight in (("0.5;0;0;1,200", 600), ("0,5;0;0;1.200", 600), ("0,5;0;0;1,200", 0.6)):
+        assert dict(read(header + row).items()) == {tuple("ABCD"): weight}
+    with pytest.raises(gq.InputError, match="line 2: cannot tell whether 1,200"):
+        read(header + "1;0;0;1,200")
+
+
 def test_quartets_without_weights_and_with_bars_in_names():
     assert isinstance(read("((a,b),(c,d));\n((a,b),(c,e));"), gq.QuartetWeights)
     assert isinstance(read("((a,b),(c,d));\n((a,c),(b,d));"), gq.GeneTrees)

@@ -78,6 +78,7 @@ def test_a_caterpillar_of_5000_taxa():
         ("(a,b[,(c,d));", "column 5: a comment opens"),
         ("(a,b,(c,d)); words", "tree 2: text stands outside"),
         ("(a,b,\0(c,d));", "control character"),
+        (CLEAN.encode() + b"(a,b,\xff);", "line 3: a byte is not UTF-8"),
         (" \n", "is empty"),
         ("hello", "not gene trees, quartets, distances or an alignment"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
