@@ -22,7 +22,7 @@ CPU = {"backend": "cpu"}
 SLOW, MEDIUM, FAST = 0.02, 0.1, 0.2
 
 
-def berry_gascuel(record, data_sets=1000):
+def berry_gascuel(record, data_sets=400):
     """Table 1. The paper does not say how its Poisson model sets branch lengths; here they are
     those of a pure-birth process, scaled to the stated height."""
     conditions = {
@@ -69,7 +69,8 @@ def ben_dor(record):
         row = {}
         for method in ("puzzling", "geometric", "optimal"):
             started = time.perf_counter()
-            result = gq.infer(data, method, **CPU)
+            few = {"replicates": 50} if method == "puzzling" and len(data.taxa) > 100 else {}
+            result = gq.infer(data, method, **few, **CPU)
             row |= {
                 method: round(result.percent_compensated, 2),
                 f"{method}_seconds": time.perf_counter() - started,

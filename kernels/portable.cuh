@@ -18,10 +18,11 @@ typedef double f64;
 #define In(type, ...) const type* __restrict__
 
 #if defined(__CUDACC_RTC__)
-// Everything that only a GPU executes.
+// Everything that only a GPU executes. Asking for one resident block stops ptxas from spilling
+// registers for the sake of more.
 #define DEVICE [[maybe_unused]] static __device__ __forceinline__
 #define KERNEL(name, ...) \
-    extern "C" __global__ void __launch_bounds__(THREADS) name(i64 first_block, __VA_ARGS__)
+    extern "C" __global__ void __launch_bounds__(THREADS, 1) name(i64 first_block, __VA_ARGS__)
 #define SHARED __shared__
 #define SLOT ((i64)blockIdx.x)
 #define LANE ((i32)threadIdx.x)
@@ -64,7 +65,7 @@ DEVICE V greater(V x, V y) {
 #define FOR_UNROLLED(i, count) UNROLL for (i32 i = 0; i < (count); i++)
 
 // Rows that are padded to whole packs need no loop remainder.
-constexpr i32 PACK = 8;
+[[maybe_unused]] constexpr i32 PACK = 8;
 
 #if defined(__CUDACC_RTC__) || defined(CHECKED_BUILD)
 #define MANY_LANES 1

@@ -2,7 +2,7 @@
 // a + C(b,2) + C(c,3) + C(d,4), and the table has three planes: ab|cd, ac|bd and ad|bc.
 
 // Kernels keep a row of the table in shared memory. Must equal MAX_TABLE_TAXA in Python.
-constexpr i32 MAX_TABLE_TAXA = 1024;
+[[maybe_unused]] constexpr i32 MAX_TABLE_TAXA = 1024;
 
 DEVICE i64 choose2(i64 n) { return (u64)(n * (n - 1)) / 2; }
 DEVICE i64 choose3(i64 n) { return (u64)(n * (n - 1) * (n - 2)) / 6; }

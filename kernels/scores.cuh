@@ -1,7 +1,7 @@
 // The signed score of a quartet, from distances or from a table of weights. A strong score is
 // positive when the quartet beats both others on its taxa, and a weak one when it beats either.
 
-constexpr f64 HUGE_SCORE = 1e300;
+[[maybe_unused]] constexpr f64 HUGE_SCORE = 1e300;
 
 template <class V>
 struct IsDistance {

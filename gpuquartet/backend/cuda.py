@@ -13,7 +13,8 @@ from .base import Array, Backend
 from .monitor import Monitor
 from .signature import Kernel
 
-NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")
+# Generic lambdas count as host code without the last option.
+NVRTC_OPTIONS = ("--std=c++17", "--fmad=false", "--device-as-default-execution-space")
 PROBE = 'extern "C" __global__ void probe(int* out) { *out = 7; }'
 MAX_GRID = 2**31 - 1
 BLOCKS_PER_MULTIPROCESSOR = 16

@@ -20,7 +20,7 @@ DTYPES: dict[str, Any] = {
     "f64": np.dtype(np.float64),
 }
 _PARAMETER = re.compile(r"(?:(In|Out)\((\w+),((?:[^()]|\([^()]*\))*)\)|(\w+))\s+(\w+)\s*[,)]")
-_CONSTANT = re.compile(r"^constexpr i32 (\w+) = (?:MANY_LANES \? )?(\d+)\b", re.MULTILINE)
+_CONSTANT = re.compile(r"\bconstexpr i32 (\w+) = (?:MANY_LANES \? )?(\d+)\b")
 _IN_SHAPES = {"_": None, "choose2": lambda n: comb(n, 2), "choose4": lambda n: comb(n, 4)}
 
 

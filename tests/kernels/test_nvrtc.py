@@ -7,7 +7,7 @@ import pytest
 from gpuquartet.backend.cuda import NVRTC_OPTIONS, PROBE
 from gpuquartet.backend.signature import kernel, kernel_names
 
-nvrtc = pytest.importorskip("cupy.cuda.nvrtc", reason="CuPy is not installed")
+nvrtc = pytest.importorskip("cupy", reason="CuPy is not installed").cuda.nvrtc
 ARCHITECTURES = (70, 80, 86, 90, 120)
 REGISTERS_OF_A_BLOCK, STATIC_SHARED_BYTES = 65536, 48 * 1024
 
@@ -17,11 +17,12 @@ def faults(source, threads, architecture):
     # CuPy adds the first two options.
     options = [f"-arch=sm_{architecture}", "-ftz=true", *NVRTC_OPTIONS, "--ptxas-options=-v"]
     try:
-        nvrtc.compileProgram(program, [*options, "-Wno-deprecated-gpu-targets"])
+        nvrtc.compileProgram(program, options)
     except nvrtc.NVRTCError:
         return [nvrtc.getProgramLog(program)]
     log, code = nvrtc.getProgramLog(program), nvrtc.getCUBIN(program)
     nvrtc.destroyProgram(program)
+    log = re.sub(r".*Architectures prior to.*", "", log)  # about sm_70 itself, not the source
     assert code
     registers = int(re.search(r"Used (\d+) registers", log)[1])
     shared = sum(map(int, re.findall(r"(\d+) bytes smem", log)))
