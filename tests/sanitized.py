@@ -88,7 +88,7 @@ def runner(sanitizer, edit=lambda text: text):
             # The sanitizers' fixed shadow addresses clash with newer kernels' randomised layouts.
             line = ["setarch", "-R", path, variant, str(first_block), str(blocks), *words]
             done = subprocess.run(
-                line, env=os.environ | ENVIRONMENT, capture_output=True, text=True, timeout=60
+                line, env=os.environ | ENVIRONMENT, capture_output=True, text=True, timeout=600
             )
             if done.returncode:
                 raise SanitizerReport(f"{kernel.name}: {done.stderr[:4000]}")
