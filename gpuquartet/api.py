@@ -148,7 +148,6 @@ def infer(
     run: Any = {key: options.pop(key) for key in RunOptions.__annotations__ if key in options}
     method_named(method, options)
     check_whole("the number of bootstrap replicates", bootstrap, 1)
-    check_whole("the number of parsimony replicates", parsimony_replicates, 1, 100_000)
     data = _input(data, model)
     if outgroup is not None:
         outgroup_mask(data.taxa, outgroup)

@@ -17,6 +17,7 @@ from ..model.gene_trees import GeneTrees
 from ..model.tree import Tree
 from ..result import Result
 from . import METHODS
+from .jobs import check_whole
 
 PARSIMONY = "parsimony"
 
@@ -28,6 +29,9 @@ class Conversion:
     model: str | None = None
     max_distance: float | None = None
     parsimony_replicates: int | None = None
+
+    def __post_init__(self) -> None:
+        check_whole("the number of parsimony replicates", self.parsimony_replicates, 1, 100_000)
 
     def evidence(self, job: Job, data: Data) -> Evidence:
         if not isinstance(data, Alignment):

@@ -118,3 +118,9 @@ def test_the_bootstrap_weight_is_the_chance_of_winning():
     chance = np.mean((draws < 2).sum(axis=1) > (draws == 2).sum(axis=1))
     found = weights_in(gq.quartets(alignment, model="parsimony", parsimony_replicates=20_000))
     assert found == {quartet(0, 1, 2, 3): pytest.approx(20_000 * chance, rel=0.02)}
+
+
+@pytest.mark.parametrize("function", [gq.infer, gq.quartets, gq.split_decomposition])
+def test_parsimony_replicates_are_checked_wherever_they_are_taken(function):
+    with pytest.raises(gq.InputError, match="parsimony replicates"):
+        function(dict.fromkeys("abcd", "ACGT"), model="parsimony", parsimony_replicates=-1)
