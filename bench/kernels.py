@@ -33,6 +33,8 @@ NEEDS = {
     "level_table": ("bytes", 12),
     "find_excess": ("bytes", 6),
     "fold_table": ("bytes", 6),
+    "triple_sums": ("bytes", 6),
+    "divide_clusters": ("bytes", 64 * 4),  # a cache line for each part's last node and score
     "extend_splits": ("bytes", 2),
     "propose_shifts": ("bytes", 64 * 4 * 8),  # a cache line for each read of the first tries
     "apply_shifts": ("bytes", 64 * 3),
@@ -148,7 +150,7 @@ def main(names):
             else [int(case.timing_size * x) for x in (0.5, 1, 1.5)]
         )
         for n in sizes:
-            run, work = case.prepare(n, case.variants[0])
+            run, work = case.prepare(n, case.variants[0], True)
             started = time.perf_counter()
             expected = run(Backend() if n <= case.timing_size else plain_kernels())
             reference_seconds = (time.perf_counter() - started) * (n <= case.timing_size)

@@ -32,32 +32,30 @@ KERNEL(pair_weights,
             }
 
     // A lane reads back only its own column of the rows and sums, and keeps A for itself.
-    constexpr i32 OWN = MAX_TABLE_TAXA / (MANY_LANES ? THREADS : 1);
-    alignas(64) i64 inside[OWN];
-    alignas(64) Summed<T>::type run[OWN];
+    alignas(64) i64 inside[OWN(MAX_TABLE_TAXA)];
+    alignas(64) Summed<T>::type run[OWN(MAX_TABLE_TAXA)];
     u32 in_a[MAX_TABLE_TAXA / 32] = {};
-    auto own = [](i32 v) { return MANY_LANES ? v / THREADS : v; };
-    FOR_LANES (v, u) inside[own(v)] = 0;
+    FOR_LANES (v, u) inside[OWN(v)] = 0;
     for (i32 stop = first_stop; stop < end_stop; stop++) {
         for (i32 step = toggle_start[stop]; step < toggle_start[stop + 1]; step++) {
             const i32 x = toggles[step];
             const bool leaves = in_a[x / 32] >> x % 32 & 1;
             in_a[x / 32] ^= 1u << x % 32;
-            FOR_LANES (v, u) run[own(v)] = 0;
+            FOR_LANES (v, u) run[OWN(v)] = 0;
             for (i32 word = 0; word * 32 < n; word++)
                 for (u32 rest = in_a[word]; rest; rest &= rest - 1) {
                     const i32 k = word * 32 + lowest_bit(rest);
                     if (k == x) continue;
                     const T* row = rows + (choose2(greater(k, x)) + lesser(k, x)) * n;
-                    FOR_LANES (v, u) run[own(v)] += row[v];
+                    FOR_LANES (v, u) run[OWN(v)] += row[v];
                 }
-            FOR_LANES (v, u) inside[own(v)] += leaves ? -run[own(v)] : run[own(v)];
+            FOR_LANES (v, u) inside[OWN(v)] += leaves ? -run[OWN(v)] : run[OWN(v)];
         }
         for (i32 query = query_start[stop]; query < query_start[stop + 1]; query++) {
             const u8* in_b = sets + (i64)queries[query] * n;
             if (!in_b[u]) continue;
             i64 sum = 0;
-            FOR_LANES (v, u) sum += inside[own(v)] & -(i64)in_b[v];
+            FOR_LANES (v, u) sum += inside[OWN(v)] & -(i64)in_b[v];
             sum = block_sum(sum);
             if (LANE == 0) atomic_add(answers + query, sum);
         }

@@ -2,7 +2,7 @@
 //   NVRTC    a block is a CUDA block of THREADS lanes.
 //   CPU      a block is one lane, so a loop over lanes is a plain loop that vectorises.
 //   checked  a block is THREADS real threads; tests/checked/ supplies what the GPU would.
-// docs/kernels.md explains how to write a kernel with it.
+// docs/developing.md explains how to write a kernel with it.
 
 typedef unsigned char u8;
 typedef short i16;
@@ -84,6 +84,9 @@ DEVICE void prefetch(const void*) {}  // other warps hide the wait
 #define PER_LANE 1
 #define MINE(lane) 0
 
+// Where a lane keeps turn i of its FOR_LANES loops in a private array, and that array's length.
+#define OWN(i) ((i) / THREADS)
+
 // Sums that many blocks add to have one copy, and are atomic.
 #define COPY 0
 DEVICE void add_to_copy(i64* to, i64 x) { atomic_add(to, x); }
@@ -126,6 +129,7 @@ DEVICE V block_reduce(V value, Combine combine) {
     _Pragma("omp simd") for (i32 i = 0; i < PACK; i++)
 #define PER_LANE THREADS
 #define MINE(lane) (lane)
+#define OWN(i) (i)
 DEVICE void barrier() {}
 DEVICE void prefetch(const void* address) { __builtin_prefetch(address); }
 

@@ -21,7 +21,7 @@ DTYPES: dict[str, Any] = {
 }
 _PARAMETER = re.compile(r"(?:(In|Out)\((\w+),((?:[^()]|\([^()]*\))*)\)|(\w+))\s+(\w+)\s*[,)]")
 _CONSTANT = re.compile(r"\bconstexpr i32 (\w+) = (?:MANY_LANES \? )?(\d+)\b")
-_IN_SHAPES = {"_": None, "choose2": lambda n: comb(n, 2), "choose4": lambda n: comb(n, 4)}
+_IN_SHAPES = {"_": None} | {f"choose{k}": lambda n, k=k: comb(n, k) for k in (2, 3, 4)}
 
 
 class Parameter(NamedTuple):

@@ -5,6 +5,7 @@ run under the sanitizers and reported by `doctor` as soon as it passes them.
 """
 
 from collections.abc import Callable
+from itertools import combinations
 from math import comb
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..conservative.linkage import masks_of_runs
-from ..model.taxa import masks_from, packed_masks
+from ..model.ranks import choose2
+from ..model.taxa import mask_of, masks_from, membership, packed_masks
 from ..ops.anchored import anchored_faults, anchored_support
 from ..ops.buneman_indices import buneman_indices
 from ..ops.chain_minima import chain_indices
@@ -28,9 +30,11 @@ from ..ops.puzzling_votes import puzzling_votes
 from ..ops.quadripartitions import Quadripartitions
 from ..ops.shift_excess import Shifts, find_excess, shift_excess
 from ..ops.single_linkage import prim_orders
+from ..ops.small_clusters import MAX_MEMBERS, SmallClusters
 from ..ops.subsets import MODULI, UNMARKED, SubsetTable, cut_terms
 from ..ops.survey import survey_table
 from ..ops.tally import tally_table
+from ..ops.triple_sums import triple_sums
 from . import inputs
 
 Run = Callable[[Backend], list[Array]]  # the results, on the host
@@ -41,7 +45,8 @@ SCORES = ("f64", *TABLES)
 
 
 class Case(NamedTuple):
-    prepare: Callable[[int, str], tuple[Run, Work]]  # from a number of taxa and a type variant
+    # From a number of taxa, a type variant, and whether to make enough work to be timed.
+    prepare: Callable[[int, str, bool], tuple[Run, Work]]
     variants: tuple[str, ...]  # the usual one first
     timing_size: int
 
@@ -57,9 +62,9 @@ def _case(timing_size: int, variants: tuple[str, ...] = ("void",)) -> Callable[.
 
 
 @_case(96, ("i16", "u8", "i32"))
-def counting(n: int, variant: str) -> tuple[Run, Work]:
+def counting(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     # Between them the sizes and variants meet full, partial and several chunks of words.
-    count = {"u8": 1 + 31 * (n % 8), "i16": 448 if n > 80 else 225 if n < 40 else 33, "i32": 33}[
+    count = {"u8": 1 + 31 * (n % 8), "i16": 448 if timed else 225 if n < 40 else 33, "i32": 33}[
         variant
     ]
     genes = inputs.gene_trees(n, count, whole=variant == "i32")
@@ -84,7 +89,7 @@ def counting(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(400, ("i32",))
-def meeting(n: int, variant: str) -> tuple[Run, Work]:
+def meeting(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     genes = inputs.gene_trees(n, 11)
 
     def run(backend: Backend) -> list[Array]:
@@ -94,9 +99,9 @@ def meeting(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(300)
-def quadripartitions(n: int, variant: str) -> tuple[Run, Work]:
+def quadripartitions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     genes, tree = (
-        inputs.gene_trees(n, 33 if n < 40 else 3 if n < 200 else 64),
+        inputs.gene_trees(n, 64 if timed else 33 if n < 40 else 3),
         inputs.binary_tree(n),
     )
     ways = tree.ups[:, None] // 3 * 3 + np.arange(3)
@@ -122,7 +127,7 @@ def quadripartitions(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(80)
-def four_point(n: int, variant: str) -> tuple[Run, Work]:
+def four_point(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     whole = (10 * inputs.distances(n)).astype(np.int32)
 
     def run(backend: Backend) -> list[Array]:
@@ -134,7 +139,7 @@ def four_point(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(80, TABLES)
-def tally(n: int, variant: str) -> tuple[Run, Work]:
+def tally(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     weights, tree = inputs.weights(n, variant), inputs.random_tree(n)
     met = type(tree)(tree.taxa, sorted(tree.clusters)[::2]).meeting_depths()
 
@@ -146,7 +151,7 @@ def tally(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(64, TABLES)
-def survey(n: int, variant: str) -> tuple[Run, Work]:
+def survey(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     weights, tree = inputs.weights(n, variant), inputs.binary_tree(n)
 
     def run(backend: Backend) -> list[Array]:
@@ -156,9 +161,9 @@ def survey(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(64, SIGNED)
-def shrinking(n: int, variant: str) -> tuple[Run, Work]:
+def shrinking(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     weights, met = inputs.weights(n, variant), inputs.random_tree(n).meeting_depths()
-    shifts = min(comb(n, 4) // 5, 300 if n < 60 else 30_000)
+    shifts = min(comb(n, 4) // 5, 30_000 if timed else 300)
 
     def run(backend: Backend) -> list[Array]:
         table, depths = backend.to_device(weights.copy()), backend.to_device(met)
@@ -182,32 +187,70 @@ def shrinking(n: int, variant: str) -> tuple[Run, Work]:
     }
 
 
-@_case(80, SIGNED)
-def listing(n: int, variant: str) -> tuple[Run, Work]:
-    weights, random = inputs.weights(n, variant), np.random.default_rng(0)
-    deficits, x, count = (
-        weights - weights.max(axis=0),
-        max(n - 5, 1) if n < 80 else n // 2,
-        6 if n < 80 else 500,
-    )
-    sides = (random.random((count, n)) < 0.3).astype(np.uint8) * (np.arange(n) > x)
-    regrets = random.integers(9, size=(count, 2 * x + 3))
-    regrets[0, 0] = threshold = inputs.LIMITS[variant] * comb(n, 4)  # so that some are dropped
+@_case(64, TABLES)
+def triples(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    weights = inputs.weights(n, variant)
 
     def run(backend: Backend) -> list[Array]:
-        table = backend.to_device(deficits)
+        table = backend.to_device(weights)
+        return [
+            backend.to_host(triple_sums(backend, table, n, above_middle=above_middle))
+            for above_middle in (False, True)
+        ]
+
+    return run, {"triple_sums": (6 * comb(n, 4), "quartets")}
+
+
+@_case(80, SIGNED)
+def listing(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    weights, random = inputs.weights(n, variant), np.random.default_rng(0)
+    deficits, count = weights - weights.max(axis=0), 500 if timed else 8
+    x = n // 2 if timed else max(n - 7 if n < 40 else n - 3, 1)
+    sums = triple_sums(Backend(), deficits, n, above_middle=True)
+    sides = (random.random((count, n)) < 0.5).astype(np.uint8) * (np.arange(n) > x)
+    regrets = random.integers(9, size=(count, 2 * x + 3))
+    threshold = inputs.LIMITS[variant] * comb(n, 4)
+    regrets[0, 0] = regrets[1, x + 1] = threshold + 1  # so that some are dropped
+
+    def run(backend: Backend) -> list[Array]:
+        tables = backend.to_device(deficits), backend.to_device(sums)
         frontier = Frontier(backend.to_device(sides), backend.to_device(regrets))
-        kept, work = extend_splits(backend, table, frontier, threshold, 2 * count)
-        overflows = extend_splits(backend, table, frontier, threshold, 1)[0] is None
+        kept, work = extend_splits(backend, *tables, frontier, threshold, 2 * count)
+        overflows = extend_splits(backend, *tables, frontier, threshold, 1)[0] is None
         assert kept is not None
         rows = np.concatenate([backend.to_host(part) for part in kept], axis=1)
         return [np.unique(rows, axis=0), np.array([len(rows), work, overflows])]
 
-    return run, {"extend_splits": (2.85 * count * comb(n - x - 1, 2) * x, "quartets")}
+    smaller = np.minimum(sides.sum(axis=1), n - 1 - x - sides.sum(axis=1))
+    return run, {"extend_splits": (2 * 3 * x * int(choose2(smaller).sum()), "quartets")}
+
+
+@_case(32, TABLES)
+def small_clusters(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    """Most subsets of a few taxa, and a chain from there up to the largest size."""
+    weights, random = inputs.weights(n, variant), np.random.default_rng(0)
+    order, few = random.permutation(n).tolist(), min(n - 1, 11 if timed else 5)
+    subsets = [
+        mask_of(members)
+        for size in range(2, few + 1)
+        for members in combinations(order[:few], size)
+        if size == few or random.random() < 0.9
+    ]
+    chain = [mask_of(order[:size]) for size in range(few + 1, min(n, MAX_MEMBERS + 1))]
+    rows = membership(
+        [*(1 << taxon for taxon in range(n)), *subsets, *chain[: 3 if timed or n > 40 else None]], n
+    )
+
+    def run(backend: Backend) -> list[Array]:
+        solved = SmallClusters(backend, inputs.table(backend, weights, variant), rows)
+        return [solved.scores(), solved.in_best_subtrees([len(rows) - 1])]
+
+    divisions = sum(2 ** (cluster.bit_count() - 1) for cluster in subsets)
+    return run, {"divide_clusters": (0.9**2 * divisions, "divisions")}
 
 
 @_case(64, TABLES)
-def folding(n: int, variant: str) -> tuple[Run, Work]:
+def folding(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     weights = inputs.weights(n, variant)
     groups = np.array_split(np.random.default_rng(0).permutation(n), min(n, 6 + n // 16))
 
@@ -225,9 +268,9 @@ def folding(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(48, TABLES)
-def cluster_pairs(n: int, variant: str) -> tuple[Run, Work]:
+def cluster_pairs(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     weights = inputs.weights(n, variant)
-    parts = np.random.default_rng(0).integers(3, size=(100 if n == 48 else 3, n))
+    parts = np.random.default_rng(0).integers(3, size=(100 if timed else 3, n))
     pairs = list(zip(masks_from(parts == 0), masks_from(parts == 1), strict=True))
 
     def run(backend: Backend) -> list[Array]:
@@ -238,7 +281,7 @@ def cluster_pairs(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(19, ("i32", "i64"))
-def subsets(n: int, variant: str) -> tuple[Run, Work]:
+def subsets(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     n = n if n <= 24 else 6
     terms = cut_terms(
         np.random.default_rng(n).integers(3 if n < 8 else 100, size=(3, comb(n, 4))), n
@@ -266,8 +309,8 @@ def subsets(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(500)
-def linkage(n: int, variant: str) -> tuple[Run, Work]:
-    matrix, anchors = inputs.distances(n), range(n - (2 if n < 300 else 32), n)
+def linkage(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    matrix, anchors = inputs.distances(n), range(n - (32 if timed else 2), n)
 
     def run(backend: Backend) -> list[Array]:
         return list(prim_orders(inputs.scores(backend, matrix, "f64"), anchors))
@@ -281,9 +324,9 @@ def _tree_runs(n: int) -> tuple[Array, list[tuple[int, int]]]:
 
 
 @_case(300)
-def buneman(n: int, variant: str) -> tuple[Run, Work]:
+def buneman(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     matrix, (order, runs) = inputs.distances(n), _tree_runs(n)
-    runs = runs[::8] if 30 < n < 200 else runs
+    runs = runs if timed or n <= 30 else runs[::8]
 
     def run(backend: Backend) -> list[Array]:
         return [buneman_indices(inputs.scores(backend, matrix, "f64"), order, runs)]
@@ -292,9 +335,9 @@ def buneman(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(128, SCORES)
-def chains(n: int, variant: str) -> tuple[Run, Work]:
+def chains(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     data, order = inputs.matrix_or_weights(n, variant), np.random.default_rng(0).permutation(n)
-    sizes = list(range(2, (n - 1) if n > 100 else min(n - 1, 11)))
+    sizes = list(range(2, n - 1 if timed else min(n - 1, 11)))
 
     def run(backend: Backend) -> list[Array]:
         scores = inputs.scores(backend, data, variant)
@@ -305,11 +348,9 @@ def chains(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(200, SCORES)
-def anchored(n: int, variant: str) -> tuple[Run, Work]:
+def anchored(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     data = inputs.matrix_or_weights(n, variant)
-    rows = np.random.default_rng(0).random((4 if n < 200 else 400, n - 1)) < (
-        0.5 if n < 30 else 0.1
-    )
+    rows = np.random.default_rng(0).random((400 if timed else 4, n - 1)) < (0.5 if n < 30 else 0.1)
     sides, limits = packed_masks([0, *masks_from(rows)], n), np.resize([9999, 2], len(rows) + 1)
 
     def run(backend: Backend) -> list[Array]:
@@ -331,10 +372,10 @@ def anchored(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(100, SCORES)
-def low_scores(n: int, variant: str) -> tuple[Run, Work]:
+def low_scores(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     data, (order, runs) = inputs.matrix_or_weights(n, variant), _tree_runs(n)
     runs = sorted((run for run in runs if 1 < run[1] - run[0] < n - 1), key=lambda r: r[1] - r[0])
-    sides = [0b11, *masks_of_runs(order, runs if n == 100 else runs[:1] + runs[-1:] * (n < 30))]
+    sides = [0b11, *masks_of_runs(order, runs if timed else runs[:1] + runs[-1:] * (n < 30))]
     without_last = packed_masks([s ^ (1 << n) - 1 if s >> (n - 1) else s for s in sides], n)
 
     def run(backend: Backend) -> list[Array]:
@@ -347,10 +388,10 @@ def low_scores(n: int, variant: str) -> tuple[Run, Work]:
 
 
 @_case(48)
-def puzzling(n: int, variant: str) -> tuple[Run, Work]:
+def puzzling(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     random = np.random.default_rng(0)
     chosen = random.integers(2, size=(3, comb(n, 4)), dtype=np.uint8)
-    orders = np.array([random.permutation(n) for _ in range(100 if n == 48 else 2)], dtype=np.int32)
+    orders = np.array([random.permutation(n) for _ in range(100 if timed else 2)], dtype=np.int32)
 
     def run(backend: Backend) -> list[Array]:
         votes = puzzling_votes(backend, backend.to_device(chosen), backend.to_device(orders), n - 1)

@@ -41,11 +41,11 @@ def examine(say: Callable[[str], None]) -> bool:
 
 def _examine_case(backend: Backend, case: Case, say: Callable[[str], None]) -> bool:
     trials = [(size, variant) for size in CHECK_SIZES for variant in case.variants]
-    run, work = case.prepare(case.timing_size, case.variants[0])
+    run, work = case.prepare(case.timing_size, case.variants[0], True)
     try:
         with backend.clear_errors():
             for size, variant in [*trials, (case.timing_size, case.variants[0])]:
-                checked = run if size == case.timing_size else case.prepare(size, variant)[0]
+                checked = run if size == case.timing_size else case.prepare(size, variant, False)[0]
                 if not agree(checked(backend), checked(Backend())):
                     say(f"  {', '.join(work):<24} WRONG for {size} taxa of type {variant}")
                     return False

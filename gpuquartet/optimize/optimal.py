@@ -18,13 +18,13 @@ from ..model.taxa import relabelled
 from ..model.tree import Tree
 from ..ops.subsets import SubsetTable
 from ..ops.tally import Tally, tally_table
-from .proof import MOST_SPLITS, Proof
+from .proof import FEW_SPLITS, MOST_SPLITS, Proof
 from .regret import regret_type
 from .search import Search, prefers_table
 from .subset_dp import check_subset_size, subset_dp
 
 FALLBACK_TAXA = 22
-SPLITS_BEFORE_FALLBACK = 1500  # solving over more would take longer than the subset DP
+SUBSETS_PER_SPLIT = 64  # the subset DP solves so many in the time that a listed split takes
 # Estimates for two cores, at an effort of 1. They decide alike on every machine and backend.
 SECONDS_FOR_A_PROOF = 15
 SECONDS_FOR_A_BOUND = 2
@@ -80,17 +80,20 @@ def best_tree(job: Job, data: Evidence, *, prove: bool) -> Best:
         prove = False
     # The listing prunes best when related taxa are not next to each other.
     order = _shuffled(len(data.taxa), job.seed)
-    best = _best_in_order(job, data.reordered(order), prove)
+    falls_back = prove and _has_fallback(job, len(data.taxa))
+    best = _best_in_order(job, data.reordered(order), prove, falls_back)
     ties = best.ties = best.ties and best.ties.relabelled(order)
     best.tree = Tree(data.taxa, ties.tree() if ties else relabelled(best.tree.clusters, order))
-    if prove and not ties and not job.monitor.timed_out and _has_fallback(job, len(data.taxa)):
+    if falls_back and not ties and not job.monitor.timed_out:
         with job.monitor.until_time_limit():
             return exact_tree(job, data)
     return best
 
 
-def _best_in_order(job: Job, data: Evidence, prove: bool) -> Best:
-    falls_back = prove and _has_fallback(job, len(data.taxa))
+def _best_in_order(job: Job, data: Evidence, prove: bool, falls_back: bool) -> Best:
+    most_splits = MOST_SPLITS
+    if falls_back:
+        most_splits = max(FEW_SPLITS, 2 ** len(data.taxa) // SUBSETS_PER_SPLIT)
     search = Search(job, data)
     table: QuartetTable | None = None
     proof: Proof | None = None
@@ -102,7 +105,7 @@ def _best_in_order(job: Job, data: Evidence, prove: bool) -> Best:
         search.descend()
         if prove:
             table = table or build_table(job, data, _ADVICE)
-            proof = Proof(job, table, SPLITS_BEFORE_FALLBACK if falls_back else MOST_SPLITS)
+            proof = Proof(job, table, most_splits)
         tried = None
         if proof and not search.has_kicked:
             tried = search.clusters

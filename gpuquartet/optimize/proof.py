@@ -1,26 +1,34 @@
 """Proving a tree optimal: shrink its regret, list the splits that a rival could have, solve."""
 
 import math
+from contextlib import suppress
 
+from ..backend import Array
 from ..backend.job import Job
 from ..errors import LimitError
 from ..model.decomposition import Decomposition
-from ..model.quartets import QuartetTable
+from ..model.quartets import MAX_TOTAL, QuartetTable
+from ..model.taxa import masks_from, membership
 from ..model.tree import Tree
 from .constrained import decompose, heaviest_trees
 from .regret import Regrets
+from .thinning import thinned
 
-# Limits on work, at an effort of 1. Work is table entries read, about 3e9 a second on two cores.
-MOST_SPLITS = 30_000
-MOST_WORK = 3e10
+# Limits on work, at an effort of 1. Work is table entries read, about 5e9 a second on two cores.
+MOST_SPLITS = 1_000_000
+MOST_WORK = 5e10
 MOST_PASSES = 40
-LISTING_WORK = 25  # times the number of sets: what listing only a tree's own splits costs
+SLOWING, STALLED = 0.85, 0.98  # the shares of the regret that a pass leaves
+LISTING_WORK = 10  # times the number of sets: what listing only a tree's own splits costs
+FEW_SPLITS = 1500  # are solved over sooner than they are thinned
+QUICK = 1 / 16  # of the limits, for a try that more shrinking can follow
+THINNED_TO = 1 / 32  # of the most splits; solving takes that much longer for each
 
 
 class Proof:
     """`bound` is true from the first attempt on, even where the time limit ends one."""
 
-    def __init__(self, job: Job, table: QuartetTable, most_splits: int = MOST_SPLITS) -> None:
+    def __init__(self, job: Job, table: QuartetTable, most_splits: int) -> None:
         self.job, self.table = job, table
         self.most_splits = int(most_splits * job.effort)
         self.bound: int | None = None
@@ -29,34 +37,26 @@ class Proof:
 
     def attempt(self, tree: Tree) -> Decomposition | None:
         """All the optimal trees, or None past the limits. The tree need not be one of them."""
-        job, n = self.job, self.table.n
-        clusters = self._rival_clusters(tree)
-        if clusters is None:
-            return None
-        if not tree.clusters <= set(clusters):
-            raise AssertionError("the list of rival splits lacks those of the tree it started from")
-        with job.monitor.stage("solve"):
-            try:
-                return heaviest_trees(job.backend, self.table, decompose(job.backend, n, clusters))
-            except LimitError:
-                return None
-
-    def _rival_clusters(self, tree: Tree) -> list[int] | None:
-        """A quick try once the regret is small or falls slowly, and a long one when it stops."""
         monitor, n = self.job.monitor, self.table.n
         with monitor.stage("shrink"):
             regrets = Regrets(self.job.backend, self.table, tree.meeting_depths())
-        # On published data, little is listed below a regret of this size.
-        small = 0.002 * n * n * self.table.limit
-        for enough, slow, share in ((small, 0.85, 0.125), (0, 0.98, 1)):
+        may_thin = regrets.bound <= MAX_TOTAL  # before shrinking, the heaviest quartets' sum
+        # On published data, a few thousand splits are listed at a regret of this size.
+        enough, slow = 0.07 * n * n * self.table.limit, SLOWING
+        while True:
             with monitor.stage("shrink"):
                 self._shrink(regrets, enough, slow)
-            most_splits = max(int(share * self.most_splits), min(self.most_splits, 8 * n))
+            last = not regrets.regret or (regrets.regret > enough and slow == STALLED)
+            share = 1 if last else QUICK
+            most_splits = max(int(share * self.most_splits), min(self.most_splits, FEW_SPLITS))
             most_work = int(max(share * self._most_work, 3 * self._listing_work))
             with monitor.stage("list"):
-                if (clusters := regrets.rival_clusters(most_splits, most_work)) is not None:
-                    return clusters
-        return None
+                sides = regrets.rival_splits(most_splits, most_work)
+            with monitor.stage("solve"):
+                ties = None if sides is None else self._solve(sides, tree, may_thin)
+            if ties or last:
+                return ties
+            enough, slow = regrets.regret / 8, STALLED
 
     def _shrink(self, regrets: Regrets, enough: float, slow: float) -> None:
         """Until the regret is `enough`, or a pass leaves more than the share `slow` of it."""
@@ -73,3 +73,21 @@ class Proof:
             before = regrets.regret
             if before <= enough or stalled or spent or not regrets.shrink():
                 return
+
+    def _solve(self, sides: Array, tree: Tree, may_thin: bool) -> Decomposition | None:
+        backend, most = self.job.backend, max(FEW_SPLITS, int(THINNED_TO * self.most_splits))
+        if not _lists(sides, tree):
+            raise AssertionError("the list of rival splits lacks those of the tree it started from")
+        with suppress(LimitError):
+            if len(sides) > FEW_SPLITS and may_thin:
+                sides = thinned(backend, self.table, sides, most)
+            if len(sides) <= most:
+                trees = decompose(backend, self.table.n, masks_from(sides))
+                return heaviest_trees(backend, self.table, trees)
+        return None
+
+
+def _lists(sides: Array, tree: Tree) -> bool:
+    """Whether the tree's splits are among those listed, which have the last taxon on side 0."""
+    own = membership(tree.clusters, len(tree.taxa))
+    return set(masks_from(own ^ own[:, -1:])) <= set(masks_from(sides))

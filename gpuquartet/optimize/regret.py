@@ -6,10 +6,10 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..model.quartets import QuartetTable
-from ..model.taxa import cluster_of, masks_from
 from ..ops.extend_splits import extend_splits, first_frontier
 from ..ops.level_table import level_table
 from ..ops.shift_excess import CLAIM_SLOTS_PER_SHIFT, Shifts, find_excess, shift_excess
+from ..ops.triple_sums import triple_sums
 
 TRIES = 32
 WORK_OF_A_TRY = 300
@@ -81,23 +81,24 @@ class Regrets:
         self.bound = min(self.bound, (self._offset + self._excess.regret) // self.factor)
         return True
 
-    def rival_clusters(self, most_splits: int, most_work: int) -> list[int] | None:
-        """Every split of every tree at least as good as the good tree; None past either limit."""
+    def rival_splits(self, most_splits: int, most_work: int) -> Array | None:
+        """Every split of every tree at least as good as the good tree, as rows of booleans on the
+        host, with the trivial ones and the empty one. None past either limit."""
         backend, n = self.backend, self.n
         self._level(to_heaviest=True)
         # No entry is above 0 now, so a rival's entries sum to at least -threshold, and so do those
         # of each of its splits. The threshold rests on the true score, never on changed weights.
         threshold = self._offset - self.factor * self.score
-        capacity = min(most_splits, backend.room() // (80 * n))
-        frontier = first_frontier(backend, n)
+        triples = triple_sums(backend, self.table, n, above_middle=True)
+        frontier, room = first_frontier(backend, n), backend.room()
         for placed in range(1, n):
             backend.monitor.tick(placed / n, f"{frontier.sides.shape[0]:,} splits")
+            capacity = min(most_splits, room // (4 * (n + 16 * (n - placed))))
             extended, work = extend_splits(
-                backend, self.table, frontier, threshold, max(capacity, 1)
+                backend, self.table, triples, frontier, threshold, max(capacity, 1)
             )
             most_work -= work
             if extended is None or most_work < 0:
                 return None
             frontier = extended
-        sides = masks_from(backend.to_host(frontier.sides))
-        return sorted(cluster_of(side, n) for side in sides if 1 < side.bit_count() < n - 1)
+        return backend.to_host(frontier.sides).view(bool)

@@ -25,7 +25,7 @@ def trials(name, small, large):
 
 @cache
 def prepared(name, n, variant):
-    run = CASES[name].prepare(n, variant)[0]
+    run = CASES[name].prepare(n, variant, False)[0]
     return run, run(Backend())
 
 
@@ -39,12 +39,14 @@ def test_every_kernel_and_variant_has_a_case(plug_in):
     device = plug_in()
     for case in CASES.values():
         for variant in case.variants:
-            case.prepare(9, variant)[0](open_backend("cuda"))
+            case.prepare(9, variant, False)[0](open_backend("cuda"))
     launched = {launch[:2] for launch in device.launches}
     assert launched == {
         (name, variant) for name in kernel_names() for variant in kernel(name).variants
     }
-    timed = [name for case in CASES.values() for name in case.prepare(6, case.variants[0])[1]]
+    timed = [
+        name for case in CASES.values() for name in case.prepare(6, case.variants[0], False)[1]
+    ]
     assert sorted(timed) == kernel_names()
 
 
@@ -89,8 +91,8 @@ def test_subset_tiles_under_sanitizers(plug_in, monkeypatch, sanitizer):
         (
             "thread",
             "listing",
-            "with_x = front;\n    }\n    barrier();",
-            "with_x = front;\n    }",
+            "choose2(size + 1));\n    }\n    barrier();",
+            "choose2(size + 1));\n    }",
             "data race",
         ),
         (

@@ -18,6 +18,7 @@ from gpuquartet.ops.extend_splits import Frontier, extend_splits
 from gpuquartet.ops.level_table import level_table
 from gpuquartet.ops.shift_excess import Shifts, find_excess, shift_excess
 from gpuquartet.ops.tally import displayed_plane, tally_table
+from gpuquartet.ops.triple_sums import triple_sums
 
 N = 572
 B, C, D = N - 3, N - 2, N - 1
@@ -91,10 +92,22 @@ def test_the_steps_of_a_proof(backend, tmp_path):
     changed = host[:, -B:] - (weights - own)
     assert changed[plane[-1], a[-1]] < 0 and (changed < 0).sum() == 1
 
-    host[:, -B:] = -weights
-    sides = np.zeros((1, N), dtype=np.uint8)
+
+def test_the_listing(backend, tmp_path):
+    host, table = sparse_table(backend, tmp_path, np.int16)
+    x = N - 5
+    first = comb(x, 2) + comb(C, 3) + comb(D, 4)
+    regrets = np.random.default_rng(0).integers(1, 100, (3, x))
+    host[:, first : first + x] = -regrets
+    sums = triple_sums(backend, table, N, above_middle=False)
+    # The one block that ran holds (a, C, D), and x is the only fourth taxon with any weight.
+    last = backend.to_host(sums[:, -C:])[:, :x]
+    assert np.array_equal(last, -regrets[[1, 2, 0]])
+
     start = Frontier(
-        backend.to_device(sides), backend.to_device(np.zeros((1, 2 * B + 3), np.int64))
+        backend.to_device([np.arange(N) >= C], np.uint8),
+        backend.to_device(np.zeros((1, 2 * x + 3), np.int64)),
     )
-    kept, _ = extend_splits(backend, table, start, 0, 2)
-    assert np.array_equal(backend.to_host(kept.regrets)[0, 1 + B :], weights[0])
+    kept, _ = extend_splits(backend, table, backend.xp.zeros_like(sums), start, 0, 2)
+    apart = backend.to_host(kept.regrets)[backend.to_host(kept.sides)[:, x] == 0]
+    assert np.array_equal(apart[0, 1:], np.concatenate([regrets[0], -regrets[1] - regrets[2]]))

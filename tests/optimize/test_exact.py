@@ -22,9 +22,10 @@ from gpuquartet.backend import open_backend
 from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.quartets import QuartetTable
+from gpuquartet.model.taxa import cluster_of, masks_from
 from gpuquartet.ops.tally import tally_table
 from gpuquartet.optimize import optimal, subset_dp
-from gpuquartet.optimize.proof import Proof
+from gpuquartet.optimize.proof import MOST_SPLITS, Proof
 from gpuquartet.optimize.regret import Regrets
 
 
@@ -68,7 +69,7 @@ def test_the_proof_from_a_poor_tree(kind):
         poor = min(
             (random_splits(n, 100 + i) for i in range(4)), key=lambda t: score(t, n, weights)
         )
-        attempt = Proof(job, table)
+        attempt = Proof(job, table, MOST_SPLITS)
         ties = attempt.attempt(tree_of(poor, n))
         assert ties.count == len(trees)
         assert splits_of(gq.Tree(tree_of(poor, n).taxa, ties.tree(ties.count - 1))) in trees
@@ -88,7 +89,7 @@ def test_shrinking_never_lowers_a_tree_nor_loses_a_rivals_split(kind):
         for _ in range(12):
             regrets.shrink()
         shrunk += regrets.regret < before
-        listed = set(regrets.rival_clusters(10**6, 10**12))
+        listed = {cluster_of(side, n) for side in masks_from(regrets.rival_splits(10**6, 10**12))}
         for tree, true in scores.items():
             changed = tally_table(
                 job.backend, regrets.table, tree_of(tree, n).meeting_depths()
@@ -105,8 +106,7 @@ def test_the_proof_equals_the_subset_dp_on_more_taxa(kind):
         job, table = job_and_table(random_weights(n, kind, 0), n)
         exact = subset_dp.subset_dp(job, table)
         start = gq.infer(as_data(random_weights(n, kind, 0), n), "search").tree
-        if kind == "clear" or n < 17:
-            assert Proof(job, table).attempt(start).rows == exact.trees.rows
+        assert Proof(job, table, MOST_SPLITS).attempt(start).rows == exact.trees.rows
 
 
 @pytest.mark.parametrize("quartets", [0, 3, 9])

@@ -1,0 +1,102 @@
+"""Listing splits by regret, and thinning a long list, against their definitions."""
+
+import numpy as np
+import pytest
+from definitions import all_splits, binary_trees, quartets_of_split, score, three_quartets
+
+import gpuquartet as gq
+from examples import WEIGHT_KINDS, as_data, random_splits, random_weights, tree_of
+from gpuquartet.backend import open_backend
+from gpuquartet.backend.job import Job
+from gpuquartet.evidence.tables import build_table
+from gpuquartet.model.taxa import cluster_of, mask_of, masks_from, members_of, membership
+from gpuquartet.optimize import optimal, proof, thinning
+from gpuquartet.optimize.constrained import decompose, heaviest_trees
+from gpuquartet.optimize.regret import Regrets
+
+
+def table_of(backend, weights, n):
+    return build_table(Job(backend), as_data(weights, n), "")
+
+
+def splits_in(rows):
+    n = rows.shape[1]
+    return {frozenset(members_of(cluster_of(side, n))) for side in masks_from(rows)} - {frozenset()}
+
+
+@pytest.mark.parametrize("kind", ["clear", "noisy", "sparse"])
+def test_the_list_is_exactly_the_splits_within_the_trees_regret(backend_name, kind):
+    n, backend = 10, open_backend(backend_name)
+    weights = random_weights(n, kind, 0)
+    regret = {
+        q: max(weights[rival] for rival in three_quartets(*frozenset().union(*q))) - weights[q]
+        for q in weights
+    }
+    good = gq.infer(as_data(weights, n), "search", backend="cpu")
+    threshold = sum(weights[q] + regret[q] for q in weights) // 3 - good.score
+    expected = {
+        side
+        for side in all_splits(n)
+        if sum(regret[q] for q in quartets_of_split(side, frozenset(range(n)))) <= threshold
+    }
+    regrets = Regrets(backend, table_of(backend, weights, n), good.tree.meeting_depths())
+    rows = regrets.rival_splits(10**6, 10**12)
+    assert splits_in(rows) == expected and len(rows) == len(expected) + 1
+    assert kind != "clear" or len(expected) < len(all_splits(n)) // 2
+    assert regrets.rival_splits(len(expected), 10**12) is regrets.rival_splits(10**6, 100) is None
+
+
+def some_splits(n, seed, share):
+    """Those of a tree, so that there is one, the trivial ones, and a share of the others."""
+    random = np.random.default_rng(seed)
+    own = random_splits(n, seed + 50)
+    return {s for s in all_splits(n) if s in own or len(s) in (1, n - 1) or random.random() < share}
+
+
+@pytest.mark.parametrize("kind", WEIGHT_KINDS)
+@pytest.mark.parametrize("small", [2, 4, 32])
+def test_thinning_keeps_every_best_tree(monkeypatch, kind, small):
+    monkeypatch.setattr(thinning, "MAX_MEMBERS", small)
+    n, backend = 8, open_backend("cpu")
+    for seed, share in enumerate((0.2, 0.4, 0.6)):
+        weights, splits = random_weights(n, kind, seed), some_splits(n, seed, share)
+        rows = membership(map(mask_of, splits), n)
+        kept = splits_in(thinning.thinned(backend, table_of(backend, weights, n), rows, 10**6))
+        scores = {tree: score(tree, n, weights) for tree in binary_trees(n) if tree <= splits}
+        top = max(scores.values())
+        best = [tree for tree in scores if scores[tree] == top]
+        needed = set().union(*best)
+        assert needed <= kept <= splits
+        assert small < n or {s for s in kept if 1 < len(s) < n - 1} == needed
+
+
+def test_thinning_where_clusters_pass_a_word(backend_name):
+    n, backend = 38, open_backend(backend_name)
+    species = gq.simulate.model_tree(n, height=1, seed=1)
+    genes = gq.read(gq.simulate.gene_trees(species, 25, seed=1))
+    table = build_table(Job(backend), genes, "")
+    clusters = set().union(*(gene.on_taxa(genes.taxa).clusters for gene in genes))
+    rows = membership([*clusters, *(1 << taxon for taxon in range(n))], n)
+    kept = masks_from(thinning.thinned(backend, table, rows, 10**6))
+    cpu = open_backend("cpu")
+    table = build_table(Job(cpu), genes, "")
+    whole, thin = (heaviest_trees(cpu, table, decompose(cpu, n, c)) for c in (clusters, kept))
+    assert whole.rows == thin.rows and len(kept) < len(clusters)
+
+
+@pytest.mark.parametrize("kind", WEIGHT_KINDS)
+def test_a_proof_through_thinning_equals_the_subset_dp(monkeypatch, kind):
+    monkeypatch.setattr(optimal, "FALLBACK_TAXA", 0)
+    monkeypatch.setattr(proof, "FEW_SPLITS", 0)
+    monkeypatch.setattr(thinning, "MAX_MEMBERS", 9)
+    data = as_data(random_weights(13, kind, 0), 13)
+    result, exact = gq.infer(data), gq.infer(data, "subset-dp")
+    assert result.optimal and (result.tree, result.score) == (exact.tree, exact.score)
+    assert result.optimal_trees == exact.optimal_trees
+
+
+def test_a_list_too_long_for_the_memory_gives_no_proof(monkeypatch):
+    monkeypatch.setattr(thinning, "BYTES_PER_SPLIT", 1 << 50)
+    n, job = 14, Job(open_backend("cpu"))
+    table = table_of(job.backend, random_weights(n, "random", 0), n)
+    assert proof.Proof(job, table, 10**6).attempt(tree_of(random_splits(n, 0), n)) is None
