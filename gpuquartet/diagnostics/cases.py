@@ -55,7 +55,7 @@ CASES: dict[str, Case] = {}
 
 
 def _case(timing_size: int, variants: tuple[str, ...] = ("void",)) -> Callable[..., None]:
-    def register(prepare: Callable[[int, str], tuple[Run, Work]]) -> None:
+    def register(prepare: Callable[[int, str, bool], tuple[Run, Work]]) -> None:
         CASES[prepare.__name__] = Case(prepare, variants, timing_size)
 
     return register

@@ -3,7 +3,7 @@
 The recurrence is the subset DP's, which docs/proof.md derives.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from math import comb
 
@@ -129,7 +129,7 @@ class SmallClusters:
         """For each member i after the first, K(i, j) of each cluster for every j < i."""
         backend, xp, size = self.backend, self.backend.xp, members.shape[1]
 
-        def taxa(groups: list[tuple[int, ...]], width: int, i: int) -> list[Array]:
+        def taxa(groups: Sequence[tuple[int, ...]], width: int, i: int) -> list[Array]:
             index = np.array(groups, dtype=np.int64).reshape(i, -1, width).transpose(2, 0, 1)
             found = [xp.take(members, backend.to_device(at.ravel()), axis=1) for at in index]
             return [xp.reshape(part, (members.shape[0], *index.shape[1:])) for part in found]

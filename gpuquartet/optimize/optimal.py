@@ -106,13 +106,11 @@ def _best_in_order(job: Job, data: Evidence, prove: bool, falls_back: bool) -> B
         if prove:
             table = table or build_table(job, data, _ADVICE)
             proof = Proof(job, table, most_splits)
-        tried = None
         if proof and not search.has_kicked:
-            tried = search.clusters
-            ties = proof.attempt(Tree(data.taxa, tried))
+            ties = proof.attempt(Tree(data.taxa, search.clusters), quick=not falls_back)
         if not ties and not falls_back:
             search.explore()
-            if proof and search.clusters != tried:
+            if proof:
                 ties = proof.attempt(Tree(data.taxa, search.clusters))
     tree = Tree(data.taxa, ties.tree() if ties else search.clusters)
     with job.monitor.stage("score"):

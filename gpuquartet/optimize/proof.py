@@ -21,7 +21,7 @@ MOST_PASSES = 40
 SLOWING, STALLED = 0.85, 0.98  # the shares of the regret that a pass leaves
 LISTING_WORK = 10  # times the number of sets: what listing only a tree's own splits costs
 FEW_SPLITS = 1500  # are solved over sooner than they are thinned
-QUICK = 1 / 16  # of the limits, for a try that more shrinking can follow
+SHORT = 1 / 16  # of the limits, for a try that more shrinking can follow
 THINNED_TO = 1 / 32  # of the most splits; solving takes that much longer for each
 
 
@@ -34,29 +34,45 @@ class Proof:
         self.bound: int | None = None
         self._listing_work = LISTING_WORK * math.comb(table.n, 4)
         self._most_work = job.effort * max(MOST_WORK, 4 * self._listing_work)
+        self._tree: Tree | None = None
+        self._regrets: Regrets | None = None
 
-    def attempt(self, tree: Tree) -> Decomposition | None:
-        """All the optimal trees, or None past the limits. The tree need not be one of them."""
-        monitor, n = self.job.monitor, self.table.n
-        with monitor.stage("shrink"):
-            regrets = Regrets(self.job.backend, self.table, tree.meeting_depths())
-        may_thin = regrets.bound <= MAX_TOTAL  # before shrinking, the heaviest quartets' sum
+    def attempt(self, tree: Tree, *, quick: bool = False) -> Decomposition | None:
+        """All the optimal trees, or None past the limits. The tree need not be one of them.
+
+        There is a short try whenever the regret has fallen far, and a long one when it stops.
+        A `quick` attempt makes only the first, and the next from the same tree goes on from there.
+        """
+        if tree != self._tree:
+            self._start_from(tree)
+        ties = None
+        while not ties and self._regrets:
+            ties = self._try(tree, self._regrets)
+            if quick:
+                break
+        return ties
+
+    def _start_from(self, tree: Tree) -> None:
+        self._tree, self._regrets = tree, None  # so that there is one working copy at a time
+        with self.job.monitor.stage("shrink"):
+            self._regrets = Regrets(self.job.backend, self.table, tree.meeting_depths())
+        self._may_thin = self._regrets.bound <= MAX_TOTAL  # as yet the heaviest quartets' sum
         # On published data, a few thousand splits are listed at a regret of this size.
-        enough, slow = 0.07 * n * n * self.table.limit, SLOWING
-        while True:
-            with monitor.stage("shrink"):
-                self._shrink(regrets, enough, slow)
-            last = not regrets.regret or (regrets.regret > enough and slow == STALLED)
-            share = 1 if last else QUICK
-            most_splits = max(int(share * self.most_splits), min(self.most_splits, FEW_SPLITS))
-            most_work = int(max(share * self._most_work, 3 * self._listing_work))
-            with monitor.stage("list"):
-                sides = regrets.rival_splits(most_splits, most_work)
-            with monitor.stage("solve"):
-                ties = None if sides is None else self._solve(sides, tree, may_thin)
-            if ties or last:
-                return ties
-            enough, slow = regrets.regret / 8, STALLED
+        self._enough, self._slow = 0.07 * self.table.n**2 * self.table.limit, SLOWING
+
+    def _try(self, tree: Tree, regrets: Regrets) -> Decomposition | None:
+        monitor, share = self.job.monitor, SHORT
+        with monitor.stage("shrink"):
+            self._shrink(regrets, self._enough, self._slow)
+        if not regrets.regret or (regrets.regret > self._enough and self._slow == STALLED):
+            self._regrets, share = None, 1
+        self._enough, self._slow = regrets.regret / 8, STALLED
+        most_splits = max(int(share * self.most_splits), min(self.most_splits, FEW_SPLITS))
+        most_work = int(max(share * self._most_work, 3 * self._listing_work))
+        with monitor.stage("list"):
+            sides = regrets.rival_splits(most_splits, most_work)
+        with monitor.stage("solve"):
+            return None if sides is None else self._solve(sides, tree)
 
     def _shrink(self, regrets: Regrets, enough: float, slow: float) -> None:
         """Until the regret is `enough`, or a pass leaves more than the share `slow` of it."""
@@ -74,12 +90,12 @@ class Proof:
             if before <= enough or stalled or spent or not regrets.shrink():
                 return
 
-    def _solve(self, sides: Array, tree: Tree, may_thin: bool) -> Decomposition | None:
+    def _solve(self, sides: Array, tree: Tree) -> Decomposition | None:
         backend, most = self.job.backend, max(FEW_SPLITS, int(THINNED_TO * self.most_splits))
         if not _lists(sides, tree):
             raise AssertionError("the list of rival splits lacks those of the tree it started from")
         with suppress(LimitError):
-            if len(sides) > FEW_SPLITS and may_thin:
+            if len(sides) > FEW_SPLITS and self._may_thin:
                 sides = thinned(backend, self.table, sides, most)
             if len(sides) <= most:
                 trees = decompose(backend, self.table.n, masks_from(sides))
