@@ -1,5 +1,6 @@
 """Hill climbing by subtree pruning and regrafting, many moves at a time."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -84,20 +85,31 @@ def subtrees_near(tree: BinaryTree, forks: set[int]) -> Array:
     return np.flatnonzero(np.repeat(near, 3))
 
 
-def climb(tree: BinaryTree, surveyor: Surveyor, reach: Reach, changed: set[int] | None) -> Survey:
-    """Improve the tree in place, starting near the changed forks or everywhere."""
+def climb(
+    tree: BinaryTree,
+    surveyor: Surveyor,
+    reach: Reach,
+    changed: set[int] | None = None,
+    most_taxa: float = math.inf,
+) -> Survey:
+    """Improve the tree in place, by moving subtrees of up to so many taxa.
+
+    It starts everywhere, or near the changed forks, to which it adds those that it changes.
+    """
     everything = np.arange(len(tree.across))
     subtrees = everything if changed is None else subtrees_near(tree, changed)
     while True:
         survey = surveyor.survey(tree)
         if surveyor.is_exhaustive:
-            moves = best_moves(tree, survey, everything, None)
-        else:
-            moves = best_moves(tree, survey, subtrees, reach)
+            subtrees = everything
+        movers = subtrees[tree.arcs[subtrees, 1] <= most_taxa]
+        moves = best_moves(tree, survey, movers, None if surveyor.is_exhaustive else reach)
         if not moves:
             return survey
-        changed = apply_disjoint(tree, moves)
-        subtrees = subtrees_near(tree, changed | {subtree // 3 for subtree, _ in moves})
+        moved = apply_disjoint(tree, moves)
+        subtrees = subtrees_near(tree, moved | {subtree // 3 for subtree, _ in moves})
+        if changed is not None:
+            changed |= moved
 
 
 def kick(tree: BinaryTree, random: np.random.Generator, share: float) -> set[int]:

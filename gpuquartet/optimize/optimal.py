@@ -27,7 +27,7 @@ FALLBACK_TAXA = 22
 SUBSETS_PER_SPLIT = 64  # the subset DP solves so many in the time that a listed split takes
 # Estimates for two cores, at an effort of 1. They decide alike on every machine and backend.
 SECONDS_FOR_A_PROOF = 15
-SECONDS_FOR_A_BOUND = 2
+SECONDS_FOR_A_BOUND = 1
 PROOF_SECONDS_PER_SET = 5e-8
 _ADVICE = "raise --max-memory, or use nj or buneman for distances and search for other input"
 

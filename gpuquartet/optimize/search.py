@@ -24,10 +24,12 @@ from ..ops.survey import survey_sets, survey_table
 from .moves import FAR, NEAR, climb, kick
 from .surveyors import GeneSurveyor, Survey, Surveyor, WeightSurveyor
 
-KICKS = (0.1, 0.2, 0.35, 0.5)  # one trial for each: the share of the forks that it disturbs
-SECONDS_OF_ROUNDS = 4  # as estimated from sizes, never as measured, so that runs repeat
-MOST_ROUNDS = 30
-ROUNDS_WITHOUT_GAIN = 3
+# One for each trial: the share of forks that it disturbs, and the largest subtree to move first.
+KICKS = ((0.1, 1), (0.2, 2), (0.35, 4), (0.5, 8))
+# Rounds in all, and in a row without a gain. Their seconds are estimated from sizes, never
+# measured, so that runs repeat.
+MOST_ROUNDS, SECONDS_OF_ROUNDS = 8, 60
+ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN = 4, 6
 
 
 def _seconds_to_climb(data: Evidence, on_table: bool) -> float:
@@ -66,10 +68,14 @@ class _Trial(NamedTuple):
     across: list[int]
     seed: tuple[int, ...]
     share: float
+    most_taxa: int
 
     def run(self, surveyor: Surveyor) -> dict[Division, int]:
+        """A deep rearrangement often pays only once stray taxa have followed it, so they move
+        first. Otherwise the greatest gain would be to undo the kick."""
         tree = BinaryTree(list(self.across))
         changed = kick(tree, np.random.default_rng(self.seed), self.share)
+        climb(tree, surveyor, FAR, changed, self.most_taxa)
         return _divisions(tree, climb(tree, surveyor, NEAR, changed))
 
 
@@ -124,17 +130,18 @@ class Search:
         """Rounds of kicks from the best tree. Each region keeps the best that any trial found."""
         assert self._surveyor is not None
         job, on_table = self.job, self._table is not None
-        seconds = len(KICKS) * _seconds_to_climb(self.data, on_table)
-        rounds = max(1, int(job.effort * min(MOST_ROUNDS, SECONDS_OF_ROUNDS / seconds)))
+        seconds = 2 * len(KICKS) * _seconds_to_climb(self.data, on_table)
+        rounds = max(1, job.effort * min(MOST_ROUNDS, SECONDS_OF_ROUNDS / seconds))
+        patience = max(1, job.effort * min(ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN / seconds))
         shared = (self.data, on_table)
         with job.monitor.stage("search"):
-            while self._steps <= rounds and self._since_gain < ROUNDS_WITHOUT_GAIN * job.effort:
+            while self._steps <= rounds and self._since_gain + 1 <= patience:
                 job.monitor.tick(status=f"round {self._steps}")
                 forks = _divisions(self._tree, self._surveyor.survey(self._tree))
                 before = sum(forks.values())
                 trials = [
-                    _Trial(self._tree.across, (job.seed, self._steps, number), share)
-                    for number, share in enumerate(KICKS)
+                    _Trial(self._tree.across, (job.seed, self._steps, number), *sizes)
+                    for number, sizes in enumerate(KICKS)
                 ]
                 if job.cluster is None:
                     found = [trial.run(self._surveyor) for trial in trials]
@@ -154,7 +161,7 @@ class Search:
     def _polish(self) -> None:
         assert self._surveyor is not None
         for reach in (FAR,) if self._surveyor.is_exhaustive else (NEAR, FAR):
-            climb(self._tree, self._surveyor, reach, None)
+            climb(self._tree, self._surveyor, reach)
 
     def _finish_step(self) -> None:
         self._steps += 1

@@ -13,6 +13,8 @@ from ..backend import Array
 from ..model.binary_tree import BinaryTree, other_ways
 from ..ops.quadripartitions import Quadripartitions
 
+KEPT_PER_TAXON = 257
+
 
 class Survey(Protocol):
     def crossing_gains(self, subtrees: Array, entries: Array) -> Array:
@@ -81,33 +83,70 @@ def _over_arcs(running: Array, arcs: Array, columns: Array) -> Array:
 
 
 class GeneSurveyor:
-    """Asks the gene trees about each crossing, in memory that grows with their size alone."""
+    """Asks the gene trees about each crossing, in memory that grows with their size alone.
+
+    Most crossings come up again and again, so recent answers are kept under a 64-bit hash of the
+    groups. Scores and claims never rest on them.
+    """
 
     is_exhaustive = False
 
     def __init__(self, counter: Quadripartitions) -> None:
-        self._counter = counter
+        self.counter = counter
+        random = np.random.default_rng(0)
+        self.taxon_hashes = random.integers(1 << 63, size=counter.n)
+        self._factors = random.integers(1 << 62, size=4) * 2 + 1
+        self._keys = np.zeros(KEPT_PER_TAXON * counter.n, dtype=np.int64)
+        self._counts = np.zeros((len(self._keys), 3), dtype=np.int64)
 
     def survey(self, tree: BinaryTree) -> Survey:
-        return _GeneSurvey(self._counter, tree)
+        return _GeneSurvey(self, tree)
+
+    def count(self, order: Array, arcs: Array, hashes: Array, *, overlap: bool = False) -> Array:
+        """As `Quadripartitions.count`, given each arc's hash."""
+        keys = hashes @ self._factors + overlap
+        slots = keys % len(self._keys)
+        counts = self._counts[slots]
+        if len(new := np.flatnonzero(self._keys[slots] != keys)):
+            self.counter.arrange(order)
+            counts[new] = self.counter.count(arcs[new], overlap=overlap)
+            self._keys[slots[new]] = keys[new]
+            stored = new[self._keys[slots[new]] == keys[new]]  # of several that share a slot
+            self._counts[slots[stored]] = counts[stored]
+        return counts
 
 
 class _GeneSurvey:
-    def __init__(self, counter: Quadripartitions, tree: BinaryTree) -> None:
-        self._counter, self._order, self._arcs, self._ups = counter, tree.order, tree.arcs, tree.ups
+    def __init__(self, surveyor: GeneSurveyor, tree: BinaryTree) -> None:
+        self._surveyor, self._order, self._arcs, self._ups = (
+            surveyor,
+            tree.order,
+            tree.arcs,
+            tree.ups,
+        )
         self._rank = np.argsort(tree.ups // 3)
+        self._hashes = _over_arcs(
+            _running(surveyor.taxon_hashes[:, None], tree.order), tree.arcs, 0
+        )
+
+    def _count(self, ways: Array, *, overlap: bool = False) -> Array:
+        """The last two groups go in the order of their hashes, which is the same in every tree."""
+        swapped = self._hashes[ways[:, 2]] > self._hashes[ways[:, 3]]
+        ways[swapped, 2:] = ways[swapped, :1:-1]
+        arcs, hashes = self._arcs[ways], self._hashes[ways]
+        counts = self._surveyor.count(self._order, arcs, hashes, overlap=overlap)
+        counts[swapped, 1:] = counts[swapped, :0:-1]
+        return counts
 
     def crossing_gains(self, subtrees: Array, entries: Array) -> Array:
-        self._counter.arrange(self._order)
         # Crossings that are close in the tree share the gene-tree nodes that they must visit.
         nearby = np.argsort(self._rank[subtrees // 3], kind="stable")
         ways = np.stack([subtrees, entries, *other_ways(entries)], axis=1)
         counts = np.empty((len(ways), 3), dtype=np.int64)
-        counts[nearby] = self._counter.count(self._arcs[ways[nearby]])
+        counts[nearby] = self._count(ways[nearby])
         return (counts[:, 1:] - counts[:, :1]).T
 
     def fork_scores(self) -> Array:
-        self._counter.arrange(self._order)
         ways = np.stack([self._ups, *other_ways(self._ups)], axis=1).ravel()
-        arcs = self._arcs[np.stack([ways, ways, *other_ways(ways)], axis=1)]
-        return self._counter.count(arcs, overlap=True)[:, 0].reshape(-1, 3).sum(axis=1)[self._rank]
+        counts = self._count(np.stack([ways, ways, *other_ways(ways)], axis=1), overlap=True)
+        return counts[:, 0].reshape(-1, 3).sum(axis=1)[self._rank]

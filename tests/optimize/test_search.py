@@ -80,6 +80,32 @@ def test_fork_scores_sum_to_the_score_up_to_scale(individuals):
         assert len(offsets) == 1
 
 
+@pytest.mark.parametrize("kept", [1, 257])
+def test_kept_answers_equal_fresh_ones(monkeypatch, kept):
+    monkeypatch.setattr("gpuquartet.optimize.surveyors.KEPT_PER_TAXON", kept)
+    genes, backend = messy_genes(30, 6, 0), open_backend("cpu")
+    used, random = search._surveyor(backend, genes, None), np.random.default_rng(0)
+    exact = search._surveyor(backend, genes, build_table(Job(backend), genes, ""))
+    tree = BinaryTree.from_clusters(30, tree_of(random_splits(30, 0), 30).clusters)
+    ways = np.arange(len(tree.across))
+    for _ in range(12):
+        moves.kick(tree, random, 0.1)
+        fresh = search._surveyor(backend, genes, None).survey(tree)
+        assert np.array_equal(used.survey(tree).fork_scores(), fresh.fork_scores())
+        found = [moves.best_moves(tree, s.survey(tree), ways, None) for s in (used, exact)]
+        assert found[0] == found[1]
+
+
+def test_a_climb_moves_no_subtree_above_its_size():
+    genes, backend = messy_genes(30, 6, 0), open_backend("cpu")
+    surveyor = search._surveyor(backend, genes, build_table(Job(backend), genes, ""))
+    tree = BinaryTree.from_clusters(30, tree_of(random_splits(30, 0), 30).clusters)
+    changed = {0}
+    survey = moves.climb(tree, surveyor, moves.FAR, changed, 1)
+    left = moves.best_moves(tree, survey, np.arange(len(tree.across)), None)
+    assert len(changed) > 10 and min(tree.arcs[subtree, 1] for subtree, _ in left) > 1
+
+
 @pytest.mark.parametrize("on_table", [True, False])
 def test_the_search_finds_the_optimum_of_noisy_genes(monkeypatch, on_table):
     monkeypatch.setattr("gpuquartet.optimize.optimal.prefers_table", lambda *_: on_table)
