@@ -2,9 +2,9 @@
 
 The peers are the commands astral4, astral3 and tree-qmc on PATH; one that is absent is left out.
 Their trees are scored by `gpuquartet score`. Where scores are compared, a peer is stopped after
-PEER_LIMIT seconds, by default an hour.
+PEER_LIMIT seconds, by default an hour. On a file of gene trees, scores are always compared.
 
-    python bench/peers.py [NAME ...]
+    python bench/peers.py [NAME | FILE ...]
 """
 
 import os
@@ -30,12 +30,13 @@ SHORTEST_LIMIT, LONGEST_LIMIT = 20, float(os.environ.get("PEER_LIMIT", 3600))
 
 
 def compare(record, name):
-    (genes,) = DATA.glob(f"*/{name}.tre")
-    budget = ["--max-memory", "4G"] if name in FOR_SCORE else []
+    (genes,) = DATA.glob(f"*/{name}.tre") if name in FOR_SPEED + FOR_SCORE else [Path(name)]
+    for_score = name not in FOR_SPEED
+    budget = ["--max-memory", "4G"] if for_score else []
     own, report = ours("infer", genes, "--backend", "cpu", *budget, repeats=3)
     facts = {key: report[key] for key in ("score", "optimal", "upper_bound")}
     record.add(data=name, tool="gpuquartet", seconds=own.seconds, megabytes=own.megabytes, **facts)
-    limit = LONGEST_LIMIT if name in FOR_SCORE else max(SHORTEST_LIMIT, PATIENCE * own.seconds)
+    limit = LONGEST_LIMIT if for_score else max(SHORTEST_LIMIT, PATIENCE * own.seconds)
     for peer, options in PEERS.items():
         if not shutil.which(peer):
             continue

@@ -27,9 +27,21 @@ def test_best_known_scores(row):
     if row["proved"] == "yes":
         assert result.optimal and result.score == int(row["score"])
     else:
-        assert result.score >= int(row["score"]) * (1 if result.proof_tried else 0.9999)
+        assert result.optimal == result.proof_tried
+        assert result.score >= int(row["score"]) * (1 if result.optimal else 0.9999)
         assert result.upper_bound >= int(row["score"])
     assert gq.score(DATA / row["file"], result.tree).score == result.score
+
+
+def test_noisy_concordance_factors_are_proved_as_the_subset_dp_would(monkeypatch):
+    whole = gq.read(DATA / "quartets" / "arabidopsis30_CF.csv")
+    assert gq.infer(whole).optimal_trees == 1
+    monkeypatch.setattr("gpuquartet.optimize.optimal.FALLBACK_TAXA", 0)
+    monkeypatch.setattr("gpuquartet.optimize.proof.FEW_SPLITS", 0)
+    kept = set(whole.taxa[:20])
+    part = gq.QuartetWeights((taxa, w) for taxa, w in whole.items() if kept.issuperset(taxa))
+    proved, exact = gq.infer(part), gq.infer(part, "subset-dp")
+    assert proved.optimal and (proved.score, proved.tree) == (exact.score, exact.tree)
 
 
 @pytest.mark.parametrize("row", rows("SOURCES.tsv"), ids=lambda row: row["file"])

@@ -41,6 +41,7 @@ def _result(job: Job, data: Evidence, best: Best, tie: int) -> Result:
     elif best.proof_tried and best.optima is None:
         failure = "count the trees that tie" if result.optimal else "finish the proof"
         job.notes.append(
-            f"too many splits stayed in question to {failure}; a higher --effort goes further"
+            f"too many splits stayed in question to {failure}; "
+            "a higher --effort goes further, if the memory allows"
         )
     return result

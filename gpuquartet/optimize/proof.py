@@ -3,6 +3,8 @@
 import math
 from contextlib import suppress
 
+import numpy as np
+
 from ..backend import Array
 from ..backend.job import Job
 from ..errors import LimitError
@@ -106,4 +108,5 @@ class Proof:
 def _lists(sides: Array, tree: Tree) -> bool:
     """Whether the tree's splits are among those listed, which have the last taxon on side 0."""
     own = membership(tree.clusters, len(tree.taxa))
-    return set(masks_from(own ^ own[:, -1:])) <= set(masks_from(sides))
+    packed, listed = (np.packbits(rows, axis=1) for rows in (own ^ own[:, -1:], sides))
+    return not set(map(bytes, packed)).difference(map(bytes, listed))
