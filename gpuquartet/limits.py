@@ -1,4 +1,4 @@
-"""The stated limits. docs/limits.md gives the reason for each."""
+"""The stated limits. docs/large-data.md gives the reason for each."""
 
 MAX_TAXA = 20_000
 MAX_TABLE_TAXA = 1024  # kernels/ranks.cuh has the same

@@ -43,10 +43,13 @@ class Proof:
         """All the optimal trees, or None past the limits. The tree need not be one of them.
 
         There is a short try whenever the regret has fallen far, and a long one when it stops.
-        A `quick` attempt makes only the first, and the next from the same tree goes on from there.
+        A `quick` attempt makes only the first, and none if a single pass is long. The next attempt
+        from the same tree goes on from there.
         """
         if tree != self._tree:
             self._start_from(tree)
+        if quick and self._regrets and self._regrets.work_of_a_pass > MOST_WORK:
+            return None
         ties = None
         while not ties and self._regrets:
             ties = self._try(tree, self._regrets)
@@ -58,6 +61,7 @@ class Proof:
         self._tree, self._regrets = tree, None  # so that there is one working copy at a time
         with self.job.monitor.stage("shrink"):
             self._regrets = Regrets(self.job.backend, self.table, tree.meeting_depths())
+        self._note_bound(self._regrets)
         self._may_thin = self._regrets.bound <= MAX_TOTAL  # as yet the heaviest quartets' sum
         # On published data, a few thousand splits are listed at a regret of this size.
         self._enough, self._slow = 0.07 * self.table.n**2 * self.table.limit, SLOWING
@@ -80,7 +84,7 @@ class Proof:
         """Until the regret is `enough`, or a pass leaves more than the share `slow` of it."""
         before = math.inf
         while True:
-            self.bound = regrets.bound if self.bound is None else min(self.bound, regrets.bound)
+            self._note_bound(regrets)
             gap = self.table.scale.value(regrets.bound - regrets.score)
             self.job.monitor.tick(status=f"gap {gap:,}")
             stalled = regrets.passes > 3 and regrets.regret > slow * before
@@ -91,6 +95,9 @@ class Proof:
             before = regrets.regret
             if before <= enough or stalled or spent or not regrets.shrink():
                 return
+
+    def _note_bound(self, regrets: Regrets) -> None:
+        self.bound = regrets.bound if self.bound is None else min(self.bound, regrets.bound)
 
     def _solve(self, sides: Array, tree: Tree) -> Decomposition | None:
         backend, most = self.job.backend, max(FEW_SPLITS, int(THINNED_TO * self.most_splits))

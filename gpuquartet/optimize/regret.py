@@ -54,6 +54,10 @@ class Regrets:
     def regret(self) -> float:
         return self._excess.regret / self.factor
 
+    @property
+    def work_of_a_pass(self) -> int:
+        return WORK_OF_A_TRY * min(TRIES, self.n) * self._excess.number + 3 * comb(self.n, 4)
+
     def _level(self, *, to_heaviest: bool) -> None:
         if to_heaviest != self._at_heaviest:
             self._offset += level_table(
@@ -76,7 +80,7 @@ class Regrets:
         for batch in range(min(batches, number)):
             shift_excess(backend, self.table, self._met, self._excess.entries[batch::batches], how)
         self.passes += 1
-        self.work += WORK_OF_A_TRY * how.tries * number + 3 * comb(self.n, 4)
+        self.work += self.work_of_a_pass
         self._excess = find_excess(backend, self.table, 2 * number)
         self.bound = min(self.bound, (self._offset + self._excess.regret) // self.factor)
         return True
