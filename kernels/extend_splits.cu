@@ -51,7 +51,7 @@ KERNEL(extend_splits,
             const T* row = rows + choose3(members[c]);
             FOR_LANES (a, x) {
                 paired_run[OWN(a)] += row[a];
-                parted_run[OWN(a)] += row[sets + a] + row[2 * sets + a];
+                parted_run[OWN(a)] += (Summed<T>::type)row[sets + a] + row[2 * sets + a];
             }
         }
         FOR_LANES (a, x) paired[OWN(a)] += paired_run[OWN(a)], parted[OWN(a)] += parted_run[OWN(a)];

@@ -162,7 +162,7 @@ def survey(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
 
 @_case(64, SIGNED)
 def shrinking(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
-    weights, met = inputs.weights(n, variant), inputs.random_tree(n).meeting_depths()
+    weights, met = inputs.weights(n, variant) // 2, inputs.random_tree(n).meeting_depths()
     shifts = min(comb(n, 4) // 5, 30_000 if timed else 300)
 
     def run(backend: Backend) -> list[Array]:

@@ -15,7 +15,8 @@ from ..model.tree import Tree
 from ..ops.scores import Scores
 
 DTYPES = {"u8": np.uint8, "i16": np.int16, "i32": np.int32, "i64": np.int64}
-LIMITS = {"u8": 255, "i16": 1000, "i32": 10**6, "i64": 10**10}
+# Weights fill their types, so that a sum that a kernel fails to widen overflows.
+LIMITS = {"u8": 255, "i16": 2**15 - 1, "i32": 2**31 - 1, "i64": 10**10}
 
 
 def random_tree(n: int, seed: int = 0) -> Tree:

@@ -3,6 +3,7 @@
 from ..backend.job import Job
 from ..evidence.scoring import tally_trees
 from ..evidence.tables import Evidence, plan_table
+from ..model.gene_trees import GeneTrees
 from ..model.tree import Tree
 from ..optimize.optimal import Best, best_tree, exact_tree
 from ..result import Result
@@ -29,6 +30,11 @@ def _result(job: Job, data: Evidence, best: Best, tie: int) -> Result:
     tally = best.tally
     if tie != 1:
         tree = Tree(data.taxa, tied_tree(best.ties, tie))
+    if isinstance(data, GeneTrees):
+        # A table counts its entries, but here each gene's quartet is one of the input's.
+        tally = tally._replace(satisfied=tally.displayed, listed=tally.total)
+    elif best.ties and best.ties.count > 1:
+        # Tied trees differ in how many quartets they display, and the tally is of any one.
         (tally,) = tally_trees(job, data, [tree])
     result = scored(tree, tally, scale)
     result.upper_bound = scale.value(best.bound)

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,6 +28,18 @@ SHORT = 1 / 16  # of the limits, for a try that more shrinking can follow
 THINNED_TO = 1 / 32  # of the most splits; solving takes that much longer for each
 
 
+@dataclass
+class _Course:
+    """How far the tries from one tree have got."""
+
+    tree: Tree
+    regrets: Regrets
+    thinning_fits: bool  # in 64-bit sums
+    enough: float  # the regret at which the next try is due
+    tries: int = 0
+    is_spent: bool = False
+
+
 class Proof:
     """`bound` is true from the first attempt on, even where the time limit ends one."""
 
@@ -36,8 +49,7 @@ class Proof:
         self.bound: int | None = None
         self._listing_work = LISTING_WORK * math.comb(table.n, 4)
         self._most_work = job.effort * max(MOST_WORK, 4 * self._listing_work)
-        self._tree: Tree | None = None
-        self._regrets: Regrets | None = None
+        self._course: _Course | None = None
 
     def attempt(self, tree: Tree, *, quick: bool = False) -> Decomposition | None:
         """All the optimal trees, or None past the limits. The tree need not be one of them.
@@ -46,39 +58,41 @@ class Proof:
         A `quick` attempt makes only the first, and none if a single pass is long. The next attempt
         from the same tree goes on from there.
         """
-        if tree != self._tree:
-            self._start_from(tree)
-        if quick and self._regrets and self._regrets.work_of_a_pass > MOST_WORK:
-            return None
-        ties = None
-        while not ties and self._regrets:
-            ties = self._try(tree, self._regrets)
-            if quick:
-                break
-        return ties
+        if self._course is None or self._course.tree != tree:
+            self._course = None  # so that there is one working copy of the table at a time
+            self._course = self._start_from(tree)
+        course = self._course
+        if quick:
+            return self._try(course) if course.regrets.work_of_a_pass <= MOST_WORK else None
+        while not course.is_spent:
+            if ties := self._try(course):
+                return ties
+        return None
 
-    def _start_from(self, tree: Tree) -> None:
-        self._tree, self._regrets = tree, None  # so that there is one working copy at a time
+    def _start_from(self, tree: Tree) -> _Course:
         with self.job.monitor.stage("shrink"):
-            self._regrets = Regrets(self.job.backend, self.table, tree.meeting_depths())
-        self._note_bound(self._regrets)
-        self._may_thin = self._regrets.bound <= MAX_TOTAL  # as yet the heaviest quartets' sum
+            regrets = Regrets(self.job.backend, self.table, tree.meeting_depths())
+        self._note_bound(regrets)
+        # Before any shrinking, the bound is the sum of the heaviest quartets.
+        thinning_fits = regrets.bound <= MAX_TOTAL
         # On published data, a few thousand splits are listed at a regret of this size.
-        self._enough, self._slow = 0.07 * self.table.n**2 * self.table.limit, SLOWING
+        return _Course(tree, regrets, thinning_fits, 0.07 * self.table.n**2 * self.table.limit)
 
-    def _try(self, tree: Tree, regrets: Regrets) -> Decomposition | None:
-        monitor, share = self.job.monitor, SHORT
+    def _try(self, course: _Course) -> Decomposition | None:
+        monitor, regrets = self.job.monitor, course.regrets
         with monitor.stage("shrink"):
-            self._shrink(regrets, self._enough, self._slow)
-        if not regrets.regret or (regrets.regret > self._enough and self._slow == STALLED):
-            self._regrets, share = None, 1
-        self._enough, self._slow = regrets.regret / 8, STALLED
+            self._shrink(regrets, course.enough, STALLED if course.tries else SLOWING)
+        course.is_spent = not regrets.regret or (
+            course.tries > 0 and regrets.regret > course.enough
+        )
+        course.enough, course.tries = regrets.regret / 8, course.tries + 1
+        share = 1 if course.is_spent else SHORT
         most_splits = max(int(share * self.most_splits), min(self.most_splits, FEW_SPLITS))
         most_work = int(max(share * self._most_work, 3 * self._listing_work))
         with monitor.stage("list"):
             sides = regrets.rival_splits(most_splits, most_work)
         with monitor.stage("solve"):
-            return None if sides is None else self._solve(sides, tree)
+            return None if sides is None else self._solve(sides, course)
 
     def _shrink(self, regrets: Regrets, enough: float, slow: float) -> None:
         """Until the regret is `enough`, or a pass leaves more than the share `slow` of it."""
@@ -99,12 +113,12 @@ class Proof:
     def _note_bound(self, regrets: Regrets) -> None:
         self.bound = regrets.bound if self.bound is None else min(self.bound, regrets.bound)
 
-    def _solve(self, sides: Array, tree: Tree) -> Decomposition | None:
+    def _solve(self, sides: Array, course: _Course) -> Decomposition | None:
         backend, most = self.job.backend, max(FEW_SPLITS, int(THINNED_TO * self.most_splits))
-        if not _lists(sides, tree):
+        if not _lists(sides, course.tree):
             raise AssertionError("the list of rival splits lacks those of the tree it started from")
         with suppress(LimitError):
-            if len(sides) > FEW_SPLITS and self._may_thin:
+            if len(sides) > FEW_SPLITS and course.thinning_fits:
                 sides = thinned(backend, self.table, sides, most)
             if len(sides) <= most:
                 trees = decompose(backend, self.table.n, masks_from(sides))

@@ -21,7 +21,8 @@ def regret_type(n: int, limit: int) -> tuple[str, int]:
     """The type of the changed weights, and the factor that lets them hold fractions of a unit.
 
     Levelled to a tree they stay within limit * factor of 0, and levelled to the heaviest within
-    twice that. A factor of 0 means that their sum could overflow once they were changed.
+    twice that, so even two of them must be widened to be added. A factor of 0 means that their sum
+    could overflow 64 bits once they were changed.
     """
     limit = max(limit, 1)
     for dtype in ("int16", "int32", "int64"):
@@ -41,9 +42,8 @@ class Regrets:
         self.table = backend.xp.astype(true.weights, getattr(backend.xp, dtype))
         self.table *= self.factor
         self._met = backend.to_device(meeting_depths)
-        self._offset = 0
-        self._at_heaviest = True
-        self._level(to_heaviest=False)
+        self._offset = level_table(backend, self.table, self._met, to_heaviest=False)
+        self._at_heaviest = False
         self.score = self._offset // self.factor  # of the good tree
         self.passes = self._margin = 0
         self.work = 0  # of the passes, in table entries that the listing reads in the same time

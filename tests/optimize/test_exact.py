@@ -136,6 +136,33 @@ def test_narrow_sums_agree_with_wide_ones_at_the_edge_of_their_range():
     assert found[0].number == 1 and len({optima.clusters for optima in found}) == 1
 
 
+@pytest.mark.parametrize(
+    "bits",
+    [
+        "1db3eb3eff777e6398df6fb5b56b1ddddd6d434aebf6796d"
+        "07b6a5efce7e9aeeb46fce3fd7ff8b9dbf7ff1ff3fde7ef",
+        "1db3eb3eff777e6398df6fb5b56b1ddddd6d434aebf6796d"
+        "07b6a5efce7e9aeeb46fce3fd7ff8b9dbf7ff1ff3fde7ef",
+    ],
+)
+def test_two_regrets_that_together_pass_32_bits(bits):
+    """A bit for each quartet of nine taxa. Shifts land on some that tie with the tree's."""
+    has_weight = int(bits, 16)
+    weights = {q: 10**7 * (has_weight >> i & 1) for i, q in enumerate(random_weights(9, "tied", 0))}
+    result, exact = (gq.infer(as_data(weights, 9), method) for method in ("optimal", "subset-dp"))
+    assert (result.score, result.optimal_trees) == (exact.score, exact.optimal_trees)
+
+
+@pytest.mark.parametrize("method", ["optimal", "search", "subset-dp"])
+def test_the_figures_are_those_of_the_tree_given(method):
+    lists = [as_data(random_weights(9, "sparse", seed), 9) for seed in (0, 6, 24)]
+    for data in (*lists, messy_genes(9, 5, 0)):
+        result = gq.infer(data, method)
+        assert result._scores() | {"tree": None} == gq.score(data, result.tree)._scores() | {
+            "tree": None
+        }
+
+
 def test_an_exploding_list_falls_back_to_the_subset_dp():
     data = as_data(random_weights(16, "random", 0), 16)
     result, exact = gq.infer(data), gq.infer(data, "subset-dp")
