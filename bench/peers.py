@@ -2,7 +2,8 @@
 
 The peers are the commands astral4, astral3 and tree-qmc on PATH; one that is absent is left out.
 Their trees are scored by `gpuquartet score`. Where scores are compared, a peer is stopped after
-PEER_LIMIT seconds, by default an hour. On a file of gene trees, scores are always compared.
+PEER_LIMIT seconds, by default an hour. There the heaviest quartets are also summed, which
+bounds what any peer could reach. On a file of gene trees, scores are always compared.
 
     python bench/peers.py [NAME | FILE ...]
 """
@@ -14,6 +15,11 @@ import tempfile
 from pathlib import Path
 
 from common import CORES, DATA, Record, ours, timed
+
+import gpuquartet as gq
+from gpuquartet.backend import open_backend
+from gpuquartet.backend.job import Job
+from gpuquartet.evidence.scoring import tally_by_ranges
 
 PEERS = {"tree-qmc": [], "astral3": [], "astral4": ["-t", CORES]}
 FOR_SPEED = (
@@ -27,6 +33,11 @@ FOR_SPEED = (
 FOR_SCORE = ("rosids375", "genes1000x200")
 PATIENCE = 12  # where only speed is compared, a peer is stopped at so many times our time
 SHORTEST_LIMIT, LONGEST_LIMIT = 20, float(os.environ.get("PEER_LIMIT", 3600))
+
+
+def heaviest_quartets(genes):
+    data = gq.read(genes)
+    return tally_by_ranges(Job(open_backend("cpu")), data, [gq.infer(data, "nj").tree])[0].heaviest
 
 
 def compare(record, name):
@@ -53,6 +64,9 @@ def compare(record, name):
             ratio=ratio,
             score=score,
         )
+    if for_score:
+        bound = heaviest_quartets(genes)
+        record.add(data=name, heaviest=bound, percent_above=100 * (bound / report["score"] - 1))
 
 
 if __name__ == "__main__":
