@@ -37,6 +37,7 @@ KERNEL(divide_clusters,
     FOR_LANES (i, size * MAX_MEMBERS) k[i / MAX_MEMBERS][i % MAX_MEMBERS] = 0;
     barrier();
 
+    // Each triple adds -2 times its centred sums to K, and each set of four 3 times its weights.
     const i64 sets = choose4(n), three = choose3(n);
     FOR_LANES (c, size) {
         ROLLED

@@ -15,8 +15,8 @@ from ..model.ranks import choose2, choose3, locate
 from .arrays import chosen, gather, scatter_add, widened, windows
 from .triple_sums import triple_sums
 
-MAX_MEMBERS = 32
-NO_TREE = -(1 << 62)
+# kernels/divide_clusters.cu has the same.
+MAX_MEMBERS, NO_TREE = 32, -(1 << 62)
 
 
 class SmallClusters:
@@ -153,16 +153,12 @@ def _trie(clusters: Array, sizes: Array) -> tuple[Array, Array]:
     """Each cluster's node, and each node's key: n times its parent, plus its last taxon."""
     n = clusters.shape[1]
     members, starts = np.flatnonzero(clusters), np.cumsum(sizes) - sizes
-    nodes, keys, going = (
-        np.zeros(len(sizes), dtype=np.int64),
-        [np.array([-1])],
-        np.arange(len(sizes)),
-    )
+    nodes, going = np.zeros(len(sizes), dtype=np.int64), np.arange(len(sizes))
+    keys = [np.array([-1])]
     for depth in range(sizes.max()):
         going = going[sizes[going] > depth]
-        new, index = np.unique(
-            nodes[going] * n + members[starts[going] + depth] % n, return_inverse=True
-        )
+        taxa = members[starts[going] + depth] % n
+        new, index = np.unique(nodes[going] * n + taxa, return_inverse=True)
         nodes[going] = sum(map(len, keys)) + index
         keys.append(new)
     return nodes, np.concatenate(keys)

@@ -108,6 +108,7 @@ def test_the_listing(backend, tmp_path):
         backend.to_device([np.arange(N) >= C], np.uint8),
         backend.to_device(np.zeros((1, 2 * x + 3), np.int64)),
     )
-    kept, _ = extend_splits(backend, table, backend.xp.zeros_like(sums), start, 0, 2)
+    no_sums = backend.array_type(np.memmap(tmp_path / "sums", np.int64, "w+", shape=sums.shape))
+    kept, _ = extend_splits(backend, table, no_sums, start, 0, 2)
     apart = backend.to_host(kept.regrets)[backend.to_host(kept.sides)[:, x] == 0]
     assert np.array_equal(apart[0, 1:], np.concatenate([regrets[0], -regrets[1] - regrets[2]]))
