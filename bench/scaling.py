@@ -10,7 +10,6 @@ import gpuquartet as gq
 BUDGETS = (
     ("genes200x1000", 1200),
     ("genes200x1000", 500),
-    ("prokaryotes108", 700),
     ("prokaryotes108", 300),
     ("genes1000x200", 300),
     ("rosids375", 200),

@@ -29,7 +29,7 @@ KICKS = ((0.1, 1), (0.2, 2), (0.35, 4), (0.5, 8))
 # Rounds in all, and in a row without a gain. Their seconds are estimated from sizes, never
 # measured, so that runs repeat.
 MOST_ROUNDS, SECONDS_OF_ROUNDS = 8, 60
-ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN = 4, 6
+ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN = 3, 6
 
 
 def _seconds_to_climb(data: Evidence, on_table: bool) -> float:
