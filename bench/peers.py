@@ -12,14 +12,17 @@ import os
 import shutil
 import sys
 import tempfile
+from math import comb
 from pathlib import Path
 
+import numpy as np
 from common import CORES, DATA, Record, ours, timed
 
 import gpuquartet as gq
 from gpuquartet.backend import open_backend
-from gpuquartet.backend.job import Job
-from gpuquartet.evidence.scoring import tally_by_ranges
+from gpuquartet.evidence.tables import plan_table
+from gpuquartet.ops.count_quartets import QuartetCounter
+from gpuquartet.ops.tally import tally_table
 
 PEERS = {"tree-qmc": [], "astral3": [], "astral4": ["-t", CORES]}
 FOR_SPEED = (
@@ -35,9 +38,26 @@ PATIENCE = 12  # where only speed is compared, a peer is stopped at so many time
 SHORTEST_LIMIT, LONGEST_LIMIT = 20, float(os.environ.get("PEER_LIMIT", 3600))
 
 
-def heaviest_quartets(genes):
-    data = gq.read(genes)
-    return tally_by_ranges(Job(open_backend("cpu")), data, [gq.infer(data, "nj").tree])[0].heaviest
+def heaviest_quartets(path):
+    """A last taxon at a time. Where one chunk holds all the genes, it is loaded only once.
+
+    For 1,000 taxa and 200 genes that takes 16 GB; with less it is very slow.
+    """
+    genes, backend = gq.read(path), open_backend("cpu")
+    backend.host_budget *= 2  # the counter takes half, and little else is held here
+    n, counter = len(genes.taxa), QuartetCounter(backend, genes)
+    chunks, loaded, heaviest = list(counter.chunks()), None, 0
+    storage = np.empty(3 * comb(n - 1, 3), dtype=plan_table(genes).dtype)
+    for last in range(3, n):
+        piece = storage[: 3 * comb(last, 3)].reshape(3, -1)
+        piece[:] = 0
+        for words in chunks:
+            if words != loaded:
+                counter.load(loaded := words)
+            counter.add_to(piece, range(last, last + 1))
+        star = np.zeros((n, n), dtype=np.int16)
+        heaviest += tally_table(backend, piece, star, range(last, last + 1)).heaviest
+    return heaviest
 
 
 def compare(record, name):
