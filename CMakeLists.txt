@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.18)
 project(gpuquartet NONE)
 
 # CuPy compiles these on the user's machine, and both launchers read the signatures from them.
-file(GLOB kernels CONFIGURE_DEPENDS kernels/*.cu)
+file(GLOB kernels CONFIGURE_DEPENDS kernels/*/*.cu)
 file(GLOB headers CONFIGURE_DEPENDS kernels/*.cuh)
 install(FILES ${kernels} ${headers} DESTINATION gpuquartet/kernels)
 
@@ -36,7 +36,7 @@ foreach(kernel ${kernels})
     set(text "#include \"cpu/entry.h\"\n")
     foreach(variant ${variants})
       string(APPEND text "namespace with_${variant} {\ntypedef ${variant} T;\n"
-        "#include \"${name}.cu\"\n}\n"
+        "#include \"${kernel}\"\n}\n"
         "EXPORT(${name}_${variant}_${level}, with_${variant}::${name})\n")
     endforeach()
     set(unit ${CMAKE_BINARY_DIR}/units/${name}_${level}.cpp)
@@ -52,8 +52,8 @@ set_target_properties(kernels PROPERTIES PREFIX "" OUTPUT_NAME cpu_kernels SUFFI
 target_compile_features(kernels PRIVATE cxx_std_17)
 target_include_directories(kernels PRIVATE kernels)
 # No kernel sees an infinity or a NaN, so minima may be vectorised. Sums are never reordered, and
-# the only products are of whole numbers or by a half, so fusing them changes no result.
+# products never fused with them, so floating point gives the same bits on every backend.
 target_compile_options(kernels PRIVATE -O3 -fopenmp-simd -ffinite-math-only -fno-signed-zeros
-  -fno-math-errno -fno-trapping-math)
+  -fno-math-errno -fno-trapping-math -ffp-contract=off)
 target_link_libraries(kernels PRIVATE Threads::Threads)
 install(TARGETS kernels DESTINATION gpuquartet/kernels)

@@ -1,7 +1,7 @@
 # Each target sets up all that it needs, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := $(wildcard kernels/*.cu kernels/*.cuh kernels/cpu/* tests/checked/* bench/*.cpp)
+NATIVE := $(wildcard kernels/*/*.cu kernels/*.cuh kernels/cpu/* tests/checked/* bench/*.cpp)
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(filter kernels/%,$(NATIVE))
 
 .PHONY: demo test lint format

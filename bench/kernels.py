@@ -21,7 +21,7 @@ from gpuquartet.backend import BACKENDS, Backend, open_backend
 from gpuquartet.backend.cpu import CpuBackend
 from gpuquartet.diagnostics.cases import CASES
 from gpuquartet.diagnostics.measure import agree, kernel_seconds
-from gpuquartet.ops.count_quartets import QuartetCounter
+from gpuquartet.ops.counting.count_quartets import QuartetCounter
 
 # For each unit of work, the least that a kernel must use of the resource that bounds it.
 NEEDS = {

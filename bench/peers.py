@@ -21,8 +21,8 @@ from common import CORES, DATA, Record, ours, timed
 import gpuquartet as gq
 from gpuquartet.backend import open_backend
 from gpuquartet.evidence.tables import plan_table
-from gpuquartet.ops.count_quartets import QuartetCounter
-from gpuquartet.ops.tally import tally_table
+from gpuquartet.ops.counting.count_quartets import QuartetCounter
+from gpuquartet.ops.counting.tally import tally_table
 
 PEERS = {"tree-qmc": [], "astral3": [], "astral4": ["-t", CORES]}
 FOR_SPEED = (

@@ -17,7 +17,7 @@ from .io.text import read_text
 from .methods import method_named
 from .methods.analysis import PARSIMONY, Analysis, Conversion, bootstrap_shares, check_resampling
 from .methods.jobs import RunOptions, check_whole, open_checkpoint, open_job, run_job
-from .methods.scored import scored, unresolved_share
+from .methods.scoring import scored, unresolved_share
 from .model.alignment import Alignment
 from .model.distances import Distances
 from .model.gene_trees import GeneTrees
@@ -227,7 +227,7 @@ def split_decomposition(
     **options: Unpack[RunOptions],
 ) -> Result:
     """Bandelt and Dress's d-splits with their isolation indices, and from distances the fit."""
-    from .methods.safe import split_network
+    from .methods.conservative import split_network
 
     if not min_weight >= 0:
         raise InputError(f"the minimum weight must be 0 or more, not {min_weight}")

@@ -36,8 +36,8 @@ def test_best_known_scores(row):
 def test_noisy_concordance_factors_are_proved_as_the_subset_dp_would(monkeypatch):
     whole = gq.read(DATA / "quartets" / "arabidopsis30_CF.csv")
     assert gq.infer(whole).optimal_trees == 1
-    monkeypatch.setattr("gpuquartet.optimize.optimal.FALLBACK_TAXA", 0)
-    monkeypatch.setattr("gpuquartet.optimize.proof.FEW_SPLITS", 0)
+    monkeypatch.setattr("gpuquartet.proof.best_tree.FALLBACK_TAXA", 0)
+    monkeypatch.setattr("gpuquartet.proof.attempts.FEW_SPLITS", 0)
     kept = set(whole.taxa[:20])
     part = gq.QuartetWeights((taxa, w) for taxa, w in whole.items() if kept.issuperset(taxa))
     proved, exact = gq.infer(part), gq.infer(part, "subset-dp")

@@ -42,13 +42,20 @@ def kernel_folder() -> str:
 
 
 @cache
+def _files() -> dict[str, str]:
+    """By name: a clone keeps the kernels in groups, and an install in one folder."""
+    found = os.walk(kernel_folder())
+    return {file: os.path.join(folder, file) for folder, _, files in found for file in files}
+
+
+@cache
 def _text_of(file: str) -> str:
-    with open(os.path.join(kernel_folder(), file), encoding="utf-8") as source:
+    with open(_files()[file], encoding="utf-8") as source:
         return source.read()
 
 
 def kernel_names() -> list[str]:
-    return sorted(file[:-3] for file in os.listdir(kernel_folder()) if file.endswith(".cu"))
+    return sorted(file[:-3] for file in _files() if file.endswith(".cu"))
 
 
 class Kernel:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..backend import Array
 from ..model.taxa import members_of
-from ..ops.buneman_indices import buneman_indices
-from ..ops.scores import Scores
+from ..ops.conservative.buneman_indices import buneman_indices
+from ..ops.conservative.scores import Scores
 from .chains import least_scores
 from .linkage import Run, farris_transform, isolation_indices, masks_of_runs, single_linkage
 

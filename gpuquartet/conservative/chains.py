@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..model.taxa import membership, packed_masks, smaller_side
-from ..ops.chain_minima import chain_indices
-from ..ops.scores import Scores
+from ..ops.conservative.chain_minima import chain_indices
+from ..ops.conservative.scores import Scores
 
 
 def least_scores(scores: Scores, sides: Iterable[int], *, weak: bool) -> dict[int, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..backend import Array
 from ..errors import LimitError
 from ..model.taxa import packed_masks, unpacked_masks
-from ..ops.scores import MAX_TAXA, Scores
+from ..ops.conservative.scores import MAX_TAXA, Scores
 
 NO_LIMIT = 1 << 30
 

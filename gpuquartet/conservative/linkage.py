@@ -5,9 +5,9 @@ from itertools import accumulate
 import numpy as np
 
 from ..backend import Array, Backend
-from ..ops.anchored import anchored_support
-from ..ops.scores import Scores
-from ..ops.single_linkage import prim_orders
+from ..ops.conservative.anchored import anchored_support
+from ..ops.conservative.scores import Scores
+from ..ops.conservative.single_linkage import prim_orders
 
 Run = tuple[int, int]  # the start and stop of a cluster within an order of the taxa
 

@@ -10,10 +10,10 @@ from ..errors import NoTreeError
 from ..model.quartets import QuartetWeights, Scale
 from ..model.taxa import Taxa
 from ..model.tree import Tree
-from ..ops.anchored import anchored_support
 from ..ops.arrays import quartet_windows
-from ..ops.scores import Scores
-from ..ops.tally import displayed_plane
+from ..ops.conservative.anchored import anchored_support
+from ..ops.conservative.scores import Scores
+from ..ops.counting.tally import displayed_plane
 from .buneman import buneman
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..backend import Array
 from ..model.taxa import packed_masks
-from ..ops.anchored import anchored_faults, anchored_support
-from ..ops.low_scores import faults_of_last, lowest_scores
-from ..ops.scores import Scores
-from ..ops.single_linkage import prim_orders
+from ..ops.conservative.anchored import anchored_faults, anchored_support
+from ..ops.conservative.low_scores import faults_of_last, lowest_scores
+from ..ops.conservative.scores import Scores
+from ..ops.conservative.single_linkage import prim_orders
 from .buneman import supported
 from .growth import NO_LIMIT, grow_splits
 from .linkage import linked_runs, masks_of_runs, single_linkage

@@ -15,7 +15,7 @@ from ..model.ranks import PAIRINGS
 from ..model.taxa import Taxa, cluster_of
 from ..model.tree import Tree
 from ..ops.arrays import windows
-from ..ops.tally import displayed_plane
+from ..ops.counting.tally import displayed_plane
 
 HALVING = math.log(2) / 2  # the distance at which the similarity exp(-2d) halves
 BYTES_PER_QUARTET = 160

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..backend import Array
-from ..ops.anchored import anchored_faults
-from ..ops.buneman_indices import buneman_indices
-from ..ops.scores import Scores
+from ..ops.conservative.anchored import anchored_faults
+from ..ops.conservative.buneman_indices import buneman_indices
+from ..ops.conservative.scores import Scores
 from .buneman import supported
 from .chains import least_scores
 from .growth import grow_splits

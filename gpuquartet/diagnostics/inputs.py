@@ -12,7 +12,7 @@ from ..model.binary_tree import BinaryTree
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetTable
 from ..model.tree import Tree
-from ..ops.scores import Scores
+from ..ops.conservative.scores import Scores
 
 DTYPES = {"u8": np.uint8, "i16": np.int16, "i32": np.int32, "i64": np.int64}
 # Weights fill their types, so that a sum that a kernel fails to widen overflows.

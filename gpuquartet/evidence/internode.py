@@ -7,7 +7,7 @@ from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetWeights
 from ..model.ranks import PAIRINGS, unrank
-from ..ops.meeting_depths import MeetingDepths
+from ..ops.counting.meeting_depths import MeetingDepths
 
 
 def rough_distances(backend: Backend, data: GeneTrees | QuartetWeights | Distances) -> Array:

@@ -11,8 +11,8 @@ from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetWeights
 from ..model.tree import Tree
-from ..ops.quadripartitions import Quadripartitions
-from ..ops.tally import Tally, tally_list, tally_table
+from ..ops.counting.tally import Tally, tally_list, tally_table
+from ..ops.search.quadripartitions import Quadripartitions
 from .tables import Evidence, piece_ranges, require_table, table_piece
 
 

@@ -16,10 +16,10 @@ from ..model.gene_trees import GeneTrees
 from ..model.quartets import MAX_TOTAL, QuartetTable, QuartetWeights, Scale, narrowest_dtype
 from ..model.ranks import unrank
 from ..ops.arrays import scatter_add, windows
-from ..ops.count_quartets import QuartetCounter, bytes_per_word, word_count
-from ..ops.fold_table import fold_table
-from ..ops.four_point import four_point_table
-from ..ops.quadripartitions import Quadripartitions
+from ..ops.counting.count_quartets import QuartetCounter, bytes_per_word, word_count
+from ..ops.counting.fold_table import fold_table
+from ..ops.counting.four_point import four_point_table
+from ..ops.search.quadripartitions import Quadripartitions
 
 Evidence = GeneTrees | QuartetWeights | Distances
 PIECE_BYTES = 1 << 28

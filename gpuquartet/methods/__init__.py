@@ -21,17 +21,17 @@ class Method(NamedTuple):
 
 METHODS = {
     "optimal": Method(
-        "best.optimal", "the best binary tree found, with a proof or a bound", ("tie",)
+        "optimal.optimal", "the best binary tree found, with a proof or a bound", ("tie",)
     ),
-    "search": Method("best.search", "the same search, with no proof"),
-    "subset-dp": Method("best.subset_dp", "exact, over all subsets of up to 28 taxa", ("tie",)),
+    "search": Method("optimal.search", "the same search, with no proof"),
+    "subset-dp": Method("optimal.subset_dp", "exact, over all subsets of up to 28 taxa", ("tie",)),
     "constrained": Method(
-        "restricted.constrained",
+        "constrained.constrained",
         "the best tree from the splits in --splits",
         ("splits", "max_degree", "objective", "unresolved", "fans", "tie"),
     ),
     "two-thirds": Method(
-        "restricted.two_thirds", "the best tree that has no lightest quartet", ("tie",)
+        "constrained.two_thirds", "the best tree that has no lightest quartet", ("tie",)
     ),
     "geometric": Method(
         "heuristic.geometric",
@@ -41,20 +41,24 @@ METHODS = {
     "puzzling": Method(
         "heuristic.puzzling", "quartet puzzling, majority consensus", ("replicates",)
     ),
-    "buneman": Method("safe.buneman", "branches that every quartet supports"),
+    "buneman": Method("conservative.buneman", "branches that every quartet supports"),
     "anchored-buneman": Method(
-        "safe.anchored", "branches that one taxon's quartets support", ("anchor",)
+        "conservative.anchored", "branches that one taxon's quartets support", ("anchor",)
     ),
     "refined-buneman": Method(
-        "safe.refined", "branches whose n - 3 worst quartets are good on average"
+        "conservative.refined", "branches whose n - 3 worst quartets are good on average"
     ),
-    "c-tree": Method("safe.c_tree", "the most resolved of the Buneman family", ("cleaning",)),
+    "c-tree": Method(
+        "conservative.c_tree", "the most resolved of the Buneman family", ("cleaning",)
+    ),
     "qstar": Method(
-        "safe.qstar", "the largest tree-like set of dominant quartets", ("complete_with",)
+        "conservative.qstar", "the largest tree-like set of dominant quartets", ("complete_with",)
     ),
-    "naive": Method("safe.naive", "the tree with exactly the dominant quartets, if there is one"),
+    "naive": Method(
+        "conservative.naive", "the tree with exactly the dominant quartets, if there is one"
+    ),
     "short-quartet": Method(
-        "safe.short_quartet", "from quartets of close taxa, verified", (), True
+        "conservative.short_quartet", "from quartets of close taxa, verified", (), True
     ),
     "nj": Method("heuristic.nj", "neighbour joining"),
 }

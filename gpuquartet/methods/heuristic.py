@@ -3,14 +3,14 @@
 from ..backend.job import Job
 from ..errors import InputError
 from ..evidence.internode import rough_distances
-from ..evidence.neighbour_joining import neighbour_joining
 from ..evidence.scoring import tally_trees
 from ..evidence.tables import Evidence, build_table, plan_table
+from ..heuristics.geometric import geometric_tree
+from ..heuristics.puzzling import puzzling_tree
 from ..model.tree import Tree
-from ..optimize.geometric import geometric_tree
-from ..optimize.puzzling import puzzling_tree
 from ..result import Result
-from .scored import scored
+from ..search.neighbour_joining import neighbour_joining
+from .scoring import scored
 
 
 def _with_score(job: Job, data: Evidence, tree: Tree) -> Result:

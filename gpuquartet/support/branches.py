@@ -12,7 +12,7 @@ from ..model.ranks import PAIRINGS, locate, unrank
 from ..model.taxa import smaller_side
 from ..model.tree import Tree
 from ..ops.arrays import windows
-from ..ops.quadripartitions import Quadripartitions
+from ..ops.search.quadripartitions import Quadripartitions
 from .posterior import coalescent_lengths, local_posteriors
 
 Arc = tuple[int, int]

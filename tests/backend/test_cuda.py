@@ -11,8 +11,8 @@ from examples import as_data, messy_genes, random_weights
 from gpuquartet.backend import cuda, open_backend
 from gpuquartet.backend.signature import kernel
 from gpuquartet.diagnostics import inputs
-from gpuquartet.ops.count_quartets import QuartetCounter
-from gpuquartet.ops.subsets import SubsetTable, cut_terms
+from gpuquartet.ops.counting.count_quartets import QuartetCounter
+from gpuquartet.ops.subsets.subset_table import SubsetTable, cut_terms
 
 
 def raising(error):

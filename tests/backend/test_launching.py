@@ -7,7 +7,9 @@ from gpuquartet import limits
 from gpuquartet.backend import cpu, open_backend
 from gpuquartet.backend.memory import parse_size
 from gpuquartet.backend.signature import kernel
-from gpuquartet.ops import count_quartets, scores, subsets
+from gpuquartet.ops.conservative import scores
+from gpuquartet.ops.counting import count_quartets
+from gpuquartet.ops.subsets import subset_table as subsets
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from gpuquartet.backend.cpu import CpuBackend, supported_levels
 from gpuquartet.backend.signature import kernel, kernel_names
 from gpuquartet.diagnostics.cases import CASES
 from gpuquartet.diagnostics.measure import agree
-from gpuquartet.ops import subsets
+from gpuquartet.ops.subsets import subset_table as subsets
 
 # Four taxa leave some launches empty. Rows of the table pass a pack at 12 taxa, a word at 36 and a
 # block of lanes at 68; kernels on distances alone have blocks of up to 128 lanes.

@@ -13,12 +13,12 @@ from stand_in import run_on_cpu
 from examples import messy_genes
 from gpuquartet.backend import open_backend
 from gpuquartet.diagnostics import inputs
-from gpuquartet.ops.count_quartets import QuartetCounter
-from gpuquartet.ops.extend_splits import Frontier, extend_splits
-from gpuquartet.ops.level_table import level_table
-from gpuquartet.ops.shift_excess import Shifts, find_excess, shift_excess
-from gpuquartet.ops.tally import displayed_plane, tally_table
-from gpuquartet.ops.triple_sums import triple_sums
+from gpuquartet.ops.counting.count_quartets import QuartetCounter
+from gpuquartet.ops.counting.tally import displayed_plane, tally_table
+from gpuquartet.ops.proof.extend_splits import Frontier, extend_splits
+from gpuquartet.ops.proof.level_table import level_table
+from gpuquartet.ops.proof.shift_excess import Shifts, find_excess, shift_excess
+from gpuquartet.ops.proof.triple_sums import triple_sums
 
 N = 572
 B, C, D = N - 3, N - 2, N - 1

@@ -23,10 +23,11 @@ from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.quartets import QuartetTable
 from gpuquartet.model.taxa import cluster_of, masks_from
-from gpuquartet.ops.tally import tally_table
-from gpuquartet.optimize import optimal, subset_dp
-from gpuquartet.optimize.proof import MOST_SPLITS, Proof
-from gpuquartet.optimize.regret import Regrets
+from gpuquartet.ops.counting.tally import tally_table
+from gpuquartet.proof import best_tree as optimal
+from gpuquartet.proof import subset_dp
+from gpuquartet.proof.attempts import MOST_SPLITS, Proof
+from gpuquartet.proof.regret import Regrets
 
 
 def job_and_table(weights, n):

@@ -8,8 +8,8 @@ import gpuquartet as gq
 from examples import as_data, random_splits, random_weights, splits_of
 from gpuquartet.backend import Backend
 from gpuquartet.backend.job import Job
+from gpuquartet.heuristics import geometric
 from gpuquartet.methods import METHODS
-from gpuquartet.optimize import geometric
 
 CONSISTENT = [name for name in METHODS if name not in ("geometric", "constrained", "short-quartet")]
 

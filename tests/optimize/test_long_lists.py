@@ -10,9 +10,11 @@ from gpuquartet.backend import open_backend
 from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.taxa import cluster_of, mask_of, masks_from, members_of, membership
-from gpuquartet.optimize import optimal, proof, thinning
-from gpuquartet.optimize.constrained import decompose, heaviest_trees
-from gpuquartet.optimize.regret import Regrets
+from gpuquartet.proof import attempts as proof
+from gpuquartet.proof import best_tree as optimal
+from gpuquartet.proof import thinning
+from gpuquartet.proof.regret import Regrets
+from gpuquartet.proof.split_dp import decompose, heaviest_trees
 
 
 def table_of(backend, weights, n):

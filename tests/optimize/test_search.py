@@ -11,7 +11,8 @@ from gpuquartet.backend.job import Job
 from gpuquartet.backend.memory import resident_memory
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.binary_tree import BinaryTree, other_ways
-from gpuquartet.optimize import moves, search
+from gpuquartet.search import moves
+from gpuquartet.search import rounds as search
 
 N = 8
 
@@ -82,7 +83,7 @@ def test_fork_scores_sum_to_the_score_up_to_scale(individuals):
 
 @pytest.mark.parametrize("kept", [1, 257])
 def test_kept_answers_equal_fresh_ones(monkeypatch, kept):
-    monkeypatch.setattr("gpuquartet.optimize.surveyors.KEPT_PER_TAXON", kept)
+    monkeypatch.setattr("gpuquartet.search.surveyors.KEPT_PER_TAXON", kept)
     genes, backend = messy_genes(30, 6, 0), open_backend("cpu")
     used, random = search._surveyor(backend, genes, None), np.random.default_rng(0)
     exact = search._surveyor(backend, genes, build_table(Job(backend), genes, ""))
@@ -108,7 +109,7 @@ def test_a_climb_moves_no_subtree_above_its_size():
 
 @pytest.mark.parametrize("on_table", [True, False])
 def test_the_search_finds_the_optimum_of_noisy_genes(monkeypatch, on_table):
-    monkeypatch.setattr("gpuquartet.optimize.optimal.prefers_table", lambda *_: on_table)
+    monkeypatch.setattr("gpuquartet.proof.best_tree.prefers_table", lambda *_: on_table)
     for seed in range(5):
         genes = messy_genes(18, 8, seed)
         found = gq.infer(genes, "search")

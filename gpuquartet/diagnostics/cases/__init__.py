@@ -1,0 +1,10 @@
+"""A case for each kernel: an input of any size, a run of it, and the work that the run does.
+
+The tests fail when a kernel or a type variant has no case, so a new kernel is compiled for GPUs,
+run under the sanitizers and reported by `doctor` as soon as it passes them.
+"""
+
+from . import conservative, counting, proof, search, subsets  # noqa: F401  (they fill CASES)
+from .register import CASES, Case, Run
+
+__all__ = ["CASES", "Case", "Run"]

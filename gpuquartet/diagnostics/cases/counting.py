@@ -1,0 +1,93 @@
+"""The cases of kernels/counting."""
+
+from math import comb
+
+import numpy as np
+
+from ...backend import Array, Backend
+from ...ops.counting.count_quartets import QuartetCounter
+from ...ops.counting.fold_table import fold_table
+from ...ops.counting.four_point import four_point_table
+from ...ops.counting.meeting_depths import MeetingDepths
+from ...ops.counting.tally import tally_table
+from .. import inputs
+from .register import TABLES, Run, Work, case
+
+
+@case(96, ("i16", "u8", "i32"))
+def counting(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    # Between them the sizes and variants meet full, partial and several chunks of words.
+    count = {"u8": 1 + 31 * (n % 8), "i16": 448 if timed else 225 if n < 40 else 33, "i32": 33}[
+        variant
+    ]
+    genes = inputs.gene_trees(n, count, whole=variant == "i32")
+
+    def run(backend: Backend) -> list[Array]:
+        dtype = getattr(backend.xp, np.dtype(inputs.DTYPES[variant]).name)
+        ranges = (range(n // 2), range(n // 2, n))
+        pieces = [
+            backend.xp.zeros((3, comb(r.stop, 4) - comb(r.start, 4)), dtype=dtype) for r in ranges
+        ]
+        counter = QuartetCounter(backend, genes)
+        for words in counter.chunks():
+            counter.load(words)
+            for piece, last_tips in zip(pieces, ranges, strict=True):
+                counter.add_to(piece, last_tips)
+        return [backend.to_host(piece) for piece in pieces]
+
+    return run, {
+        "triplet_bits": (comb(n, 3) * count, "triplet-genes"),
+        "count_quartets": (comb(n, 4) * count, "quartet-genes"),
+    }
+
+
+@case(400, ("i32",))
+def meeting(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    genes = inputs.gene_trees(n, 11)
+
+    def run(backend: Backend) -> list[Array]:
+        return [backend.to_host(MeetingDepths(backend, genes).sums(1, 2, 6, backend.xp.int32))]
+
+    return run, {"meeting_depths": (10 * n * n, "pair-genes")}
+
+
+@case(80)
+def four_point(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    whole = (10 * inputs.distances(n)).astype(np.int32)
+
+    def run(backend: Backend) -> list[Array]:
+        return [
+            backend.to_host(four_point_table(backend, whole, r)) for r in (range(3), range(3, n))
+        ]
+
+    return run, {"four_point": (comb(n, 4), "quartets")}
+
+
+@case(80, TABLES)
+def tally(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    weights, tree = inputs.weights(n, variant), inputs.random_tree(n)
+    met = type(tree)(tree.taxa, sorted(tree.clusters)[::2]).meeting_depths()
+
+    def run(backend: Backend) -> list[Array]:
+        window = backend.to_device(weights[:, comb(n // 2, 4) :])
+        return [np.array(tally_table(backend, window, met, range(n // 2, n)))]
+
+    return run, {"tally_table": (comb(n, 4) - comb(n // 2, 4), "quartets")}
+
+
+@case(64, TABLES)
+def folding(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    weights = inputs.weights(n, variant)
+    groups = np.array_split(np.random.default_rng(0).permutation(n), min(n, 6 + n // 16))
+
+    def run(backend: Backend) -> list[Array]:
+        table = backend.to_device(weights)
+        return [
+            backend.to_host(
+                fold_table(
+                    backend, table, [g.tolist() for g in groups], range(n), range(len(groups))
+                )
+            )
+        ]
+
+    return run, {"fold_table": (comb(len(groups), 4) * (n / len(groups)) ** 4, "quartets")}

@@ -1,0 +1,63 @@
+"""The cases of kernels/search."""
+
+from math import comb
+
+import numpy as np
+
+from ...backend import Array, Backend
+from ...ops.search.puzzling_votes import puzzling_votes
+from ...ops.search.quadripartitions import Quadripartitions
+from ...ops.search.survey import survey_table
+from .. import inputs
+from .register import TABLES, Run, Work, case
+
+
+@case(300)
+def quadripartitions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    genes, tree = (
+        inputs.gene_trees(n, 64 if timed else 33 if n < 40 else 3),
+        inputs.binary_tree(n),
+    )
+    ways = tree.ups[:, None] // 3 * 3 + np.arange(3)
+    overlapping = tree.arcs[ways[:, [0, 0, 1, 2]]]
+    nested = overlapping.copy()
+    nested[:, 0, 1] = (nested[:, 0, 1] + 1) // 2
+
+    def run(backend: Backend) -> list[Array]:
+        counter = Quadripartitions(backend, genes)
+        counter.arrange(tree.order)
+        by_gene = counter.count(nested[:3], by_gene=True)
+        return [
+            counter.count(nested),
+            counter.count(overlapping, overlap=True),
+            by_gene,
+            counter.count(nested[:0]),
+        ]
+
+    return run, {
+        "clade_spans": (len(genes.forest.depth), "nodes"),
+        "count_quadripartitions": (2 * len(nested) * len(genes), "quadripartition-genes"),
+    }
+
+
+@case(64, TABLES)
+def survey(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    weights, tree = inputs.weights(n, variant), inputs.binary_tree(n)
+
+    def run(backend: Backend) -> list[Array]:
+        return list(survey_table(backend, inputs.table(backend, weights, variant), tree))
+
+    return run, {"survey_table": (comb(n, 4), "quartets")}
+
+
+@case(48)
+def puzzling(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    random = np.random.default_rng(0)
+    chosen = random.integers(2, size=(3, comb(n, 4)), dtype=np.uint8)
+    orders = np.array([random.permutation(n) for _ in range(100 if timed else 2)], dtype=np.int32)
+
+    def run(backend: Backend) -> list[Array]:
+        votes = puzzling_votes(backend, backend.to_device(chosen), backend.to_device(orders), n - 1)
+        return [backend.to_host(votes)]
+
+    return run, {"puzzling_votes": (3 * len(orders) * comb(n - 1, 3), "quartets")}

@@ -1,0 +1,1 @@
+"""The papers' methods that come with no guarantee."""

@@ -1,0 +1,98 @@
+"""The conservative methods, which return only well-supported branches or splits."""
+
+from typing import Any
+
+import numpy as np
+
+from ..backend.job import Job
+from ..conservative import buneman as family
+from ..conservative import refined as averaged
+from ..conservative.qstar import completed, naive_tree
+from ..conservative.short_quartet import short_quartet_tree
+from ..conservative.split_decomposition import d_splits
+from ..errors import InputError
+from ..evidence.sequence_distances import SaturatedDistances
+from ..evidence.tables import Evidence, build_table
+from ..io.foreign import given_trees
+from ..model.distances import Distances
+from ..model.splits import Splits
+from ..model.taxa import relabelled
+from ..model.tree import Tree
+from ..ops.conservative.scores import Scores
+from ..result import Result
+from .heuristic import nj
+
+
+def _scores(job: Job, data: Evidence) -> Scores:
+    if not isinstance(data, Distances):
+        return Scores.of_table(job.backend, build_table(job, data, "use distances or fewer taxa"))
+    n = len(data.taxa)
+    job.backend.require(48 * n * n, f"this method on {n:,} taxa", "raise --max-memory")
+    return Scores.of_matrix(job.backend, data.matrix)
+
+
+def _tree(data: Evidence, indices: dict[int, float]) -> Result:
+    return Result(taxa=data.taxa, tree=Tree(data.taxa, indices, lengths=indices))
+
+
+def buneman(job: Job, data: Evidence) -> Result:
+    return _tree(data, family.buneman(_scores(job, data)))
+
+
+def anchored(job: Job, data: Evidence, anchor: str | None = None) -> Result:
+    anchor = data.taxa[0] if anchor is None else anchor
+    if anchor not in data.taxa:
+        raise InputError(f"the anchor {anchor} is not among the taxa")
+    job.notes.append(f"anchored at {anchor}")
+    order = np.roll(np.arange(len(data.taxa)), -1 - data.taxa.index(anchor))
+    indices = family.anchored_buneman(_scores(job, data.reordered(order)))
+    return _tree(data, dict(zip(relabelled(indices, order), indices.values(), strict=True)))
+
+
+def refined(job: Job, data: Evidence) -> Result:
+    return _tree(data, averaged.refined_buneman(_scores(job, data)))
+
+
+def c_tree(job: Job, data: Evidence, cleaning: bool = False) -> Result:
+    return _tree(data, averaged.c_tree(_scores(job, data), cleaning=cleaning))
+
+
+def qstar(job: Job, data: Evidence, complete_with: Any = None) -> Result:
+    other = None
+    if complete_with is not None:
+        other = (
+            nj(job, data).tree
+            if complete_with == "nj"
+            else given_trees(complete_with, data.taxa)[0]
+        )
+    result = _tree(data, family.buneman(_scores(job, data).without_repeats()))
+    own = result._qstar = result.tree
+    if own and other:
+        result.tree = completed(own, other)
+        job.notes.append(
+            f"added {len(result.tree.clusters - own.clusters):,} branches of the other tree"
+        )
+    return result
+
+
+def naive(job: Job, data: Evidence) -> Result:
+    return Result(taxa=data.taxa, tree=naive_tree(_scores(job, data), data.taxa))
+
+
+def short_quartet(job: Job, data: Distances | SaturatedDistances) -> Result:
+    tree, width, count = short_quartet_tree(job.backend, data.matrix, data.taxa)
+    job.notes.append(
+        f"verified against the {count:,} quartets whose distances are at most {width:.4g}"
+    )
+    return Result(taxa=data.taxa, tree=tree)
+
+
+def split_network(job: Job, data: Evidence, min_weight: float) -> Result:
+    indices = d_splits(_scores(job, data))
+    network = Splits(data.taxa, {side: x for side, x in indices.items() if x >= min_weight})
+    if len(network.weights) < len(indices):
+        job.notes.append(
+            f"left out {len(indices) - len(network.weights):,} splits below {min_weight:g}"
+        )
+    fit = network.fit(data.matrix) if isinstance(data, Distances) else None
+    return Result(taxa=data.taxa, fit=fit, _network=network)

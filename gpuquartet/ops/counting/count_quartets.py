@@ -1,0 +1,143 @@
+"""How many gene trees display each quartet of tips, counted on bit vectors over genes."""
+
+from math import comb
+
+import numpy as np
+
+from ...backend import Array, Backend
+from ...backend.signature import kernel
+from ...model.gene_trees import GeneTrees
+from ...model.ranks import choose2, choose3
+from ..arrays import gather, popcount, quartet_windows, widened
+from .meeting_depths import MeetingDepths
+
+PACK = 8
+MAX_WORDS = 7
+GENES_IN_A_WORD = 32
+
+
+def word_count(genes: int) -> int:
+    return -(-genes // GENES_IN_A_WORD)
+
+
+def bytes_per_word(tips: int) -> int:
+    """The triplet bits and the meeting depths of 32 genes."""
+    return 12 * (comb(tips, 3) + PACK * comb(tips, 2)) + 64 * tips * (tips + 16)
+
+
+class QuartetCounter:
+    """Holds the triplets of a few words of genes at a time, and adds their quartets to tables."""
+
+    def __init__(self, backend: Backend, genes: GeneTrees) -> None:
+        self.backend = backend
+        self.n = n = len(genes.tips)
+        self.depths = MeetingDepths(backend, genes)
+        present = np.zeros((word_count(len(genes)) * GENES_IN_A_WORD, self.depths.width), bool)
+        present[: len(genes), :n] = self.depths.node_of_tip >= 0
+        by_tip = np.packbits(np.ascontiguousarray(present.T), axis=1, bitorder="little")
+        self._present = backend.to_device(by_tip.view("<u4").T)
+        row_start = np.append(0, np.cumsum(-(-np.arange(n) // PACK)))
+        slab_start = np.append(0, np.cumsum(row_start[:-1]))
+        self._packs = int(slab_start[-1])
+        self._starts = {
+            "row_start": backend.to_device(row_start, np.int64),
+            "slab_start": backend.to_device(slab_start, np.int64),
+        }
+        self._is_whole = np.diff(genes.forest.roots) == 2 * n - 2  # binary, with every tip
+        self._whole_genes = 0
+        self._storage: Array = None
+        self._bits: Array = None
+
+    def chunks(self, first_word: int = 0) -> list[range]:
+        """Runs of words, as few and as even as the kernel and the memory budget allow."""
+        total = self._present.shape[0] - first_word
+        most = max(1, min(MAX_WORDS, self.backend.room() // 2 // bytes_per_word(self.n)))
+        count = -(-total // most)
+        cuts = [first_word - (-total * i // max(count, 1)) for i in range(count + 1)]
+        return [range(cuts[i], cuts[i + 1]) for i in range(count)]
+
+    def load(self, words: range) -> None:
+        backend, xp = self.backend, self.backend.xp
+        depths = self.depths.sums(
+            words.start * GENES_IN_A_WORD, len(words) * GENES_IN_A_WORD, 1, xp.int16
+        )
+        present = self._present[words.start : words.stop, :]
+        if not backend.has_kernels:
+            self._bits = [self._triplets(depths, present, word) for word in range(len(words))]
+            return
+        is_whole = self._is_whole[words.start * GENES_IN_A_WORD : words.stop * GENES_IN_A_WORD]
+        self._whole_genes = len(is_whole) * bool(is_whole.all())
+        size = self._packs * len(words) * 3 * PACK
+        if self._storage is None or self._storage.shape[0] < size:
+            self._storage = self._bits = None
+            self._storage = xp.empty(size, dtype=xp.uint32)
+        self._bits = xp.reshape(self._storage[:size], (self._packs, len(words), 3, PACK))
+        backend.launch(
+            "triplet_bits",
+            len(words) * self.n,
+            3 * self.n**2,
+            n=self.n,
+            width=self.depths.width,
+            words=len(words),
+            depths=depths,
+            present=present,
+            bits=self._bits,
+            **self._starts,
+        )
+
+    def add_to(self, table: Array, last_tips: range) -> None:
+        """Add the loaded genes to a table of the quartets whose last tip is in the range."""
+        if not self.backend.has_kernels:
+            self._add_by_reference(table, last_tips)
+            return
+        tile = kernel("count_quartets").constants["TILE"]
+        first, stop = last_tips.start // tile, -(-last_tips.stop // tile)
+        words = self._bits.shape[1]
+        self.backend.launch(
+            "count_quartets",
+            range(comb(first + 1, 2) * self.n, comb(stop + 1, 2) * self.n),
+            tile**2 * self.n * (1 + words) / 2,
+            n=self.n,
+            words=words,
+            whole_genes=self._whole_genes,
+            first_d=last_tips.start,
+            end_d=last_tips.stop,
+            bits=self._bits,
+            table=table,
+            **self._starts,
+        )
+
+    def _triplets(self, depths: Array, present: Array, word: int) -> list[Array]:
+        """For a < b < c in colex order, the genes that have ab|c, ac|b and bc|a."""
+        xp, width = self.backend.xp, self.depths.width
+        # The quartets whose last taxon is n list the triples.
+        triples = quartet_windows(self.backend, range(self.n, self.n + 1))
+        here = widened(xp, present[word, :])
+        pieces = []
+        for _, (a, b, c, _) in triples:
+            bits = xp.zeros((3, a.shape[0]), dtype=xp.int64)
+            pairs = xp.stack([b * width + a, c * width + a, c * width + b])
+            for gene in range(GENES_IN_A_WORD):
+                met = gather(xp, depths[word * GENES_IN_A_WORD + gene, ...], pairs)
+                bits |= widened(xp, met > xp.min(met, axis=0)) << gene
+            pieces.append(bits & xp.take(here, a) & xp.take(here, b) & xp.take(here, c))
+        return list(xp.unstack(xp.concat(pieces, axis=1)))
+
+    def _add_by_reference(self, table: Array, last_tips: range) -> None:
+        xp = self.backend.xp
+        for columns, (a, b, c, d) in quartet_windows(self.backend, last_tips):
+            triples = [
+                x + choose2(y) + choose3(z)
+                for x, y, z in ((a, b, c), (a, b, d), (a, c, d), (b, c, d))
+            ]
+            for states in self._bits:
+                (ab_c, ac_b, bc_a), (ab_d, ad_b, bd_a), (ac_d, ad_c, cd_a), (bc_d, bd_c, cd_b) = (
+                    [xp.take(state, triple) for state in states] for triple in triples
+                )
+                displayed = [
+                    (ab_c & ab_d) | (cd_a & cd_b),
+                    (ac_b & ac_d) | (bd_a & bd_c),
+                    (ad_b & ad_c) | (bc_a & bc_d),
+                ]
+                counts = xp.astype(popcount(xp, xp.stack(displayed)), table.dtype)
+                table[:, columns] += counts

@@ -1,0 +1,58 @@
+"""The table whose taxa are disjoint groups of another table's taxa."""
+
+from collections.abc import Sequence
+from math import comb, prod
+
+import numpy as np
+
+from ...backend import Array, Backend
+from ...model.ranks import all_different, locate
+from ..arrays import quartet_windows, scatter_add, widened
+
+
+def fold_table(
+    backend: Backend,
+    table: Array,
+    groups: Sequence[Sequence[int]],
+    last_taxa: range,
+    last_groups: range,
+) -> Array:
+    """As int64, the sets of four groups whose last is in `last_groups`.
+
+    The table holds the quartets whose last taxon is in `last_taxa`: just those that are needed.
+    """
+    xp = backend.xp
+    blocks = range(comb(last_groups.start, 4), comb(last_groups.stop, 4))
+    folded = xp.zeros((3, len(blocks)), dtype=xp.int64)
+    sizes = [len(group) for group in groups]
+    members = np.concatenate(groups)
+    if backend.has_kernels:
+        backend.launch(
+            "fold_table",
+            blocks,
+            300 + 50 * min(prod(sorted(sizes)[-4:]), 16 * table.shape[1] // max(len(blocks), 1)),
+            base=comb(last_taxa.start, 4),
+            sets=table.shape[1],
+            folded_base=blocks.start,
+            folded_sets=len(blocks),
+            table=table,
+            group_start=backend.to_device(np.cumsum([0, *sizes]), np.int32),
+            members=backend.to_device(members, np.int32),
+            folded=folded,
+        )
+        return folded
+    group_of = backend.to_device(
+        np.repeat(range(len(groups)), sizes)[np.argsort(members)], np.int64
+    )
+    for columns, taxa in quartet_windows(backend, last_taxa):
+        a, b, c, d = (xp.take(group_of, taxon) for taxon in taxa)
+        apart = all_different(a, b, c, d)
+        for source, quartet in enumerate(((a, b, c, d), (a, c, b, d), (a, d, b, c))):
+            plane, rank = locate(xp, *(group[apart] for group in quartet))
+            scatter_add(
+                xp,
+                xp.reshape(folded, (-1,), copy=False),
+                plane * len(blocks) + rank - blocks.start,
+                widened(xp, table[source, columns][apart]),
+            )
+    return folded

@@ -1,0 +1,37 @@
+"""Lowering each set's three weights alike, which changes all binary trees' scores alike."""
+
+from math import comb
+
+import numpy as np
+
+from ...backend import Array, Backend
+from ..arrays import chosen, quartet_windows
+from ..counting.tally import displayed_plane
+
+
+def level_table(backend: Backend, table: Array, met: Array, *, to_heaviest: bool) -> int:
+    """In place, make the heaviest quartets 0, or those of the binary tree with these meeting
+    depths. Gives what every binary tree's score has lost."""
+    xp, n = backend.xp, met.shape[0]
+    taken = xp.zeros(backend.copies, dtype=xp.int64)
+    if backend.has_kernels:
+        backend.launch(
+            "level_table",
+            comb(n, 2),
+            n * n / 2,
+            n=n,
+            to_heaviest=int(to_heaviest),
+            met=met,
+            table=table,
+            taken=taken,
+        )
+    else:
+        for columns, taxa in quartet_windows(backend, range(n)):
+            weights = table[:, columns]
+            if to_heaviest:
+                level = xp.max(weights, axis=0)
+            else:
+                level = chosen(xp, weights, displayed_plane(xp, met, taxa))
+            table[:, columns] = weights - level
+            taken += xp.sum(level, dtype=xp.int64)
+    return int(np.sum(backend.to_host(taken)))

@@ -1,0 +1,108 @@
+"""Weights under which no tree scores less than it truly does, and a good tree has little regret."""
+
+from math import comb
+
+import numpy as np
+
+from ..backend import Array, Backend
+from ..model.quartets import QuartetTable
+from ..ops.proof.extend_splits import extend_splits, first_frontier
+from ..ops.proof.level_table import level_table
+from ..ops.proof.shift_excess import CLAIM_SLOTS_PER_SHIFT, Shifts, find_excess, shift_excess
+from ..ops.proof.triple_sums import triple_sums
+
+TRIES = 32
+WORK_OF_A_TRY = 300
+BATCHES = 8  # in a pass; later batches see what earlier ones did
+LARGEST_BATCH = 1 << 18
+
+
+def regret_type(n: int, limit: int) -> tuple[str, int]:
+    """The type of the changed weights, and the factor that lets them hold fractions of a unit.
+
+    Levelled to a tree they stay within limit * factor of 0, and levelled to the heaviest within
+    twice that, so even two of them must be widened to be added. A factor of 0 means that their sum
+    could overflow 64 bits once they were changed.
+    """
+    limit = max(limit, 1)
+    for dtype in ("int16", "int32", "int64"):
+        factor = min(np.iinfo(dtype).max // 2, 2**56, 2**60 // comb(n, 4)) // limit
+        if factor >= 8:
+            break
+    return dtype, min(factor, 256)
+
+
+class Regrets:
+    """Invariant: for every binary tree T, factor * score(T) <= offset + T's sum over `table`."""
+
+    def __init__(self, backend: Backend, true: QuartetTable, meeting_depths: Array) -> None:
+        self.backend, self.n = backend, true.n
+        dtype, factor = regret_type(true.n, true.limit)
+        self.factor, self._may_shift = max(factor, 1), factor > 0
+        self.table = backend.xp.astype(true.weights, getattr(backend.xp, dtype))
+        self.table *= self.factor
+        self._met = backend.to_device(meeting_depths)
+        self._offset = level_table(backend, self.table, self._met, to_heaviest=False)
+        self._at_heaviest = False
+        self.score = self._offset // self.factor  # of the good tree
+        self.passes = self._margin = 0
+        self.work = 0  # of the passes, in table entries that the listing reads in the same time
+        self._excess = find_excess(backend, self.table, 1 << 16)
+        self.bound = self.score + self._excess.regret // self.factor
+
+    @property
+    def regret(self) -> float:
+        return self._excess.regret / self.factor
+
+    @property
+    def work_of_a_pass(self) -> int:
+        return WORK_OF_A_TRY * min(TRIES, self.n) * self._excess.number + 3 * comb(self.n, 4)
+
+    def _level(self, *, to_heaviest: bool) -> None:
+        if to_heaviest != self._at_heaviest:
+            self._offset += level_table(
+                self.backend, self.table, self._met, to_heaviest=to_heaviest
+            )
+            self._at_heaviest = to_heaviest
+
+    def shrink(self) -> bool:
+        """One pass over the quartets that outweigh the good tree's; False if none can be made."""
+        backend, number = self.backend, self._excess.number
+        batches = max(BATCHES, -(-number // LARGEST_BATCH))
+        needed = 48 * number + (4 * CLAIM_SLOTS_PER_SHIFT + 32) * number // batches
+        if not (number and self._may_shift and needed < backend.room()):
+            return False
+        self._level(to_heaviest=False)
+        if self._excess.entries is None:
+            self._excess = find_excess(backend, self.table, number)
+        self._margin = self._margin or max(1, self._excess.regret // number // 8)
+        how = Shifts(min(TRIES, self.n), self.passes * TRIES, self._margin)
+        for batch in range(min(batches, number)):
+            shift_excess(backend, self.table, self._met, self._excess.entries[batch::batches], how)
+        self.passes += 1
+        self.work += self.work_of_a_pass
+        self._excess = find_excess(backend, self.table, 2 * number)
+        self.bound = min(self.bound, (self._offset + self._excess.regret) // self.factor)
+        return True
+
+    def rival_splits(self, most_splits: int, most_work: int) -> Array | None:
+        """Every split of every tree at least as good as the good tree, as rows of booleans on the
+        host, with the trivial ones and the empty one. None past either limit."""
+        backend, n = self.backend, self.n
+        self._level(to_heaviest=True)
+        # No entry is above 0 now, so a rival's entries sum to at least -threshold, and so do those
+        # of each of its splits. The threshold rests on the true score, never on changed weights.
+        threshold = self._offset - self.factor * self.score
+        triples = triple_sums(backend, self.table, n, above_middle=True)
+        frontier, room = first_frontier(backend, n), backend.room()
+        for placed in range(1, n):
+            backend.monitor.tick(placed / n, f"{frontier.sides.shape[0]:,} splits")
+            capacity = min(most_splits, room // (4 * (n + 16 * (n - placed))))
+            extended, work = extend_splits(
+                backend, self.table, triples, frontier, threshold, max(capacity, 1)
+            )
+            most_work -= work
+            if extended is None or most_work < 0:
+                return None
+            frontier = extended
+        return backend.to_host(frontier.sides).view(bool)

@@ -1,0 +1,120 @@
+"""The best trees whose splits come from a given set (Bryant and Steel 1999)."""
+
+from collections.abc import Iterable, Iterator
+from itertools import combinations
+
+import numpy as np
+
+from ..backend import Backend
+from ..errors import LimitError
+from ..model.decomposition import Decomposition, Division
+from ..model.quartets import QuartetTable
+from ..model.taxa import cluster_of, lowest, members_of, packed_masks
+from ..ops.counting.fold_table import fold_table
+from ..ops.proof.pair_weights import pair_weights
+
+MAX_DIVISIONS = 2_000_000
+BYTES_PER_DIVISION = 1000  # with the weights of its pairs of clusters
+_FEW = 24  # clusters, which Python tests faster than NumPy can be called
+
+
+def decompose(backend: Backend, n: int, sides: Iterable[int], max_degree: int = 3) -> Decomposition:
+    """All trees of at most this degree whose splits are among those given."""
+    known = {
+        *(cluster_of(side, n) for side in sides),
+        (1 << n) - 2,
+        *(1 << taxon for taxon in range(1, n)),
+    } - {0}
+    starting_at: list[list[int]] = [[] for _ in range(n)]
+    for cluster in sorted(known):
+        starting_at[lowest(cluster)].append(cluster)
+    words = [np.ascontiguousarray(packed_masks(bucket, n).T) for bucket in starting_at]
+
+    def first_parts(rest: int) -> list[int]:
+        """The clusters within `rest` that hold its first taxon."""
+        bucket = starting_at[lowest(rest)]
+        if len(bucket) <= _FEW:
+            return [part for part in bucket if not part & ~rest]
+        sticking_out = words[lowest(rest)] & ~packed_masks([rest], n).T
+        return [bucket[i] for i in np.flatnonzero(~sticking_out.any(axis=0)).tolist()]
+
+    most = min(MAX_DIVISIONS, backend.host_room() // BYTES_PER_DIVISION)
+    divisions: list[Division] = []
+    steps = 0
+    for cluster in known:
+        stack: list[tuple[Division, int]] = [((), cluster)]
+        while stack:
+            parts, rest = stack.pop()
+            for part in first_parts(rest):
+                if (left := rest ^ part) in known:
+                    divisions.append(tuple(sorted((*parts, part, left))))
+                if left & (left - 1) and len(parts) + 3 < max_degree:
+                    stack.append(((*parts, part), left))
+            steps += 1
+            if len(divisions) > most or steps > 10 * MAX_DIVISIONS:
+                raise LimitError(
+                    f"the {len(known) - n:,} splits combine in more than {most:,} ways at nodes of "
+                    f"degree up to {max_degree}; give fewer splits or a lower --max-degree"
+                )
+            backend.monitor.tick()
+    return Decomposition(n, divisions)
+
+
+def heaviest_trees(backend: Backend, table: QuartetTable, trees: Decomposition) -> Decomposition:
+    """Those of the trees that display the greatest weight of quartets.
+
+    Clusters that all the trees share cut the problem into regions. Within one, only the quartets
+    from four different neighbouring clades are in question, so each clade counts as one taxon.
+    """
+    weights: dict[Division, int] = {}
+    for clades, divisions in _regions(trees):
+        region = table
+        if len(clades) < table.n:
+            groups = [members_of(clade) for clade in clades]
+            folded = fold_table(backend, table.weights, groups, range(table.n), range(len(clades)))
+            region = QuartetTable(len(clades), folded, table.limit * table.n**4)
+        firsts = [clade & -clade for clade in clades]
+        small = {
+            part: sum(1 << i for i, first in enumerate(firsts) if part & first)
+            for part in set().union(*divisions)
+        }
+        shrunk = [tuple(small[part] for part in division) for division in divisions]
+        weights.update(zip(divisions, division_weights(backend, region, shrunk), strict=True))
+    return trees.best(lambda division: weights.get(division, 0))
+
+
+def _regions(trees: Decomposition) -> Iterator[tuple[list[int], list[Division]]]:
+    """Where the trees differ: the clades around, by first taxon, and the divisions within."""
+    shared = {cluster for cluster, count in trees.trees_holding.items() if count == trees.count}
+    for top in sorted(shared):
+        clades, within, stack = {((1 << trees.n) - 1) ^ top}, {top}, [top]
+        while stack:
+            for part in set().union(*trees.rows[stack.pop()]):
+                if part in shared or part not in trees.rows:
+                    clades.add(part)
+                elif part not in within:
+                    within.add(part)
+                    stack.append(part)
+        if len(trees.rows[top]) > 1 or len(within) > 1:
+            yield sorted(clades, key=lowest), [d for cluster in within for d in trees.rows[cluster]]
+
+
+def division_weights(backend: Backend, table: QuartetTable, divisions: list[Division]) -> list[int]:
+    """The weight of the quartets that each node settles: Section 2.4's W({p1, ..., pr}).
+
+    As printed, that also counts the quartets with only two taxa below the node. They are the
+    W(part; outside) taken off here.
+    """
+    everything = (1 << table.n) - 1
+
+    def terms(parts: Division) -> Iterator[tuple[int, tuple[int, int]]]:
+        outside = everything ^ sum(parts)
+        parts = tuple(part for part in parts if part & (part - 1))
+        for part in parts:
+            yield 1, (part, everything ^ part)
+            yield -1, (part, outside)
+        for one, other in combinations(sorted(parts, key=int.bit_count), 2):
+            yield -1, (other, one)
+
+    known = pair_weights(backend, table, (pair for parts in divisions for _, pair in terms(parts)))
+    return [sum(sign * known[pair] for sign, pair in terms(parts)) for parts in divisions]

@@ -1,0 +1,107 @@
+"""Ben-Dor et al.'s exact algorithm over all subsets of the taxa, in O(3^n)."""
+
+from functools import partial
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backend import Array
+from ..backend.job import Job
+from ..errors import LimitError
+from ..limits import MAX_SUBSET_TAXA
+from ..model.decomposition import Decomposition
+from ..model.quartets import QuartetTable
+from ..ops.subsets.subset_table import MODULI, UNMARKED, SubsetTable, cut_terms
+from .split_dp import decompose, heaviest_trees
+
+MOST_TIES_TO_KEEP = 50_000  # divisions; past this the optimal trees are only counted
+
+
+class Optima(NamedTuple):
+    clusters: frozenset[int]  # of the first optimal tree, by the rule of Decomposition.tree
+    number: int
+    trees: Decomposition | None
+
+
+def check_subset_size(n: int) -> None:
+    if n > MAX_SUBSET_TAXA:
+        raise LimitError(
+            f"subset-dp takes at most {MAX_SUBSET_TAXA} taxa, not {n}; the default method, "
+            "optimal, proves far larger trees on most real data"
+        )
+
+
+def subset_dp(job: Job, table: QuartetTable) -> Optima:
+    backend, n = job.backend, table.n
+    terms, dtype = cut_terms(backend.to_host(table.weights), n)
+    backend.require(
+        SubsetTable.bytes_needed(n, dtype),
+        f"subset-dp on {n} taxa",
+        "use -m optimal or more memory",
+    )
+    subsets = SubsetTable(backend, terms, dtype)
+    with job.monitor.stage("subset-dp"):
+        _fill(job, subsets)
+    with job.monitor.stage("ties"):
+        return _optima(job, subsets, table)
+
+
+def _fill(job: Job, subsets: SubsetTable) -> None:
+    backend, first = job.backend, 0
+    low_bits = subsets.layers[-1][0] if len(subsets.layers) else 0
+    saved = job.checkpoint.restore("subsets")
+    # The numpy backend has other layers than the kernels, so across the two it starts again.
+    if saved is not None and int(saved["low_bits"]) == low_bits:
+        subsets.best, first = backend.to_device(saved["best"]), int(saved["layers"])
+
+    def state(layers: int) -> dict[str, Array]:
+        return {"best": backend.to_host(subsets.best), "layers": layers, "low_bits": low_bits}
+
+    done = np.cumsum([subsets.partitions_in(layer) for layer in range(len(subsets.layers))])
+    for layer in range(first, len(subsets.layers)):
+        job.checkpoint.changing("subsets")
+        subsets.run_layer(layer)
+        job.checkpoint.offer("subsets", partial(state, layer + 1))
+        job.monitor.tick(done[layer] / done[-1])
+
+
+def _optima(job: Job, subsets: SubsetTable, table: QuartetTable) -> Optima:
+    """Solve again only the sets that optimal trees use, from the whole set down."""
+    backend, xp, m = job.backend, job.backend.xp, subsets.m
+    everything = (1 << m) - 1
+    sizes = xp.full(1 << m, UNMARKED, dtype=xp.int32)
+    sizes[everything] = m
+    used: dict[int, Array] = {}
+    wanted, clusters, divisions = {everything}, set(), 0
+    for size in range(m, 0, -1):
+        used[size] = xp.astype(xp.nonzero(sizes == size)[0], xp.int32)
+        ties, least = backend.to_host(subsets.ties(used[size], size, sizes)).T
+        divisions += int(ties.sum(dtype=np.int64))
+        sets = backend.to_host(used[size])
+        for whole in [s for s in wanted if s.bit_count() == size > 1]:
+            part = int(least[np.searchsorted(sets, whole)])
+            wanted |= {part, whole ^ part}
+            clusters.add(whole << 1)
+    first = frozenset(clusters - {everything << 1})
+    if divisions <= MOST_TIES_TO_KEEP:
+        listed = [s << 1 for sets in used.values() for s in backend.to_host(sets).tolist()]
+        trees = heaviest_trees(backend, table, decompose(backend, table.n, listed))
+        return Optima(first, trees.count, trees)
+    backend.require(2 * len(MODULI) << m, "counting the optimal trees", "raise --max-memory")
+    residues = xp.zeros((1 << m, len(MODULI)), dtype=xp.int16)
+    for size in range(1, m + 1):
+        subsets.ties(used[size], size, sizes, residues)
+    return Optima(first, _from_residues(backend.to_host(residues[everything, :]).tolist()), None)
+
+
+def _from_residues(residues: list[int]) -> int:
+    """The Chinese remainder. The moduli multiply to more than the number of trees on 28 taxa."""
+    product = prod(MODULI)
+    return (
+        sum(
+            residue * (product // modulus) * pow(product // modulus, -1, modulus)
+            for residue, modulus in zip(residues, MODULI, strict=True)
+        )
+        % product
+    )

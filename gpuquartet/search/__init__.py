@@ -1,0 +1,1 @@
+"""Finding a good tree. Nothing that is claimed rests on this folder."""

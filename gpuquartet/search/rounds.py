@@ -1,0 +1,179 @@
+"""The heuristic search: neighbour joining, subtree moves, then kicks whose results are fused."""
+
+from functools import partial
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backend import Array, Backend
+from ..backend.job import Job
+from ..evidence.internode import rough_distances
+from ..evidence.tables import Evidence, build_table, plan_table
+from ..model.binary_tree import BinaryTree
+from ..model.decomposition import Decomposition, Division
+from ..model.distances import Distances
+from ..model.gene_trees import GeneTrees
+from ..model.quartets import QuartetTable, QuartetWeights
+from ..model.taxa import masks_from, membership
+from ..model.tree import Tree
+from ..ops.arrays import listed_sets
+from ..ops.search.quadripartitions import Quadripartitions
+from ..ops.search.survey import survey_sets, survey_table
+from .moves import FAR, NEAR, climb, kick
+from .neighbour_joining import neighbour_joining
+from .surveyors import GeneSurveyor, Survey, Surveyor, WeightSurveyor
+
+# One for each trial: the share of forks that it disturbs, and the largest subtree to move first.
+KICKS = ((0.1, 1), (0.2, 2), (0.35, 4), (0.5, 8))
+# Rounds in all, and in a row without a gain. Their seconds are estimated from sizes, never
+# measured, so that runs repeat.
+MOST_ROUNDS, SECONDS_OF_ROUNDS = 8, 60
+ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN = 3, 6
+
+
+def _seconds_to_climb(data: Evidence, on_table: bool) -> float:
+    """On two cores, roughly."""
+    n = len(data.taxa)
+    if on_table:
+        return 0.01 + 4e-8 * comb(n, 4)
+    if isinstance(data, GeneTrees):
+        return 0.02 + 3e-4 * n + 1.5e-6 * len(data.forest.depth)
+    return 0.01 + 2e-6 * (n * n + len(data.ranks)) if isinstance(data, QuartetWeights) else np.inf
+
+
+def prefers_table(backend: Backend, data: Evidence) -> bool:
+    if isinstance(data, Distances):
+        return True
+    plan = plan_table(data)
+    cheaper = plan.seconds / 2 + _seconds_to_climb(data, True) < _seconds_to_climb(data, False)
+    return cheaper and plan.size + plan.workspace < backend.room()
+
+
+def _surveyor(backend: Backend, data: Evidence, table: QuartetTable | None) -> Surveyor:
+    if table is not None:
+        return WeightSurveyor(partial(survey_table, backend, table))
+    if isinstance(data, GeneTrees):
+        return GeneSurveyor(Quadripartitions(backend, data))
+    assert isinstance(data, QuartetWeights)
+    return WeightSurveyor(lambda tree: survey_sets(backend, tree, listed_sets(backend, data)))
+
+
+def _divisions(tree: BinaryTree, survey: Survey) -> dict[Division, int]:
+    scores = survey.fork_scores()[tree.ups // 3].tolist()
+    return dict(zip((tuple(sorted(parts)) for parts in tree.divisions), scores, strict=True))
+
+
+class _Trial(NamedTuple):
+    across: list[int]
+    seed: tuple[int, ...]
+    share: float
+    most_taxa: int
+
+    def run(self, surveyor: Surveyor) -> dict[Division, int]:
+        """A deep rearrangement often pays only once stray taxa have followed it, so they move
+        first. Otherwise the greatest gain would be to undo the kick."""
+        tree = BinaryTree(list(self.across))
+        changed = kick(tree, np.random.default_rng(self.seed), self.share)
+        climb(tree, surveyor, FAR, changed, self.most_taxa)
+        return _divisions(tree, climb(tree, surveyor, NEAR, changed))
+
+
+def _remote_trial(
+    backend: Backend, shared: tuple[Evidence, bool], trial: _Trial
+) -> dict[Division, int]:
+    data, on_table = shared
+    table = build_table(Job(backend), data, "give the workers more memory") if on_table else None
+    return trial.run(_surveyor(backend, data, table))
+
+
+class Search:
+    """`clusters` is the best tree so far, also after the time limit has cut a step short."""
+
+    def __init__(self, job: Job, data: Evidence) -> None:
+        self.job, self.data, self.n = job, data, len(data.taxa)
+        self._steps = 0  # the first is the climb from the start, and each further one a round
+        self._since_gain = 0
+        self._surveyor: Surveyor | None = None
+        self._table: QuartetTable | None = None
+        if saved := job.checkpoint.restore("search"):
+            clusters = masks_from(np.unpackbits(saved["clusters"], axis=1, count=self.n))
+            self._steps, self._since_gain = int(saved["steps"]), int(saved["since_gain"])
+            self._tree = BinaryTree.from_clusters(self.n, clusters)
+            self._offer()
+        else:
+            with job.monitor.stage("start"):
+                joined = neighbour_joining(
+                    job.backend, rough_distances(job.backend, data), exact=False
+                )
+                self._tree = BinaryTree.from_clusters(self.n, Tree(data.taxa, joined).clusters)
+
+    @property
+    def clusters(self) -> frozenset[int]:
+        return self._tree.clusters
+
+    @property
+    def has_kicked(self) -> bool:
+        return self._steps > 1
+
+    def use(self, table: QuartetTable | None) -> None:
+        self._table, self._surveyor = table, _surveyor(self.job.backend, self.data, table)
+
+    def descend(self) -> None:
+        """Climb from the start until no move that is tried gains anything."""
+        if not self._steps:
+            with self.job.monitor.stage("search"):
+                self._polish()
+                self._finish_step()
+
+    def explore(self) -> None:
+        """Rounds of kicks from the best tree. Each region keeps the best that any trial found."""
+        assert self._surveyor is not None
+        job, on_table = self.job, self._table is not None
+        seconds = 2 * len(KICKS) * _seconds_to_climb(self.data, on_table)
+        rounds = max(1, job.effort * min(MOST_ROUNDS, SECONDS_OF_ROUNDS / seconds))
+        patience = max(1, job.effort * min(ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN / seconds))
+        shared = (self.data, on_table)
+        with job.monitor.stage("search"):
+            while self._steps <= rounds and self._since_gain + 1 <= patience:
+                job.monitor.tick(status=f"round {self._steps}")
+                forks = _divisions(self._tree, self._surveyor.survey(self._tree))
+                before = sum(forks.values())
+                trials = [
+                    _Trial(self._tree.across, (job.seed, self._steps, number), *sizes)
+                    for number, sizes in enumerate(KICKS)
+                ]
+                if job.cluster is None:
+                    found = [trial.run(self._surveyor) for trial in trials]
+                else:
+                    found = list(job.map(_remote_trial, shared, trials))
+                for divisions in found:
+                    forks |= divisions
+                fused = Decomposition(self.n, forks).best(forks.__getitem__)
+                best = Decomposition(self.n, [row[0] for row in fused.rows.values()])
+                self._since_gain += 1
+                if sum(forks[division] for division in best.divisions()) > before:
+                    self._tree = BinaryTree.from_clusters(self.n, best.tree())
+                    self._polish()
+                    self._since_gain = 0
+                self._finish_step()
+
+    def _polish(self) -> None:
+        assert self._surveyor is not None
+        for reach in (FAR,) if self._surveyor.is_exhaustive else (NEAR, FAR):
+            climb(self._tree, self._surveyor, reach)
+
+    def _finish_step(self) -> None:
+        self._steps += 1
+        # Random moves name forks by number, so the numbering must follow from the shape alone.
+        self._tree = BinaryTree.from_clusters(self.n, self.clusters)
+        self._offer()
+
+    def _offer(self) -> None:
+        clusters, steps, since_gain = self.clusters, self._steps, self._since_gain
+
+        def state() -> dict[str, Array]:
+            packed = np.packbits(membership(clusters, self.n), axis=1)
+            return {"clusters": packed, "steps": steps, "since_gain": since_gain}
+
+        self.job.checkpoint.offer("search", state)
