@@ -10,12 +10,13 @@ from .errors import BackendError, Error, InputError, LimitError, NoTreeError
 
 if TYPE_CHECKING:
     from . import bounds, clusters, simulate
-    from .api import distances, infer, quartets, read, score, split_decomposition
+    from .api import distances, infer, quartets, score, split_decomposition
     from .model.alignment import Alignment
     from .model.distances import Distances
     from .model.gene_trees import GeneTrees
     from .model.quartets import QuartetWeights
     from .model.tree import Tree
+    from .reading import read
     from .result import Result
     from .support.branches import Branch
     from .support.tree_set import TreeSet
@@ -55,6 +56,7 @@ _HOMES = {
     "Result": "result",
     "Tree": "model.tree",
     "TreeSet": "support.tree_set",
+    "read": "reading",
 }
 
 

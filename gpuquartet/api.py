@@ -1,19 +1,13 @@
 """The public functions."""
 
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Unpack
 
 from .backend.job import Job
 from .errors import InputError
 from .evidence.scoring import tally_trees
-from .evidence.screening import contract_weak, gene_id_warning, remarks
 from .evidence.tables import plan_table, quartet_pieces
-from .io.detect import Data, parse
-from .io.foreign import from_object, given_trees, is_file
-from .io.species_map import read_species_map
-from .io.text import read_text
 from .methods import method_named
 from .methods.analysis import PARSIMONY, Analysis, Conversion, bootstrap_shares, check_resampling
 from .methods.jobs import RunOptions, check_whole, open_checkpoint, open_job, run_job
@@ -22,71 +16,11 @@ from .model.alignment import Alignment
 from .model.distances import Distances
 from .model.gene_trees import GeneTrees
 from .model.quartets import QuartetWeights
-from .model.taxa import check_taxon_count, some_names
 from .model.tree import outgroup_mask
+from .reading import checked_input, load, notes_on, on_common_taxa
 from .result import Result
 from .storage import Path
 from .support.branches import branch_support
-
-
-def read(
-    source: Any,
-    *,
-    format: str | None = None,
-    map: Path | Mapping[str, str] | None = None,
-    min_support: float | None = None,
-) -> Data:
-    """Gene trees, weighted quartets, distances or an alignment, told apart by content.
-
-    `source` is a path, `-` for standard input, an open file, or an object that `infer` takes.
-    `format` is genetrees, quartets, distances or alignment. For gene trees, `map` takes individuals
-    to species, and `min_support` contracts the branches below it.
-    """
-    return load(source, format, map, min_support)
-
-
-def load(
-    source: Any,
-    kind: str | None = None,
-    species: Path | Mapping[str, str] | None = None,
-    min_support: float | None = None,
-    prefer: str | None = None,
-) -> Data:
-    if is_file(source):
-        data = parse(read_text(source), kind, prefer)
-    else:
-        data = source if isinstance(source, Data) else from_object(source)
-    if species is None and min_support is None:
-        return data
-    if not isinstance(data, GeneTrees):
-        raise InputError("--map and --min-support are for gene trees")
-    if min_support is not None:
-        data = contract_weak(data, min_support)
-    if species is not None:
-        species_of = (
-            species if isinstance(species, Mapping) else read_species_map(read_text(species))
-        )
-        if species_of.keys().isdisjoint(data.tips):
-            raise InputError(
-                f"no individual of the map ({some_names(species_of, 3)}) is in the gene trees "
-                f"({some_names(data.tips, 3)})"
-            )
-        data = data.with_species(species_of)
-    return data
-
-
-def _input(source: Any, model: str | None) -> Data:
-    data = load(source, prefer="alignment" if model else None)
-    if len(data.taxa) < 4:
-        raise InputError(f"quartets need at least four taxa, and the input has {len(data.taxa)}")
-    if isinstance(data, GeneTrees) and (warning := gene_id_warning(data)):
-        warnings.warn(warning, stacklevel=3)  # at once: the run may be refused or very long
-    check_taxon_count(len(data.taxa))
-    return data
-
-
-def _notes(data: Data) -> list[str]:
-    return [*data.notes, *(remarks(data) if isinstance(data, GeneTrees | QuartetWeights) else ())]
 
 
 def _finished(job: Job, result: Result, method: str, notes: list[str]) -> Result:
@@ -148,7 +82,7 @@ def infer(
     run: Any = {key: options.pop(key) for key in RunOptions.__annotations__ if key in options}
     method_named(method, options)
     check_whole("the number of bootstrap replicates", bootstrap, 1)
-    data = _input(data, model)
+    data = checked_input(data, model)
     if outgroup is not None:
         outgroup_mask(data.taxa, outgroup)
     if bootstrap:
@@ -176,7 +110,7 @@ def infer(
             if result._bootstrap is not None:
                 result.tree.labels, result._labels_are = dict(result._bootstrap), "bootstrap shares"
         _root(job, result, outgroup)
-        return _finished(job, result, method, _notes(data))
+        return _finished(job, result, method, notes_on(data))
 
     return run_job(work, run, time_limit, effort)
 
@@ -196,11 +130,11 @@ def score(
 
     An unresolved quartet earns `unresolved` of its weight: 0 or 1/3.
     """
-    share, data = unresolved_share(unresolved), _input(data, model)
-    trees = given_trees(tree, data.taxa)
+    share, data = unresolved_share(unresolved), checked_input(data, model)
+    data, trees = on_common_taxa(data, tree)
     if outgroup is not None:
         outgroup_mask(data.taxa, outgroup)
-    notes = _notes(data)
+    notes = notes_on(data)
 
     def work(job: Job) -> Result:
         evidence = Conversion(model, max_distance, parsimony_replicates).evidence(job, data)
@@ -231,13 +165,13 @@ def split_decomposition(
 
     if not min_weight >= 0:
         raise InputError(f"the minimum weight must be 0 or more, not {min_weight}")
-    data = _input(data, model)
+    data = checked_input(data, model)
 
     def work(job: Job) -> Result:
         evidence = Conversion(model, max_distance, parsimony_replicates).evidence(job, data)
         with job.monitor.stage("splits"):
             result = split_network(job, evidence, min_weight)
-        return _finished(job, result, "splits", _notes(data))
+        return _finished(job, result, "splits", notes_on(data))
 
     return run_job(work, options)
 
@@ -284,7 +218,7 @@ def quartets(
 def listing_quartets(
     source: Any, conversion: Conversion, options: RunOptions
 ) -> Iterator[tuple[Job, Iterator[QuartetWeights]]]:
-    data = _input(source, conversion.model)
+    data = checked_input(source, conversion.model)
     with open_job(options) as job, job.monitor.stage("quartets"):
-        job.notes += _notes(data)
+        job.notes += notes_on(data)
         yield job, quartet_pieces(job, conversion.evidence(job, data))

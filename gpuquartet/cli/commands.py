@@ -16,6 +16,7 @@ from ..methods import METHODS
 from ..methods.analysis import Conversion
 from ..model.quartets import QuartetWeights
 from ..plot import plot_format
+from ..reading import ReadOptions, load
 from ..result import Result
 from ..storage import Writer
 from . import tell
@@ -31,10 +32,8 @@ def _taken(options: Options, *names: str) -> Options:
 def _read(options: Options, prefer: str | None = None) -> Data:
     """Takes the flags for reading out of the options, and turns `quiet` into `progress`."""
     options["progress"] = not options.pop("quiet", False)
-    flags = [options.pop(name, None) for name in ("input", "format", "map", "min_support")]
-    return api.load(
-        flags[0], flags[1], flags[2], flags[3], "alignment" if "model" in options else prefer
-    )
+    prefer = "alignment" if "model" in options else prefer
+    return load(options.pop("input"), prefer, **_taken(options, *ReadOptions.__annotations__))
 
 
 def _tell_notes(options: Options, lines: Iterable[str]) -> None:
