@@ -20,7 +20,7 @@ from common import CORES, DATA, Record, ours, timed
 
 import gpuquartet as gq
 from gpuquartet.backend import open_backend
-from gpuquartet.evidence.tables import plan_table
+from gpuquartet.evidence.gene_counts import GeneCounts
 from gpuquartet.ops.counting.count_quartets import QuartetCounter
 from gpuquartet.ops.counting.tally import tally_table
 
@@ -47,7 +47,7 @@ def heaviest_quartets(path):
     backend.host_budget *= 2  # the counter takes half, and little else is held here
     n, counter = len(genes.taxa), QuartetCounter(backend, genes)
     chunks, loaded, heaviest = list(counter.chunks()), None, 0
-    storage = np.empty(3 * comb(n - 1, 3), dtype=plan_table(genes).dtype)
+    storage = np.empty(3 * comb(n - 1, 3), dtype=GeneCounts(genes).plan.dtype)
     for last in range(3, n):
         piece = storage[: 3 * comb(last, 3)].reshape(3, -1)
         piece[:] = 0

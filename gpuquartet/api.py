@@ -6,15 +6,17 @@ from typing import Any, Unpack
 
 from .backend.job import Job
 from .errors import InputError
-from .evidence.scoring import tally_trees
-from .evidence.tables import plan_table, quartet_pieces
+from .evidence.base import Evidence
+from .evidence.kinds import Conversion
+from .evidence.sequences import PARSIMONY, Sequences
+from .evidence.tables import quartet_pieces
+from .limits import check_whole
 from .methods import method_named
-from .methods.analysis import PARSIMONY, Analysis, Conversion, bootstrap_shares, check_resampling
-from .methods.jobs import RunOptions, check_whole, open_checkpoint, open_job, run_job
+from .methods.analysis import Analysis, bootstrap_shares, check_resampling, open_checkpoint
+from .methods.jobs import RunOptions, open_job, run_job
 from .methods.scoring import scored, unresolved_share
 from .model.alignment import Alignment
 from .model.distances import Distances
-from .model.gene_trees import GeneTrees
 from .model.quartets import QuartetWeights
 from .model.tree import outgroup_mask
 from .reading import checked_input, load, notes_on, on_common_taxa
@@ -29,21 +31,19 @@ def _finished(job: Job, result: Result, method: str, notes: list[str]) -> Result
     return result
 
 
-def _annotate(job: Job, result: Result, evidence: Any) -> None:
+def _annotate(job: Job, result: Result, evidence: Evidence | None) -> None:
     """Support goes on the branches of a tree that has no numbers of its own."""
     tree = result.tree
-    if tree is None or not isinstance(evidence, GeneTrees | QuartetWeights):
+    if tree is None or evidence is None:
         return
     with job.monitor.stage("support"):
         branches = result._branches = branch_support(job.backend, evidence, tree)
-    if not tree.labels and not tree.lengths:
+    if branches is not None and not tree.labels and not tree.lengths:
         for cluster, branch in branches.items():
             tree.labels[cluster] = (branch.posteriors or branch.shares)[0]
             if branch.length is not None:
                 tree.lengths[cluster] = branch.length
-        result._labels_are = (
-            "local posteriors" if isinstance(evidence, GeneTrees) else "quartet shares"
-        )
+        result._labels_are = "local posteriors" if evidence.genes is not None else "quartet shares"
 
 
 def _root(job: Job, result: Result, outgroup: str | list[str] | None) -> None:
@@ -70,6 +70,7 @@ def infer(
     model: str | None = None,
     max_distance: float | None = None,
     parsimony_replicates: int | None = None,
+    weighting: str = "none",
     **options: Any,
 ) -> Result:
     """Build a tree. The default method gives the best tree, with a proof or a bound.
@@ -85,9 +86,10 @@ def infer(
     data = checked_input(data, model)
     if outgroup is not None:
         outgroup_mask(data.taxa, outgroup)
+    source = Conversion(model, max_distance, parsimony_replicates, weighting).source(data)
     if bootstrap:
-        check_resampling(data)
-    analysis = Analysis(method, Conversion(model, max_distance, parsimony_replicates), options)
+        check_resampling(source)
+    analysis = Analysis(method, options)
 
     def work(job: Job) -> Result:
         if checkpoint is not None:
@@ -99,14 +101,14 @@ def infer(
                 parsimony_replicates,
                 options.get("anchor"),
             )
-            job.checkpoint = open_checkpoint(checkpoint, data, *settings)
-        result, evidence = analysis.run(job, data)
+            job.checkpoint = open_checkpoint(checkpoint, source, *settings)
+        result, evidence = analysis.run(job, source)
         if job.checkpoint.resumed:
             job.notes.append(f"resumed from {checkpoint}")
         job.checkpoint.save()
         _annotate(job, result, evidence)
         if bootstrap and result.tree:
-            result._bootstrap = bootstrap_shares(job, analysis, data, result.tree, bootstrap)
+            result._bootstrap = bootstrap_shares(job, analysis, source, result.tree, bootstrap)
             if result._bootstrap is not None:
                 result.tree.labels, result._labels_are = dict(result._bootstrap), "bootstrap shares"
         _root(job, result, outgroup)
@@ -124,6 +126,7 @@ def score(
     model: str | None = None,
     max_distance: float | None = None,
     parsimony_replicates: int | None = None,
+    weighting: str = "none",
     **options: Unpack[RunOptions],
 ) -> Result:
     """Score one or more trees, binary or not. The result is the first's; `trees` holds them all.
@@ -135,11 +138,12 @@ def score(
     if outgroup is not None:
         outgroup_mask(data.taxa, outgroup)
     notes = notes_on(data)
+    conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
 
     def work(job: Job) -> Result:
-        evidence = Conversion(model, max_distance, parsimony_replicates).evidence(job, data)
+        evidence = conversion.source(data).evidence(job)
         with job.monitor.stage("score"):
-            tallies, scale = tally_trees(job, evidence, trees), plan_table(evidence).scale
+            tallies, scale = evidence.tallies(job, trees), evidence.scale
         results = [scored(t, tally, scale, share) for t, tally in zip(trees, tallies, strict=True)]
         for result in results:
             _annotate(job, result, evidence)
@@ -158,6 +162,7 @@ def split_decomposition(
     model: str | None = None,
     max_distance: float | None = None,
     parsimony_replicates: int | None = None,
+    weighting: str = "none",
     **options: Unpack[RunOptions],
 ) -> Result:
     """Bandelt and Dress's d-splits with their isolation indices, and from distances the fit."""
@@ -165,10 +170,11 @@ def split_decomposition(
 
     if not min_weight >= 0:
         raise InputError(f"the minimum weight must be 0 or more, not {min_weight}")
+    conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
     data = checked_input(data, model)
 
     def work(job: Job) -> Result:
-        evidence = Conversion(model, max_distance, parsimony_replicates).evidence(job, data)
+        evidence = conversion.source(data).evidence(job)
         with job.monitor.stage("splits"):
             result = split_network(job, evidence, min_weight)
         return _finished(job, result, "splits", notes_on(data))
@@ -187,10 +193,12 @@ def distances(
     data = load(data, prefer="alignment")
     if not isinstance(data, Alignment | Distances) or model == PARSIMONY:
         raise InputError("distances come from an alignment, under a model of distances")
+    source = Conversion(model, max_distance).source(data)
     with open_job(options) as job:
-        found = Conversion(model, max_distance).evidence(job, data)
-    assert isinstance(found, Distances)
-    return found
+        if isinstance(source, Sequences):
+            return source.distances(job)
+    assert isinstance(data, Distances)
+    return data
 
 
 def quartets(
@@ -199,10 +207,12 @@ def quartets(
     model: str | None = None,
     max_distance: float | None = None,
     parsimony_replicates: int | None = None,
+    weighting: str = "none",
     **options: Unpack[RunOptions],
 ) -> QuartetWeights:
     """The weighted quartets of any input, or those that a single `Tree` displays."""
-    with listing_quartets(data, Conversion(model, max_distance, parsimony_replicates), options) as (
+    conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
+    with listing_quartets(data, conversion, options) as (
         job,
         pieces,
     ):
@@ -221,4 +231,4 @@ def listing_quartets(
     data = checked_input(source, conversion.model)
     with open_job(options) as job, job.monitor.stage("quartets"):
         job.notes += notes_on(data)
-        yield job, quartet_pieces(job, conversion.evidence(job, data))
+        yield job, quartet_pieces(job, conversion.source(data).evidence(job))

@@ -58,6 +58,9 @@ class Result:
     proof_tried: bool | None = None
     split_weight: float | None = None
     fit: float | None = None
+    given: frozenset[int] | None = None  # the clusters of `proved_given`
+    required: frozenset[int] = frozenset()  # the clusters that a constraint asks for
+    constrained: bool = False
     ties: "TreeSet | None" = None
     candidates: "TreeSet | None" = None
     trees: "list[Result] | None" = None

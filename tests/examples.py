@@ -10,6 +10,7 @@ import pytest
 from definitions import quartet, quartets_of, three_quartets
 
 import gpuquartet as gq
+from gpuquartet.evidence.kinds import Conversion
 from gpuquartet.model.taxa import mask_of, members_of
 
 ROOT = Path(__file__).parent.parent
@@ -67,6 +68,10 @@ def as_data(weights, n):
         exact = Decimal(Fraction(weight).numerator) / Fraction(weight).denominator
         rows.append(([taxa[i] for i in (a, b, c, d)], exact))
     return gq.QuartetWeights(rows)
+
+
+def evidence_of(data, weighting="none"):
+    return Conversion(weighting=weighting).source(data)
 
 
 def weights_in(data):

@@ -9,11 +9,11 @@ from typing import Any
 
 from .. import api
 from ..errors import InputError
+from ..evidence.kinds import Conversion
 from ..io.detect import Data
 from ..io.distances import phylip_lines
 from ..io.quartets import quartet_lines
 from ..methods import METHODS
-from ..methods.analysis import Conversion
 from ..model.quartets import QuartetWeights
 from ..plot import plot_format
 from ..reading import ReadOptions, load
@@ -111,7 +111,7 @@ def splits(options: Options) -> None:
 
 def quartets(options: Options) -> None:
     outputs, data = Outputs(options), _read(options)
-    conversion = Conversion(**_taken(options, "model", "max_distance", "parsimony_replicates"))
+    conversion = Conversion(**_taken(options, *Conversion.__annotations__))
     run: Any = options
     with api.listing_quartets(data, conversion, run) as (job, pieces):
         outputs.write(output=text_writer(partial(_quartet_text, pieces)))

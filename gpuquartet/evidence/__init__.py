@@ -1,0 +1,1 @@
+"""Sources of quartet weights. base.py is the interface, and kinds.py lists what implements it."""

@@ -3,30 +3,10 @@
 import numpy as np
 
 from ..backend import Array, Backend
-from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetWeights
 from ..model.ranks import PAIRINGS, unrank
 from ..ops.counting.meeting_depths import MeetingDepths
-
-
-def rough_distances(backend: Backend, data: GeneTrees | QuartetWeights | Distances) -> Array:
-    """Also checks that there is memory for joining neighbours and searching on them."""
-    n = len(data.taxa)
-    if isinstance(data, GeneTrees):
-        size = (
-            32 * len(data.tips) ** 2
-            + 100 * len(data.forest.depth)
-            + 40 * len(data.tips) * len(data)
-        )
-    else:
-        size = (130 if isinstance(data, QuartetWeights) else 16) * n * n
-    backend.require(
-        size, f"a tree on {n:,} taxa", "raise --max-memory or use fewer taxa", on_host=True
-    )
-    if isinstance(data, GeneTrees):
-        return internode_distances(backend, data)
-    return data.matrix if isinstance(data, Distances) else quartet_distances(data)
 
 
 def internode_distances(backend: Backend, genes: GeneTrees) -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 from ..backend import Array
 from ..backend.job import Job
 from ..errors import BackendError, InputError, LimitError
-from ..evidence.tables import Evidence, quartet_pieces
+from ..evidence.base import Evidence
+from ..evidence.tables import quartet_pieces
 from ..model.ranks import PAIRINGS, unrank
 from ..model.tree import Tree
 

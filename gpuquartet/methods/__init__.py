@@ -21,9 +21,11 @@ class Method(NamedTuple):
 
 METHODS = {
     "optimal": Method(
-        "optimal.optimal", "the best binary tree found, with a proof or a bound", ("tie",)
+        "optimal.optimal",
+        "the best binary tree found, with a proof or a bound",
+        ("tie", "constraint"),
     ),
-    "search": Method("optimal.search", "the same search, with no proof"),
+    "search": Method("optimal.search", "the same search, with no proof", ("constraint",)),
     "subset-dp": Method("optimal.subset_dp", "exact, over all subsets of up to 28 taxa", ("tie",)),
     "constrained": Method(
         "constrained.constrained",

@@ -11,10 +11,9 @@ from ..conservative.qstar import completed, naive_tree
 from ..conservative.short_quartet import short_quartet_tree
 from ..conservative.split_decomposition import d_splits
 from ..errors import InputError
-from ..evidence.sequence_distances import SaturatedDistances
-from ..evidence.tables import Evidence, build_table
+from ..evidence.base import Evidence, Source
+from ..evidence.tables import build_table
 from ..io.foreign import given_trees
-from ..model.distances import Distances
 from ..model.splits import Splits
 from ..model.taxa import relabelled
 from ..model.tree import Tree
@@ -24,7 +23,7 @@ from .heuristic import nj
 
 
 def _scores(job: Job, data: Evidence) -> Scores:
-    if not isinstance(data, Distances):
+    if data.matrix is None:
         return Scores.of_table(job.backend, build_table(job, data, "use distances or fewer taxa"))
     n = len(data.taxa)
     job.backend.require(48 * n * n, f"this method on {n:,} taxa", "raise --max-memory")
@@ -79,8 +78,8 @@ def naive(job: Job, data: Evidence) -> Result:
     return Result(taxa=data.taxa, tree=naive_tree(_scores(job, data), data.taxa))
 
 
-def short_quartet(job: Job, data: Distances | SaturatedDistances) -> Result:
-    tree, width, count = short_quartet_tree(job.backend, data.matrix, data.taxa)
+def short_quartet(job: Job, data: Source) -> Result:
+    tree, width, count = short_quartet_tree(job.backend, data.distances_or_infinity(job), data.taxa)
     job.notes.append(
         f"verified against the {count:,} quartets whose distances are at most {width:.4g}"
     )
@@ -94,5 +93,5 @@ def split_network(job: Job, data: Evidence, min_weight: float) -> Result:
         job.notes.append(
             f"left out {len(indices) - len(network.weights):,} splits below {min_weight:g}"
         )
-    fit = network.fit(data.matrix) if isinstance(data, Distances) else None
+    fit = None if data.matrix is None else network.fit(data.matrix)
     return Result(taxa=data.taxa, fit=fit, _network=network)

@@ -10,9 +10,9 @@ import numpy as np
 from ..backend.job import Job
 from ..conservative.split_decomposition import d_splits
 from ..errors import InputError, NoTreeError
+from ..evidence.base import Evidence
 from ..evidence.fans import with_fans
-from ..evidence.scoring import tally_trees
-from ..evidence.tables import Evidence, build_table, plan_table
+from ..evidence.tables import build_table
 from ..io.detect import Data, is_nexus, parse
 from ..io.foreign import from_object, is_file
 from ..io.nexus import Nexus
@@ -99,7 +99,7 @@ def _result(
     job: Job, data: Evidence, trees: Decomposition, ties: Decomposition, tie: int, share: Fraction
 ) -> Result:
     tree = Tree(data.taxa, tied_tree(ties, tie))
-    result = scored(tree, tally_trees(job, data, [tree])[0], plan_table(data).scale, share)
+    result = scored(tree, data.tallies(job, [tree])[0], data.scale, share)
     result.candidates, result.ties = TreeSet(data.taxa, trees), TreeSet(data.taxa, ties)
     return result
 

@@ -2,9 +2,8 @@
 
 from ..backend.job import Job
 from ..errors import InputError
-from ..evidence.internode import rough_distances
-from ..evidence.scoring import tally_trees
-from ..evidence.tables import Evidence, build_table, plan_table
+from ..evidence.base import Evidence
+from ..evidence.tables import build_table
 from ..heuristics.geometric import geometric_tree
 from ..heuristics.puzzling import puzzling_tree
 from ..model.tree import Tree
@@ -15,7 +14,7 @@ from .scoring import scored
 
 def _with_score(job: Job, data: Evidence, tree: Tree) -> Result:
     with job.monitor.stage("score"):
-        return scored(tree, tally_trees(job, data, [tree])[0], plan_table(data).scale)
+        return scored(tree, data.tallies(job, [tree])[0], data.scale)
 
 
 def geometric(job: Job, data: Evidence, min_confidence: float = 0, separation: float = 0) -> Result:
@@ -32,5 +31,5 @@ def puzzling(job: Job, data: Evidence, replicates: int = 1000) -> Result:
 
 
 def nj(job: Job, data: Evidence) -> Result:
-    lengths = neighbour_joining(job.backend, rough_distances(job.backend, data))
+    lengths = neighbour_joining(job.backend, data.starting_distances(job.backend))
     return Result(taxa=data.taxa, tree=Tree(data.taxa, lengths, lengths=lengths))

@@ -1,25 +1,15 @@
 """Opening the backend, the checkpoint and the cluster for one call."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from numbers import Integral
 from typing import TypedDict, TypeVar
-
-import numpy as np
 
 from ..backend import Monitor, open_backend
 from ..backend.cpu import has_library
 from ..backend.job import Job
 from ..backend.memory import parse_size
-from ..checkpoint import Checkpoint
 from ..errors import BackendError, InputError, LimitError
-from ..io.detect import Data
-from ..limits import MAX_THREADS
-from ..model.alignment import Alignment
-from ..model.distances import Distances
-from ..model.gene_trees import GeneTrees
-from ..storage import Path
+from ..limits import MAX_THREADS, check_whole
 
 Outcome = TypeVar("Outcome")
 
@@ -33,12 +23,6 @@ class RunOptions(TypedDict, total=False):
     seed: int
     scheduler: str | None
     progress: bool
-
-
-def check_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
-    if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
-        span = f"from {least} to {most}" if most < math.inf else f"of at least {least}"
-        raise InputError(f"{name} must be a whole number {span}, not {value!r}")
 
 
 @contextmanager
@@ -94,22 +78,3 @@ def run_job(
     with open_job(options | {"backend": "cpu" if has_library() else "numpy"}, left, effort) as job:
         job.notes.append(reason)
         return work(job)
-
-
-def open_checkpoint(path: Path, data: Data, *settings: object) -> Checkpoint:
-    """The fingerprint is part of the stored format: changing it would refuse users' files."""
-    import hashlib
-    import json
-
-    if isinstance(data, GeneTrees):
-        parts = [data.forest.depth, data.forest.tip, data.taxon_of_tip]
-    elif isinstance(data, Distances):
-        parts = [data.matrix.view(np.int64)]
-    elif isinstance(data, Alignment):
-        parts = [data.states]
-    else:
-        parts = [data.ranks, data.weights]
-    digest = hashlib.sha256(json.dumps([data.taxa, *settings]).encode())
-    for part in parts:
-        digest.update(np.ascontiguousarray(part, dtype="<i8").data)
-    return Checkpoint(path, digest.hexdigest())

@@ -1,9 +1,7 @@
 """The methods that seek the best of all binary trees."""
 
 from ..backend.job import Job
-from ..evidence.scoring import tally_trees
-from ..evidence.tables import Evidence, plan_table
-from ..model.gene_trees import GeneTrees
+from ..evidence.base import Evidence
 from ..model.tree import Tree
 from ..proof.best_tree import Best, best_tree, exact_tree
 from ..result import Result
@@ -26,16 +24,16 @@ def subset_dp(job: Job, data: Evidence, tie: int = 1) -> Result:
 
 
 def _result(job: Job, data: Evidence, best: Best, tie: int) -> Result:
-    tree, scale = best.tree, plan_table(data).scale
+    tree, scale = best.tree, data.scale
     tally = best.tally
     if tie != 1:
         tree = Tree(data.taxa, tied_tree(best.ties, tie))
-    if isinstance(data, GeneTrees):
+    if data.genes is not None:
         # A table counts its entries, but here each gene's quartet is one of the input's.
         tally = tally._replace(satisfied=tally.displayed, listed=tally.total)
     elif best.ties and best.ties.count > 1:
         # Tied trees differ in how many quartets they display, and the tally is of any one.
-        (tally,) = tally_trees(job, data, [tree])
+        (tally,) = data.tallies(job, [tree])
     result = scored(tree, tally, scale)
     result.upper_bound = scale.value(best.bound)
     result.optimal = best.bound == tally.displayed

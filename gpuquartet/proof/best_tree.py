@@ -8,11 +8,10 @@ import numpy as np
 from ..backend import Array
 from ..backend.job import Job
 from ..backend.memory import format_size
-from ..evidence.scoring import check_countable, tally_by_ranges, tally_trees
-from ..evidence.tables import Evidence, build_table, plan_table
+from ..evidence.base import Evidence
+from ..evidence.tables import build_table, tally_by_ranges
 from ..limits import MAX_TABLE_TAXA
 from ..model.decomposition import Decomposition
-from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetTable
 from ..model.taxa import relabelled
 from ..model.tree import Tree
@@ -44,7 +43,7 @@ class Best:
 
 
 def _why_no_proof(job: Job, data: Evidence) -> str | None:
-    n, plan = len(data.taxa), plan_table(data)
+    n, plan = len(data.taxa), data.plan
     if n > MAX_TABLE_TAXA:
         return (
             f"a proof needs the table of all quartets, which holds at most {MAX_TABLE_TAXA:,} taxa"
@@ -73,8 +72,6 @@ def _has_fallback(job: Job, n: int) -> bool:
 
 
 def best_tree(job: Job, data: Evidence, *, prove: bool) -> Best:
-    if isinstance(data, GeneTrees):
-        check_countable(data)
     if prove and (reason := _why_no_proof(job, data)):
         job.notes.append(f"no proof was tried: {reason}")
         prove = False
@@ -127,15 +124,15 @@ def _tally(job: Job, data: Evidence, tree: Tree, table: QuartetTable | None) -> 
     """Without a table, a bound below the total takes a count of all quartets, if that is cheap."""
     if table is not None:
         return tally_table(job.backend, table.weights, tree.meeting_depths())
-    if isinstance(data, GeneTrees) and len(data.taxa) <= MAX_TABLE_TAXA:
-        plan = plan_table(data)
+    if data.genes is not None and len(data.taxa) <= MAX_TABLE_TAXA:
+        plan = data.plan
         if (
             plan.seconds < job.effort * SECONDS_FOR_A_BOUND
             and 4 * plan.workspace < job.backend.room()
         ):
             with job.monitor.until_time_limit():
                 return tally_by_ranges(job, data, [tree])[0]
-    return tally_trees(job, data, [tree])[0]
+    return data.tallies(job, [tree])[0]
 
 
 def exact_tree(job: Job, data: Evidence) -> Best:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
+from ..evidence.surveyors import Survey, Surveyor
 from ..model.binary_tree import BinaryTree, other_ways
-from .surveyors import Survey, Surveyor
 
 
 class Reach(NamedTuple):

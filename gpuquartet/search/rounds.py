@@ -8,21 +8,17 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.job import Job
-from ..evidence.internode import rough_distances
-from ..evidence.tables import Evidence, build_table, plan_table
+from ..evidence.base import Evidence
+from ..evidence.surveyors import Survey, Surveyor, WeightSurveyor
+from ..evidence.tables import build_table
 from ..model.binary_tree import BinaryTree
 from ..model.decomposition import Decomposition, Division
-from ..model.distances import Distances
-from ..model.gene_trees import GeneTrees
-from ..model.quartets import QuartetTable, QuartetWeights
+from ..model.quartets import QuartetTable
 from ..model.taxa import masks_from, membership
 from ..model.tree import Tree
-from ..ops.arrays import listed_sets
-from ..ops.search.quadripartitions import Quadripartitions
-from ..ops.search.survey import survey_sets, survey_table
+from ..ops.search.survey import survey_table
 from .moves import FAR, NEAR, climb, kick
 from .neighbour_joining import neighbour_joining
-from .surveyors import GeneSurveyor, Survey, Surveyor, WeightSurveyor
 
 # One for each trial: the share of forks that it disturbs, and the largest subtree to move first.
 KICKS = ((0.1, 1), (0.2, 2), (0.35, 4), (0.5, 8))
@@ -30,33 +26,29 @@ KICKS = ((0.1, 1), (0.2, 2), (0.35, 4), (0.5, 8))
 # measured, so that runs repeat.
 MOST_ROUNDS, SECONDS_OF_ROUNDS = 8, 60
 ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN = 3, 6
+SECONDS_TO_CLIMB_PER_SET = 4e-8
 
 
 def _seconds_to_climb(data: Evidence, on_table: bool) -> float:
-    """On two cores, roughly."""
-    n = len(data.taxa)
-    if on_table:
-        return 0.01 + 4e-8 * comb(n, 4)
-    if isinstance(data, GeneTrees):
-        return 0.02 + 3e-4 * n + 1.5e-6 * len(data.forest.depth)
-    return 0.01 + 2e-6 * (n * n + len(data.ranks)) if isinstance(data, QuartetWeights) else np.inf
+    return (
+        0.01 + SECONDS_TO_CLIMB_PER_SET * comb(len(data.taxa), 4)
+        if on_table
+        else data.seconds_to_climb
+    )
 
 
 def prefers_table(backend: Backend, data: Evidence) -> bool:
-    if isinstance(data, Distances):
+    if data.seconds_to_climb == np.inf:
         return True
-    plan = plan_table(data)
-    cheaper = plan.seconds / 2 + _seconds_to_climb(data, True) < _seconds_to_climb(data, False)
+    plan = data.plan
+    cheaper = plan.seconds / 2 + _seconds_to_climb(data, True) < data.seconds_to_climb
     return cheaper and plan.size + plan.workspace < backend.room()
 
 
 def _surveyor(backend: Backend, data: Evidence, table: QuartetTable | None) -> Surveyor:
-    if table is not None:
-        return WeightSurveyor(partial(survey_table, backend, table))
-    if isinstance(data, GeneTrees):
-        return GeneSurveyor(Quadripartitions(backend, data))
-    assert isinstance(data, QuartetWeights)
-    return WeightSurveyor(lambda tree: survey_sets(backend, tree, listed_sets(backend, data)))
+    if table is None:
+        return data.surveyor(backend)
+    return WeightSurveyor(partial(survey_table, backend, table))
 
 
 def _divisions(tree: BinaryTree, survey: Survey) -> dict[Division, int]:
@@ -104,7 +96,7 @@ class Search:
         else:
             with job.monitor.stage("start"):
                 joined = neighbour_joining(
-                    job.backend, rough_distances(job.backend, data), exact=False
+                    job.backend, data.starting_distances(job.backend), exact=False
                 )
                 self._tree = BinaryTree.from_clusters(self.n, Tree(data.taxa, joined).clusters)
 

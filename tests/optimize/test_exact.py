@@ -12,6 +12,7 @@ import gpuquartet as gq
 from examples import (
     WEIGHT_KINDS,
     as_data,
+    evidence_of,
     messy_genes,
     random_splits,
     random_weights,
@@ -32,7 +33,7 @@ from gpuquartet.proof.regret import Regrets
 
 def job_and_table(weights, n):
     job = Job(open_backend("cpu"))
-    return job, build_table(job, as_data(weights, n), "")
+    return job, build_table(job, evidence_of(as_data(weights, n)), "")
 
 
 def test_the_definition_lists_every_tree_once():

@@ -5,7 +5,7 @@ import pytest
 from definitions import all_splits, binary_trees, quartets_of_split, score, three_quartets
 
 import gpuquartet as gq
-from examples import WEIGHT_KINDS, as_data, random_splits, random_weights, tree_of
+from examples import WEIGHT_KINDS, as_data, evidence_of, random_splits, random_weights, tree_of
 from gpuquartet.backend import open_backend
 from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table
@@ -18,7 +18,7 @@ from gpuquartet.proof.split_dp import decompose, heaviest_trees
 
 
 def table_of(backend, weights, n):
-    return build_table(Job(backend), as_data(weights, n), "")
+    return build_table(Job(backend), evidence_of(as_data(weights, n)), "")
 
 
 def splits_in(rows):
@@ -76,12 +76,12 @@ def test_thinning_where_clusters_pass_a_word(backend_name):
     n, backend = 38, open_backend(backend_name)
     species = gq.simulate.model_tree(n, height=1, seed=1)
     genes = gq.read(gq.simulate.gene_trees(species, 25, seed=1))
-    table = build_table(Job(backend), genes, "")
+    table = build_table(Job(backend), evidence_of(genes), "")
     clusters = set().union(*(gene.on_taxa(genes.taxa).clusters for gene in genes))
     rows = membership([*clusters, *(1 << taxon for taxon in range(n))], n)
     kept = masks_from(thinning.thinned(backend, table, rows, 10**6))
     cpu = open_backend("cpu")
-    table = build_table(Job(cpu), genes, "")
+    table = build_table(Job(cpu), evidence_of(genes), "")
     whole, thin = (heaviest_trees(cpu, table, decompose(cpu, n, c)) for c in (clusters, kept))
     assert whole.rows == thin.rows and len(kept) < len(clusters)
 

@@ -5,7 +5,15 @@ import pytest
 from definitions import gene_quartets, score
 
 import gpuquartet as gq
-from examples import as_data, messy_genes, random_splits, species_numbers, splits_of, tree_of
+from examples import (
+    as_data,
+    evidence_of,
+    messy_genes,
+    random_splits,
+    species_numbers,
+    splits_of,
+    tree_of,
+)
 from gpuquartet.backend import open_backend
 from gpuquartet.backend.job import Job
 from gpuquartet.backend.memory import resident_memory
@@ -22,8 +30,12 @@ def surveyors(individuals):
     genes = genes.reordered(np.argsort([int(name[1:]) for name in genes.taxa]))
     weights, backend = gene_quartets(genes, species_numbers(genes)), open_backend("cpu")
     made = partial(search._surveyor, backend)
-    table = build_table(Job(backend), genes, "")
-    return weights, [made(genes, None), made(genes, table), made(as_data(weights, N), None)]
+    table = build_table(Job(backend), evidence_of(genes), "")
+    return weights, [
+        made(evidence_of(genes), None),
+        made(evidence_of(genes), table),
+        made(evidence_of(as_data(weights, N)), None),
+    ]
 
 
 def true_score(tree, weights):
@@ -83,15 +95,17 @@ def test_fork_scores_sum_to_the_score_up_to_scale(individuals):
 
 @pytest.mark.parametrize("kept", [1, 257])
 def test_kept_answers_equal_fresh_ones(monkeypatch, kept):
-    monkeypatch.setattr("gpuquartet.search.surveyors.KEPT_PER_TAXON", kept)
+    monkeypatch.setattr("gpuquartet.evidence.surveyors.KEPT_PER_TAXON", kept)
     genes, backend = messy_genes(30, 6, 0), open_backend("cpu")
-    used, random = search._surveyor(backend, genes, None), np.random.default_rng(0)
-    exact = search._surveyor(backend, genes, build_table(Job(backend), genes, ""))
+    used, random = search._surveyor(backend, evidence_of(genes), None), np.random.default_rng(0)
+    exact = search._surveyor(
+        backend, evidence_of(genes), build_table(Job(backend), evidence_of(genes), "")
+    )
     tree = BinaryTree.from_clusters(30, tree_of(random_splits(30, 0), 30).clusters)
     ways = np.arange(len(tree.across))
     for _ in range(12):
         moves.kick(tree, random, 0.1)
-        fresh = search._surveyor(backend, genes, None).survey(tree)
+        fresh = search._surveyor(backend, evidence_of(genes), None).survey(tree)
         assert np.array_equal(used.survey(tree).fork_scores(), fresh.fork_scores())
         found = [moves.best_moves(tree, s.survey(tree), ways, None) for s in (used, exact)]
         assert found[0] == found[1]
@@ -99,7 +113,9 @@ def test_kept_answers_equal_fresh_ones(monkeypatch, kept):
 
 def test_a_climb_moves_no_subtree_above_its_size():
     genes, backend = messy_genes(30, 6, 0), open_backend("cpu")
-    surveyor = search._surveyor(backend, genes, build_table(Job(backend), genes, ""))
+    surveyor = search._surveyor(
+        backend, evidence_of(genes), build_table(Job(backend), evidence_of(genes), "")
+    )
     tree = BinaryTree.from_clusters(30, tree_of(random_splits(30, 0), 30).clusters)
     changed = {0}
     survey = moves.climb(tree, surveyor, moves.FAR, changed, 1)

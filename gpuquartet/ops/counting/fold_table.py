@@ -6,8 +6,23 @@ from math import comb, prod
 import numpy as np
 
 from ...backend import Array, Backend
+from ...model.quartets import QuartetTable, Scale, narrowest_dtype
 from ...model.ranks import all_different, locate
 from ..arrays import quartet_windows, scatter_add, widened
+
+
+def group_numbers(groups: Sequence[Sequence[int]]) -> Array:
+    """The group of each taxon."""
+    numbers = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+    return numbers[np.argsort(np.concatenate(groups))]
+
+
+def measured_table(backend: Backend, n: int, weights: Array, scale: Scale) -> QuartetTable:
+    """In the narrowest type that holds these weights, none of which is negative."""
+    xp = backend.xp
+    limit = int(xp.max(weights))
+    narrow = xp.astype(weights, getattr(xp, narrowest_dtype(limit)), copy=False)
+    return QuartetTable(n, narrow, limit, scale)
 
 
 def fold_table(
@@ -41,9 +56,10 @@ def fold_table(
             folded=folded,
         )
         return folded
-    group_of = backend.to_device(
-        np.repeat(range(len(groups)), sizes)[np.argsort(members)], np.int64
-    )
+    # A taxon in no group is given the number of the last, which keeps its quartets out.
+    numbers = np.full(max(last_taxa.stop, members.max() + 1), len(groups) - 1)
+    numbers[members] = np.repeat(np.arange(len(groups)), sizes)
+    group_of = backend.to_device(numbers, np.int64)
     for columns, taxa in quartet_windows(backend, last_taxa):
         a, b, c, d = (xp.take(group_of, taxon) for taxon in taxa)
         apart = all_different(a, b, c, d)
