@@ -2,17 +2,20 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
 from typing import Any, TypedDict, Unpack
 
 from .errors import InputError
 from .io.detect import Data, parse
-from .io.foreign import from_object, given_trees, is_file
-from .io.screening import contract_weak, gene_id_warning, remarks
-from .io.species_map import read_species_map
+from .io.foreign import from_object, given_trees, is_file, trees_in
+from .io.screening import gene_id_warning, remarks
+from .io.species_map import read_species_map, species_by_pattern
+from .io.support import SCALES, contract_weak
 from .io.text import read_text
 from .model.gene_trees import GeneTrees
 from .model.quartets import QuartetWeights
-from .model.taxa import check_taxon_count, some_names
+from .model.taxa import Taxa, check_taxon_count, near_misses, respelled, some_names
 from .model.tree import Tree
 from .storage import Path
 
@@ -22,7 +25,11 @@ class ReadOptions(TypedDict, total=False):
 
     format: str | None
     map: Path | Mapping[str, str] | None
+    species_pattern: str | None
+    families: bool
     min_support: float | None
+    support_scale: str | None
+    support_field: int | None
 
 
 def read(
@@ -30,44 +37,80 @@ def read(
     *,
     format: str | None = None,
     map: Path | Mapping[str, str] | None = None,
+    species_pattern: str | None = None,
+    families: bool = False,
     min_support: float | None = None,
+    support_scale: str | None = None,
+    support_field: int | None = None,
 ) -> Data:
     """Gene trees, weighted quartets, distances or an alignment, told apart by content.
 
     `source` is a path, `-` for standard input, an open file, or an object that `infer` takes.
-    `format` is genetrees, quartets, distances or alignment. For gene trees, `map` takes individuals
-    to species, and `min_support` contracts the branches below it.
+    `format` is genetrees, quartets, distances or alignment. The other keywords are for gene trees:
+    `map` or `species_pattern` takes tips to species, `families` allows several copies of a gene,
+    and `min_support` contracts the branches below it. `support_scale` (percent, share or abayes)
+    and `support_field` (from 1) say how to read labels where that should not be told from them.
     """
-    return load(source, format=format, map=map, min_support=min_support)
+    return load(
+        source,
+        format=format,
+        map=map,
+        species_pattern=species_pattern,
+        families=families,
+        min_support=min_support,
+        support_scale=support_scale,
+        support_field=support_field,
+    )
 
 
 def load(source: Any, prefer: str | None = None, **options: Unpack[ReadOptions]) -> Data:
-    kind, species, min_support = (
-        options.get("format"),
-        options.get("map"),
-        options.get("min_support"),
-    )
+    kind, families = options.get("format"), bool(options.get("families"))
+    for_genes = [
+        "--" + key.replace("_", "-")
+        for key, value in options.items()
+        if key != "format" and value is not None and value is not False
+    ]
     if is_file(source):
-        data = parse(read_text(source), kind, prefer)
+        data = parse(read_text(source), kind, "genetrees" if for_genes else prefer, families)
     else:
-        data = source if isinstance(source, Data) else from_object(source)
-    if species is None and min_support is None:
+        data = source if isinstance(source, Data) else from_object(source, families)
+    if not for_genes:
         return data
     if not isinstance(data, GeneTrees):
-        raise InputError("--map and --min-support are for gene trees")
-    if min_support is not None:
-        data = contract_weak(data, min_support)
-    if species is not None:
-        species_of = (
-            species if isinstance(species, Mapping) else read_species_map(read_text(species))
+        raise InputError(f"{' and '.join(for_genes)}: only for gene trees, which the input is not")
+    return _with_species(
+        _with_support(replace(data, families=families or data.families), options), options
+    )
+
+
+def _with_support(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
+    if (scale := options.get("support_scale")) is not None:
+        if scale not in SCALES:
+            raise InputError(f"unknown support scale {scale!r}; choose {', '.join(SCALES)}")
+        genes = replace(genes, support_scale=scale)
+    if (field := options.get("support_field")) is not None:
+        if not (isinstance(field, Integral) and field >= 1):
+            raise InputError(f"the support field must be a whole number from 1, not {field!r}")
+        genes = replace(genes, support_field=field, label_ranges=None)
+    min_support = options.get("min_support")
+    return genes if min_support is None else contract_weak(genes, min_support)
+
+
+def _with_species(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
+    species, pattern = options.get("map"), options.get("species_pattern")
+    if pattern is not None:
+        if species is not None:
+            raise InputError("give --map or --species-pattern, not both")
+        return genes.with_species(species_by_pattern(pattern, genes.tips))
+    if species is None:
+        return genes
+    species_of = species if isinstance(species, Mapping) else read_species_map(read_text(species))
+    if species_of.keys().isdisjoint(genes.tips):
+        raise InputError(
+            f"no individual of the map ({some_names(species_of, 3)}) is in the gene trees "
+            f"({some_names(genes.tips, 3)})"
         )
-        if species_of.keys().isdisjoint(data.tips):
-            raise InputError(
-                f"no individual of the map ({some_names(species_of, 3)}) is in the gene trees "
-                f"({some_names(data.tips, 3)})"
-            )
-        data = data.with_species(species_of)
-    return data
+    return genes.with_species(species_of)
 
 
 def checked_input(source: Any, model: str | None, **options: Unpack[ReadOptions]) -> Data:
@@ -87,3 +130,17 @@ def notes_on(data: Data) -> list[str]:
 def on_common_taxa(data: Data, source: Any) -> tuple[Data, list[Tree]]:
     """The data and the trees to be scored on them."""
     return data, given_trees(source, data.taxa)
+
+
+def given_constraint(source: Any, taxa: Taxa) -> Tree:
+    """The one tree of the source, on those of the taxa that it has, in their order."""
+    trees = trees_in(source)
+    if len(trees) > 1:
+        raise InputError(f"the constraint must be one tree, not {len(trees):,}")
+    tree, known = trees[0], set(taxa)
+    names = respelled(tree.taxa, taxa)
+    held = set(names)
+    if unknown := [name for name in names if name not in known]:
+        hint = near_misses(unknown, (name for name in taxa if name not in held))
+        raise InputError(f"the constraint has taxa that the data lack: {some_names(unknown)}{hint}")
+    return tree.on_taxa(tuple(name for name in taxa if name in held))

@@ -1,5 +1,13 @@
 """Small files of each format that all say the same thing."""
 
+from itertools import count
+
+
+def numbered():
+    """Test ids for cases that hold bytes: compressed ones differ from one worker to the next."""
+    return map(str, count(1))
+
+
 QUARTET_WEIGHTS = {tuple("ABCD"): 12.5, tuple("ACBD"): 1, tuple("ABCE"): 3}
 QUARTETS = [
     "((A,B),(C,D)); 10\n((C,A),(B,D));\n((A, B), (C, E));3e0\n(('D',C),(B,A)); 2.5",

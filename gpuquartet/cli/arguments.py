@@ -8,6 +8,7 @@ from .. import __version__
 from ..backend import BACKENDS
 from ..evidence.sequence_distances import MODELS
 from ..io.detect import KINDS
+from ..io.support import SCALES
 from ..methods import METHODS
 
 Parser = argparse.ArgumentParser
@@ -56,7 +57,25 @@ def _reading(parser: Parser, *, quartets: bool = True) -> None:
             "--parsimony-replicates", metavar="N", type=int, help="for each quartet (default: 1000)"
         )
         add("--map", metavar="FILE", help="which individuals of the gene trees are which species")
+        add(
+            "--species-pattern",
+            metavar="REGEX",
+            help="in place of --map: its first group is a tip's species, as in '([^_]+)_.*'",
+        )
+        add("--families", action="store_true", help="the gene trees are multi-copy families")
+        add(
+            "--weighting",
+            choices=("none", "support", "length", "hybrid"),
+            help="weigh each gene tree's quartets by its branches (default: none)",
+        )
         add("--min-support", metavar="X", type=float, help="contract gene-tree branches below X")
+        add("--support-scale", choices=SCALES, help="of the labels (default: told from them)")
+        add(
+            "--support-field",
+            metavar="N",
+            type=int,
+            help="of a label such as 97.1/100 (default: the last)",
+        )
 
 
 def _writing(parser: Parser, what: str, table: str | None = None) -> Any:
@@ -85,8 +104,30 @@ def _running(parser: Parser, *, cluster: bool = True) -> Any:
     return add
 
 
-def _outgroup(add: Any) -> None:
-    add("--outgroup", metavar="NAME[,NAME]", type=_names, help="root the tree on these taxa")
+def _annotating(add: Any) -> None:
+    add(
+        "--outgroup",
+        metavar="NAME[,NAME]",
+        type=_names,
+        action="extend",
+        help="root the tree on these taxa",
+    )
+    add(
+        "--lengths",
+        choices=("coalescent", "substitutions"),
+        help="the unit of the branch lengths (default: coalescent)",
+    )
+    add(
+        "--gene-length",
+        metavar="N",
+        type=int,
+        help="sites in a gene, for --lengths substitutions (default: 1000)",
+    )
+    add(
+        "--gene-table",
+        metavar="TSV",
+        help="write each gene's taxa and its share of quartets that agree with the tree",
+    )
 
 
 def _infer(commands: Any) -> None:
@@ -95,9 +136,14 @@ def _infer(commands: Any) -> None:
     parser.add_argument(
         "-m", "--method", metavar="METHOD", choices=METHODS, help="see below (default: optimal)"
     )
+    parser.add_argument(
+        "--constraint",
+        metavar="TREE",
+        help="keep every branch of this tree, which may have polytomies and lack taxa",
+    )
     _reading(parser)
     add = _writing(parser, "the Newick tree", "each branch's support")
-    _outgroup(add)
+    _annotating(add)
     add(
         "--bootstrap",
         metavar="N",
@@ -153,6 +199,7 @@ def _infer(commands: Any) -> None:
         help="geometric: inner products stay below 1 - X (default: 0)",
     )
     add("--replicates", metavar="N", type=int, help="puzzling: random orders (default: 1000)")
+    add("--min-weight", metavar="W", type=float, help="conservative methods: drop lighter branches")
     add("--anchor", metavar="NAME", help="anchored-buneman: the taxon (default: the first)")
     add(
         "--cleaning",
@@ -192,6 +239,18 @@ def _simulate(commands: Any) -> None:
         "--missing", metavar="P", type=float, help="the chance that a gene lacks a tip (default: 0)"
     )
     add("--individuals", metavar="I", type=int, help="of each species (default: 1)")
+    add(
+        "--sites",
+        metavar="N",
+        type=int,
+        help="as if estimated from N sites: with errors, support, and lengths in substitutions",
+    )
+    add(
+        "--rate",
+        metavar="R",
+        type=float,
+        help="with --sites: substitutions for each site and coalescent unit",
+    )
     add("--save-map", metavar="FILE", help="write which individual is which species")
     add = alignment.add_argument
     add(
@@ -240,7 +299,7 @@ def parse_arguments(arguments: Sequence[str] | None) -> dict[str, Any]:
     score.add_argument(
         "--unresolved", choices=("0", "1/3"), help="what an unresolved quartet earns (default: 0)"
     )
-    _outgroup(_writing(score, "the table of scores", "the support of the first tree's branches"))
+    _annotating(_writing(score, "the table of scores", "the support of the first tree's branches"))
     _running(score)
 
     splits = _command(commands, "splits", "decompose into weakly compatible splits, for a network")

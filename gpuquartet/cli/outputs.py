@@ -10,8 +10,8 @@ from ..errors import InputError
 from ..plot import plot_format
 from ..storage import Path, Writer, check_writable, write_files
 
-FLAGS = ("output", "json", "table", "plot", "ties", "qstar", "save_tree", "save_map")
-_INPUTS = ("input", "tree", "map", "splits", "fans", "complete_with", "checkpoint")
+FLAGS = ("output", "json", "table", "gene_table", "plot", "ties", "qstar", "save_tree", "save_map")
+_INPUTS = ("input", "tree", "map", "constraint", "splits", "fans", "complete_with", "checkpoint")
 
 
 def text_writer(lines: Callable[[], str | Iterable[str]]) -> Writer:

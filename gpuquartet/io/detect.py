@@ -14,7 +14,7 @@ from .text import Text
 
 Data = GeneTrees | QuartetWeights | Distances | Alignment
 KINDS = ("genetrees", "quartets", "distances", "alignment")
-_BLOCKS: dict[str, tuple[str, Callable[[Nexus], Data]]] = {
+_BLOCKS: dict[str, tuple[str, Callable[..., Data]]] = {
     "distances": ("DISTANCES", distances.read_nexus_distances),
     "alignment": ("CHARACTERS", alignments.read_nexus_alignment),
     "genetrees": ("TREES", gene_trees.read_nexus_trees),
@@ -26,13 +26,17 @@ def is_nexus(text: Text) -> bool:
     return text.content[:_HEAD].lstrip()[:6].upper() == "#NEXUS"
 
 
-def parse(text: Text, kind: str | None = None, prefer: str | None = None) -> Data:
+def parse(
+    text: Text, kind: str | None = None, prefer: str | None = None, families: bool = False
+) -> Data:
     """`kind` overrides the content. `prefer` chooses among the blocks of a NEXUS file."""
     if kind not in (None, *KINDS):
         raise InputError(f"unknown format {kind!r}; choose {', '.join(KINDS)}")
     if is_nexus(text):
-        return _parse_nexus(Nexus(text), kind, prefer)
-    formats = [(fits, read) for found, fits, read in _formats(text) if kind in (None, found)]
+        return _parse_nexus(Nexus(text), kind, prefer, families)
+    formats = [
+        (fits, read) for found, fits, read in _formats(text, families) if kind in (None, found)
+    ]
     for fits, read in formats:
         if fits:
             return read(text)
@@ -44,13 +48,17 @@ def parse(text: Text, kind: str | None = None, prefer: str | None = None) -> Dat
     )
 
 
-def _formats(text: Text) -> list[tuple[str, object, Callable[[Text], Data]]]:
+def _formats(text: Text, families: bool) -> list[tuple[str, object, Callable[[Text], Data]]]:
     """Each format's kind, whether the text looks like it, and its reader."""
     head = re.sub(r"(?m)^[#;](?!(?i:mega)).*", "", text.content[:_HEAD]).lstrip()
     first, second = (*[line for line in head.split("\n", 50) if line.strip()], "", "")[:2]
     return [
         ("quartets", _lists_quartets(text, first), quartets.read_newick_quartets),
-        ("genetrees", head.startswith(("(", "[")), gene_trees.read_newick),
+        (
+            "genetrees",
+            head.startswith(("(", "[")),
+            lambda text: gene_trees.read_newick(text, families),
+        ),
         ("alignment", head.startswith(">"), alignments.read_fasta),
         ("distances", re.fullmatch(r"\s*[0-9]+\s*", first), distances.read_phylip_distances),
         ("distances", head[:5].lower() == "#mega", distances.read_mega_distances),
@@ -87,13 +95,13 @@ def _lists_quartets(text: Text, first: str) -> bool:
     return len(names) > 4
 
 
-def _parse_nexus(nexus: Nexus, kind: str | None, prefer: str | None) -> Data:
+def _parse_nexus(nexus: Nexus, kind: str | None, prefer: str | None, families: bool) -> Data:
     held = [found for found, (block, _) in _BLOCKS.items() if block in nexus.blocks]
     if not held or kind not in (None, *held):
         wanted = _BLOCKS[kind][0] if kind in _BLOCKS else "TREES, DISTANCES, DATA or CHARACTERS"
         raise InputError(f"{nexus.text.name} has no {wanted} block that holds {kind or 'input'}")
     block, read = _BLOCKS[kind or (prefer if prefer in held else held[0])]
-    data = read(nexus)
+    data = read(nexus, families) if block == "TREES" else read(nexus)
     if len(held) > 1 and not kind:
         data.notes += (f"read the {block} block of {nexus.text.name}; --format chooses another",)
     return data

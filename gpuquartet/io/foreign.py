@@ -13,9 +13,10 @@ from ..model.taxa import Taxa
 from ..model.tree import Tree, quoted
 from .detect import Data, parse
 from .gene_trees import read_newick
+from .newick_comments import support_in
 from .text import as_text, read_text
 
-Parts = Callable[[Any], tuple[Iterable[Any], object, object]]  # a node's children, name and label
+Node = tuple[Iterable[Any], object, object, Any]  # its children, name, label and branch length
 
 
 def is_newick(value: object) -> bool:
@@ -34,33 +35,48 @@ def is_file(value: object) -> bool:
     return hasattr(value, "readline")
 
 
-def given_trees(source: Any, taxa: Taxa) -> list[Tree]:
-    """From a file or from objects, each on exactly these taxa."""
+def trees_in(source: Any) -> GeneTrees:
+    """From a file or from objects."""
     if is_file(source):
         source = parse(read_text(source), "genetrees")
     elif not isinstance(source, GeneTrees):
         source = from_object(source)
     if not isinstance(source, GeneTrees):
         raise InputError("expected one or more trees")
-    return [source[i].on_taxa(taxa, f"tree {i + 1}") for i in range(len(source))]
+    return source
 
 
-def _dendropy(node: Any) -> tuple[Iterable[Any], object, object]:
-    return node.child_nodes(), node.taxon.label if node.taxon else node.label, node.label
+def given_trees(source: Any, taxa: Taxa) -> list[Tree]:
+    """Each on exactly these taxa."""
+    trees = trees_in(source)
+    return [trees[i].on_taxa(taxa, f"tree {i + 1}") for i in range(len(trees))]
 
 
-def _biopython(clade: Any) -> tuple[Iterable[Any], object, object]:
-    return clade.clades, clade.name, clade.name if clade.confidence is None else clade.confidence
+def _dendropy(node: Any) -> Node:
+    label = node.label
+    if label is None and not node.is_leaf():
+        label = support_in("&" + ",".join(f"{note.name}={note.value}" for note in node.annotations))
+        label = next(filter(None, [label, *map(support_in, node.comments)]), None)
+    name = node.taxon.label if node.taxon else node.label
+    return node.child_nodes(), name, label, node.edge.length
 
 
-def _children(node: Any) -> tuple[Iterable[Any], object, object]:
+def _biopython(clade: Any) -> Node:
+    label = clade.name if clade.confidence is None else clade.confidence
+    if label is None:
+        label = support_in((getattr(clade, "comment", None) or "").strip("[]")) or None
+    return clade.clades, clade.name, label, clade.branch_length
+
+
+def _children(node: Any) -> Node:
     support = getattr(node, "support", None)
-    return node.children, node.name, node.name if support is None else support
+    length = getattr(node, "length", getattr(node, "dist", None))
+    return node.children, node.name, node.name if support is None else support, length
 
 
 def _newick_of(tree: Any) -> str | None:
     """The names are those that the object holds, whatever its own writer would make of them."""
-    parts: Parts
+    parts: Callable[[Any], Node]
     if isinstance(tree, Tree) or is_newick(tree):
         return str(tree).strip().removesuffix(";") + ";"
     if hasattr(tree, "seed_node"):
@@ -71,22 +87,28 @@ def _newick_of(tree: Any) -> str | None:
         root, parts = tree, _children
     else:
         return None
-    pieces, stack = [], [root]
+    weight = getattr(tree, "weight", None)
+    pieces, stack = ["" if weight is None else f"[&W {weight}]"], [root]
     while stack:
         if isinstance(node := stack.pop(), str):
             pieces.append(node)
             continue
-        children, name, label = parts(node)
+        children, name, label, length = parts(node)
+        ending = "" if length is None else f":{length}"
         if below := [item for child in children for item in (",", child)]:
-            stack += [")" + ("" if label is None else quoted(str(label))), *below[:0:-1], "("]
+            stack += [
+                ")" + ("" if label is None else quoted(str(label))) + ending,
+                *below[:0:-1],
+                "(",
+            ]
         else:
-            pieces.append("" if name is None else quoted(str(name)))
+            pieces.append(("" if name is None else quoted(str(name))) + ending)
     return "".join(pieces) + ";"
 
 
-def from_object(value: Any) -> Data:
+def from_object(value: Any, families: bool = False) -> Data:
     if (newick := _newick_of(value)) is not None:
-        return read_newick(as_text("the given trees", newick))
+        return read_newick(as_text("the given trees", newick), families)
     if hasattr(value, "ids") and hasattr(value, "data"):  # scikit-bio
         square = value.redundant_form() if hasattr(value, "redundant_form") else value.data
         return Distances(square, value.ids)
@@ -113,7 +135,7 @@ def from_object(value: Any) -> Data:
             return Alignment([(item.id, str(item.seq)) for item in items])
         trees = [_newick_of(item) for item in items]
         if trees and all(trees):
-            return read_newick(as_text("the given trees", "\n".join(map(str, trees))))
+            return read_newick(as_text("the given trees", "\n".join(map(str, trees))), families)
     raise InputError(
         f"cannot use this {type(value).__name__} as data; give a path, trees, a matrix of "
         "distances, or a mapping of names to sequences or of quartets to weights"

@@ -3,37 +3,44 @@
 import re
 from collections.abc import Sequence
 
-from ..errors import InputError, LimitError
+import numpy as np
+
+from ..errors import LimitError
 from ..limits import MAX_TIPS_IN_A_TREE
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
-from .newick import parse_newick
+from .newick import Newick, by_first_use, refuse_repeats
+from .newick_tokens import Masked
 from .nexus import Block, Nexus, unquoted
 from .text import Text
 
 _TREE_NAME = re.compile(r"(?:'[^']*+'|[^=])*+=")
 
 
-def read_newick(text: Text) -> GeneTrees:
-    return _checked(text, *parse_newick(text))
+def read_newick(text: Text, families: bool = False) -> GeneTrees:
+    newick = Newick(Masked(text, text.content))
+    return _checked(text, newick, newick.forest, newick.names, families)
 
 
-def read_nexus_trees(nexus: Nexus) -> GeneTrees:
+def read_nexus_trees(nexus: Nexus, families: bool = False) -> GeneTrees:
+    from ..errors import InputError
+
     tables = [_translation(nexus, block) for block in nexus.blocks["TREES"]]
     if any(table != tables[0] for table in tables):
-        raise InputError(
-            f"{nexus.text.name}: its TREES blocks have different Translate tables; "
-            "convert them to Newick"
-        )
+        raise InputError(f"{nexus.text.name}: its TREES blocks have different Translate tables")
     pieces, copied = [], 0
     for block in nexus.blocks["TREES"]:
         for command in sorted(block.get("TREE", []) + block.get("UTREE", [])):
             if not (name := _TREE_NAME.match(nexus.content, command.start, command.stop)):
                 nexus.fail(command, "a TREE command has no '='")
-            pieces += [" " * (name.end() - copied), nexus.content[name.end() : command.stop + 1]]
+            tree = nexus.text.content[name.end() : command.stop + 1]
+            pieces += [" " * (name.end() - copied), tree]
             copied = command.stop + 1
-    parsed = parse_newick(nexus.text, "".join(pieces), lambda word: tables[0].get(word, word))
-    return _checked(nexus.text, *parsed)
+    newick = Newick(Masked(nexus.text, "".join(pieces)))
+    tip = newick.forest.tip.copy()
+    words = [tables[0].get(word, word) for word in newick.names]
+    tip[tip >= 0], names = by_first_use(words, tip[tip >= 0])
+    return _checked(nexus.text, newick, newick.forest.with_tips(tip), names, families)
 
 
 def _translation(nexus: Nexus, block: Block) -> dict[str, str]:
@@ -48,9 +55,15 @@ def _translation(nexus: Nexus, block: Block) -> dict[str, str]:
     return table
 
 
-def _checked(text: Text, forest: Forest, names: Sequence[str], labels: Sequence[str]) -> GeneTrees:
-    if (most := forest.leaves.max()) > MAX_TIPS_IN_A_TREE:
+def _checked(
+    text: Text, newick: Newick, forest: Forest, names: Sequence[str], families: bool
+) -> GeneTrees:
+    if not families:
+        refuse_repeats(newick, forest, names)
+    if (most := np.diff(forest.first_leaf[forest.roots]).max()) > MAX_TIPS_IN_A_TREE:
         raise LimitError(
             f"{text.name} has a tree of {most:,} tips; the limit is {MAX_TIPS_IN_A_TREE:,}"
         )
-    return GeneTrees(forest, tuple(names), labels=labels)
+    return GeneTrees.from_source(
+        text.name, forest.unrooted(), tuple(names), newick.labels, newick.weights, families
+    )

@@ -4,6 +4,11 @@ Every line of a file has the same one of three forms: `species:a,b`, `species 2 
 `individual species`. In the last, a tab or a comma may part the two, so that names can hold spaces.
 """
 
+import re
+from collections.abc import Iterable
+
+from ..errors import InputError
+from ..model.taxa import some_names
 from .nexus import unquoted
 from .text import Text
 
@@ -43,4 +48,22 @@ def read_species_map(text: Text) -> dict[str, str]:
                 text.fail_at_line(
                     number, f"{individual} is in both {species_of[individual]} and {species}"
                 )
+    return species_of
+
+
+def species_by_pattern(pattern: str, tips: Iterable[str]) -> dict[str, str]:
+    """Each tip's species is the first group of the pattern, matched to its whole name."""
+    example = "such as '([^_]+)_.*' for the text before the first underscore"
+    try:
+        expression = re.compile(pattern)
+    except (re.error, OverflowError, TypeError) as error:
+        raise InputError(f"--species-pattern {pattern} is no regular expression: {error}") from None
+    if not expression.groups:
+        raise InputError(f"--species-pattern needs a group in parentheses, {example}")
+    species_of = {tip: match[1] if (match := expression.fullmatch(tip)) else "" for tip in tips}
+    if unmatched := [tip for tip, species in species_of.items() if not species]:
+        raise InputError(
+            f"--species-pattern {pattern} finds no species in {some_names(unmatched, 3)}; it must "
+            f"match each whole name, {example}"
+        )
     return species_of

@@ -9,12 +9,19 @@ from ..backend import Array
 
 
 class Forest:
-    """`depth` alone fixes the shapes. `tip` is -1 at internal nodes, `label` -1 where none is."""
+    """`depth` alone fixes the shapes. `tip` is -1 at internal nodes.
 
-    def __init__(self, depth: Array, tip: Array, label: Array | None = None) -> None:
+    `label` and `length` belong to the branch above a node, and are -1 and NaN where it has none.
+    Labels are numbered in order of support.
+    """
+
+    def __init__(
+        self, depth: Array, tip: Array, label: Array | None = None, length: Array | None = None
+    ) -> None:
         self.depth = np.asarray(depth, dtype=np.int32)
         self.tip = np.asarray(tip, dtype=np.int32)
         self.label = np.full(len(tip), -1, np.int32) if label is None else label
+        self.length = np.full(len(tip), np.nan) if length is None else length
 
     def __len__(self) -> int:
         return len(self.roots) - 1
@@ -72,35 +79,51 @@ class Forest:
         np.subtract.at(steps, self.end, values)
         return np.cumsum(steps[:-1])
 
-    def contracted(self, removed: Array, label: Array | None = None) -> "Forest":
-        """Without the marked internal nodes, whose children move up."""
+    def _taken(self, nodes: Array) -> "Forest":
+        return Forest(self.depth[nodes], self.tip[nodes], self.label[nodes], self.length[nodes])
+
+    def contracted(self, removed: Array) -> "Forest":
+        """Without the marked internal nodes and their branches. Their children move up."""
         if not removed.any():
             return self
-        depth = self.depth - self._summed_from_root(removed.astype(np.int64))
-        label = self.label if label is None else label
-        return Forest(depth[~removed], self.tip[~removed], label[~removed])
+        nodes, ends = np.flatnonzero(removed), self.end[removed]
+        steps = np.zeros(len(removed) + 1, dtype=np.int32)
+        steps[nodes] = 1
+        np.subtract.at(steps, ends, 1)
+        depth = self.depth - np.cumsum(steps[:-1], dtype=np.int32)
+        return Forest(depth, self.tip, self.label, self.length)._taken(~removed)
+
+    def _merged(self, gone: Array, kept: Array) -> "Forest":
+        """Each branch that is gone joins one that is kept: lengths add, the greater label stays."""
+        if not len(gone):
+            return self
+        merged = copy(self)
+        merged.label, merged.length = self.label.copy(), self.length.copy()
+        np.maximum.at(merged.label, kept, self.label[gone])
+        known = ~np.isnan(self.length[gone])
+        merged.length[kept[known]] = np.nan_to_num(self.length[kept[known]])
+        np.add.at(merged.length, kept[known], self.length[gone[known]])
+        removed = np.zeros(len(self.depth), dtype=bool)
+        removed[gone] = True
+        return merged.contracted(removed)
 
     def unrooted(self) -> "Forest":
-        """Without nodes of degree two. Of two merged branches, one that has a label keeps it."""
-        single = self.children == 1
-        label = self.label.copy()
-        for node in np.flatnonzero(single & (label >= 0)).tolist():
-            below = node + 1
-            while single[below] and label[below] < 0:
-                below += 1
-            if label[below] < 0:
-                label[below] = label[node]
-        plain = self.contracted(single, label)
+        """Without nodes of degree two. A root has no branch, so no label and no length."""
+        single, other = np.flatnonzero(self.children == 1), np.flatnonzero(self.children != 1)
+        plain = self._merged(single, other[np.searchsorted(other, single)])
         roots = plain.roots[:-1]
-        roots = roots[(plain.children[roots] == 2) & (plain.leaves[roots] > 2)]
-        first, second = roots + 1, plain.end[roots + 1]
+        roots = roots[(plain.children[roots] == 2) & (np.diff(plain.roots) > 3)]
+        first, second = roots + 1, plain.end[roots + 1] if len(roots) else roots
         gone = np.where(plain.tip[first] < 0, first, second)
-        kept = first + second - gone
-        label = plain.label.copy()
-        label[kept] = np.where(label[kept] < 0, label[gone], label[kept])
-        removed = np.zeros(len(label), dtype=bool)
-        removed[gone] = True
-        return plain.contracted(removed, label)
+        plain = copy(plain._merged(gone, first + second - gone))
+        plain.label = np.where(plain.depth > 0, plain.label, -1)
+        plain.length = np.where(plain.depth > 0, plain.length, np.nan)
+        return plain
+
+    def pruned(self, kept: Array) -> "Forest":
+        """With only the marked leaves, and only the trees that have one."""
+        before = np.append(0, np.cumsum(kept))
+        return self._taken(before[self.end] > before[:-1]).unrooted()
 
     def largest_first(self) -> "Forest":
         """Each node's largest child first, so that a walk needs a stack of only log n."""
@@ -114,14 +137,13 @@ class Forest:
         offset[order] = 1 + before - before[eldest][np.cumsum(eldest) - 1]
         old = np.empty(len(size), dtype=np.int64)
         old[self._summed_from_root(offset)] = np.arange(len(size))
-        return Forest(self.depth[old], self.tip[old], self.label[old])
+        return self._taken(old)
 
     def picked(self, trees: Array) -> "Forest":
         """The given trees in that order, repeats allowed."""
         sizes = np.diff(self.roots)[trees]
         shift = self.roots[trees] - (np.cumsum(sizes) - sizes)
-        nodes = np.arange(sizes.sum()) + np.repeat(shift, sizes)
-        return Forest(self.depth[nodes], self.tip[nodes], self.label[nodes])
+        return self._taken(np.arange(sizes.sum()) + np.repeat(shift, sizes))
 
     def with_tips(self, tip: Array) -> "Forest":
         """The same shapes with the leaves renamed; what was worked out about them is kept."""

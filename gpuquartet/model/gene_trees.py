@@ -1,6 +1,7 @@
 """Gene trees, whose tips are species or individuals of species."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,28 +12,45 @@ from .taxa import Taxa
 from .tree import Tree
 
 
+@dataclass(eq=False, repr=False)
 class GeneTrees:
     """Unrooted trees that may lack taxa and hold polytomies, as `read` returns them.
 
     Public: `taxa`, `len()`, and indexing or iterating for each gene as a `Tree`.
     """
 
-    def __init__(
-        self,
+    forest: Forest
+    tips: Taxa
+    taxa: Taxa
+    taxon_of_tip: Array
+    labels: Sequence[str]
+    sources: tuple[str, ...]
+    origins: Array  # for each tree, which source it is from and its number there
+    gene_weights: Array | None = None  # None where all are 1
+    families: bool = False  # whether the trees are multi-copy, so that a tip may repeat in one
+    support_scale: str | None = None
+    support_field: int | None = None
+    label_ranges: Array | None = None  # for each tree, the scale of support once it is told
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.gene_weights is not None and (self.gene_weights == 1).all():
+            self.gene_weights = None
+
+    @classmethod
+    def from_source(
+        cls,
+        source: str,
         forest: Forest,
         tips: Taxa,
-        *,
-        labels: Sequence[str] = (),
-        taxa: Taxa | None = None,
-        taxon_of_tip: Array | None = None,
-        notes: Sequence[str] = (),
-    ) -> None:
-        self.forest = forest
-        self.tips = tips
-        self.labels = labels
-        self.taxa = tips if taxa is None else taxa
-        self.taxon_of_tip = np.arange(len(tips)) if taxon_of_tip is None else taxon_of_tip
-        self.notes = tuple(notes)
+        labels: Sequence[str],
+        gene_weights: Array | None = None,
+        families: bool = False,
+    ) -> "GeneTrees":
+        """With each tip as a taxon of its own."""
+        origins = np.outer(np.arange(1, len(forest) + 1), (0, 1))
+        own = np.arange(len(tips))
+        return cls(forest, tips, tips, own, labels, (source,), origins, gene_weights, families)
 
     def __len__(self) -> int:
         return len(self.forest)
@@ -65,37 +83,50 @@ class GeneTrees:
         counts = np.bincount(cells, minlength=len(self) * len(self.taxa))
         return counts.astype(np.int32).reshape(len(self), -1)
 
+    def describe(self, gene: int) -> str:
+        source, number = self.origins[gene]
+        return f"tree {number} of {self.sources[source]}"
+
     def with_forest(self, forest: Forest, *notes: str) -> "GeneTrees":
-        return GeneTrees(
-            forest,
-            self.tips,
-            labels=self.labels,
-            taxa=self.taxa,
-            taxon_of_tip=self.taxon_of_tip,
-            notes=(*self.notes, *notes),
+        """The same trees in other shapes."""
+        return replace(self, forest=forest, notes=(*self.notes, *notes))
+
+    def picked(self, genes: Array) -> "GeneTrees":
+        """The given trees in that order, repeats allowed."""
+        return replace(
+            self,
+            forest=self.forest.picked(genes),
+            origins=self.origins[genes],
+            gene_weights=None if self.gene_weights is None else self.gene_weights[genes],
+            label_ranges=None if self.label_ranges is None else self.label_ranges[genes],
         )
 
     def with_species(self, species_of: Mapping[str, str]) -> "GeneTrees":
         """Names that the map leaves out stand for themselves."""
         index: dict[str, int] = {}
         taxon_of_tip = [index.setdefault(species_of.get(t, t), len(index)) for t in self.tips]
-        return GeneTrees(
-            self.forest,
-            self.tips,
-            labels=self.labels,
-            taxa=tuple(index),
-            taxon_of_tip=np.array(taxon_of_tip),
-            notes=self.notes,
-        )
+        return replace(self, taxa=tuple(index), taxon_of_tip=np.array(taxon_of_tip))
 
     def reordered(self, order: Array) -> "GeneTrees":
-        """With taxon `order[i]` as taxon i, and the tips sorted by taxon."""
-        taxon_of_tip = np.argsort(order)[self.taxon_of_tip]
-        tip_order = np.argsort(taxon_of_tip, kind="stable")
-        new_tip = np.append(np.argsort(tip_order), -1)
-        return GeneTrees(
-            self.forest.with_tips(new_tip[self.forest.tip]),
-            tuple(self.tips[tip] for tip in tip_order),
+        """With taxon `order[i]` as taxon i, and the tips sorted by taxon.
+
+        Taxa that `order` leaves out are pruned, and so are trees that have no others.
+        """
+        new_taxon = np.full(len(self.taxa), -1)
+        new_taxon[order] = np.arange(len(order))
+        taxon_of_tip = new_taxon[self.taxon_of_tip]
+        tip_order = np.argsort(taxon_of_tip, kind="stable")[np.count_nonzero(taxon_of_tip < 0) :]
+        new_tip = np.full(len(self.tips) + 1, -1)
+        new_tip[tip_order] = np.arange(len(tip_order))
+        genes = self
+        if len(tip_order) < len(self.tips):
+            left = self.forest.tree_of_node[new_tip[self.forest.tip] >= 0]
+            genes = self.picked(np.unique(left))
+            genes = genes.with_forest(genes.forest.pruned(new_tip[genes.forest.tip] >= 0))
+        return replace(
+            genes,
+            forest=genes.forest.with_tips(new_tip[genes.forest.tip]),
+            tips=tuple(self.tips[tip] for tip in tip_order),
             taxa=tuple(self.taxa[taxon] for taxon in order),
             taxon_of_tip=taxon_of_tip[tip_order],
         )

@@ -1,5 +1,6 @@
 """Taxon names, and sets of taxa as the bits of a Python integer."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
@@ -32,18 +33,54 @@ def some_names(names: Collection[str], most: int = 10) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
+def composed(name: str) -> str:
+    """An accent may be stored with its letter or apart from it, and the name is the same."""
+    return unicodedata.normalize("NFC", name)
+
+
+def respelled(names: Iterable[str], known: Iterable[str]) -> list[str]:
+    """Each name with its accents stored as in the known name that it equals."""
+    spelling = {composed(name): name for name in known if not name.isascii()}
+    return [spelling.get(composed(name), name) for name in names]
+
+
+def near_misses(names: Sequence[str], known: Iterable[str]) -> str:
+    """The end of a message about unknown names: the known ones that may be meant, if any."""
+    from difflib import get_close_matches
+
+    def loose(name: str) -> str:
+        return composed(name).casefold().replace(" ", "_")
+
+    spelling = {loose(name): name for name in known}
+    hints = [
+        spelling[close] + f" for {name}" * (len(names) > 1)
+        for name in names[:3]
+        for close in get_close_matches(loose(name), spelling, 1, 0.66)
+    ]
+    return f"; did you mean {', '.join(hints)}?" if hints else ""
+
+
 def positions_in(taxa: Taxa, names: Sequence[str], what: str) -> list[int]:
     """The index in `taxa` of each name, when both are the same set."""
     index = {name: i for i, name in enumerate(taxa)}
-    given = set(names)
+    if index.keys() != set(names):
+        names = respelled(names, taxa)
+    if index.keys() != set(names):
+        raise InputError(
+            f"the taxa of {what} differ from those of the data; {differences(taxa, names, what)}"
+        )
+    return [index[name] for name in names]
+
+
+def differences(taxa: Taxa, names: Sequence[str], what: str) -> str:
+    """The names that each side lacks."""
+    known, given = set(taxa), set(names)
     faults = []
-    if unknown := [name for name in names if name not in index]:
+    if unknown := [name for name in names if name not in known]:
         faults.append(f"only in {what}: {some_names(unknown)}")
     if absent := [name for name in taxa if name not in given]:
         faults.append(f"only in the data: {some_names(absent)}")
-    if faults:
-        raise InputError(f"the taxa of {what} differ from those of the data; {'; '.join(faults)}")
-    return [index[name] for name in names]
+    return "; ".join(faults) + near_misses(unknown, absent)
 
 
 def mask_of(members: Iterable[int]) -> int:

@@ -14,8 +14,10 @@ from .taxa import (
     lowest,
     mask_of,
     members_of,
+    near_misses,
     positions_in,
     relabelled,
+    respelled,
     some_names,
 )
 
@@ -238,9 +240,11 @@ class Tree:
 
 
 def outgroup_mask(taxa: Taxa, outgroup: str | Sequence[str]) -> int:
-    names = [outgroup] if isinstance(outgroup, str) else list(outgroup)
+    names = respelled([outgroup] if isinstance(outgroup, str) else outgroup, taxa)
     if unknown := [name for name in names if name not in taxa]:
-        raise InputError(f"the outgroup {some_names(unknown)} is not among the taxa")
+        raise InputError(
+            f"the outgroup {some_names(unknown)} is not among the taxa{near_misses(unknown, taxa)}"
+        )
     side = mask_of(map(taxa.index, names))
     if not 0 < side.bit_count() < len(taxa):
         raise InputError("an outgroup must hold some of the taxa and not all")

@@ -2,6 +2,7 @@ import gzip
 import io
 
 import pytest
+from samples import numbered
 
 import gpuquartet as gq
 
@@ -36,6 +37,7 @@ def read(content, **options):
         "[&U] (a[&r={1,2}],b:[x;]1,(c,d)[100]);[&R] ('a',\"c\",(b,(d,é)'q1=0.5;(q2)':1));",
         NEXUS,
     ],
+    ids=numbered(),
 )
 def test_forms_of_the_same_trees(content):
     genes = read(content)
@@ -84,6 +86,7 @@ def test_a_caterpillar_of_5000_taxa():
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (NEXUS.replace("(3,4))", "(3,4)"), "line 4.*tree 1"),
     ],
+    ids=numbered(),
 )
 def test_errors_name_the_place_and_the_cause(content, message):
     with pytest.raises(gq.InputError, match=message):

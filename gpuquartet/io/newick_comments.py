@@ -1,0 +1,31 @@
+"""What programs put in Newick comments: the support of a branch, and the weight of a tree."""
+
+import math
+import re
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_FIELDS = rf"(?:{_NUMBER})?(?:/(?:{_NUMBER})?)*"
+_BARE = re.compile(rf"\s*({_FIELDS})\s*")  # RAxML
+# MrBayes, BEAST, RevBayes, FigTree, IQ-TREE and NHX. The most specific keys come first.
+_KEYED = [
+    re.compile(rf"""[&,:]\s*!?(?:{keys})\s*=\s*["']?({_FIELDS})["']?\s*(?:[,:]|$)""")
+    for keys in (r"prob|posterior|pp1?|(?i:support|bootstrap|bs|ufboot|confidence)|B", "label")
+]
+WEIGHT = re.compile(r"&(?:[RrUu]\s*&?)?[Ww](?![A-Za-z_])\s*=?\s*(.*)", re.DOTALL)
+
+
+def support_in(comment: str) -> str:
+    """As it would stand in a label, or empty."""
+    if not comment.startswith("&"):
+        return match[1] if (match := _BARE.fullmatch(comment)) else ""
+    return next((match[1] for key in _KEYED if (match := key.search(comment))), "")
+
+
+def weight_of(written: str) -> float:
+    """Of a number or a fraction. NaN unless it is finite and 0 or more."""
+    numerator, slash, denominator = written.partition("/")
+    try:
+        weight = float(numerator) / (float(denominator) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        return math.nan
+    return weight if 0 <= weight < 1e100 else math.nan

@@ -1,0 +1,32 @@
+"""Node labels such as `95`, `97.1/100` or `/0.986`, as numbers and in order of support."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..backend import Array
+
+
+def _number(field: str) -> float:
+    try:
+        value = float(field.strip().removesuffix("%"))
+    except ValueError:
+        return math.nan
+    return value if 0 <= value < math.inf and "_" not in field else math.nan
+
+
+def label_fields(label: str) -> list[float]:
+    """NaN for a field that is no support value."""
+    return [_number(field) for field in label.split("/")]
+
+
+def ranked_labels(uses: Array, labels: Sequence[str]) -> tuple[Array, tuple[str, ...]]:
+    """The same labels, numbered so that the greater number has the greater support."""
+
+    def support(label: str) -> tuple[list[float], str]:
+        return [-1 if math.isnan(x) else x for x in reversed(label_fields(label))], label
+
+    ranked = tuple(sorted(set(labels), key=support))
+    rank = {label: i for i, label in enumerate(ranked)}
+    return np.array([*map(rank.__getitem__, labels), -1], dtype=np.int32)[uses], ranked
