@@ -2,60 +2,37 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Unpack
 
 from .backend.job import Job
 from .errors import InputError
-from .evidence.base import Evidence
 from .evidence.kinds import Conversion
 from .evidence.sequences import PARSIMONY, Sequences
 from .evidence.tables import quartet_pieces
+from .io.detect import Data
 from .limits import check_whole
 from .methods import method_named
 from .methods.analysis import Analysis, bootstrap_shares, check_resampling, open_checkpoint
+from .methods.finishing import finished, rooted, with_bootstrap, with_support
 from .methods.jobs import RunOptions, open_job, run_job
 from .methods.scoring import scored, unresolved_share
 from .model.alignment import Alignment
 from .model.distances import Distances
 from .model.quartets import QuartetWeights
 from .model.tree import outgroup_mask
-from .reading import checked_input, load, notes_on, on_common_taxa
+from .reading import ReadOptions, checked_input, load, notes_on, on_common_taxa
 from .result import Result
 from .storage import Path
-from .support.branches import branch_support
 
 
-def _finished(job: Job, result: Result, method: str, notes: list[str]) -> Result:
-    result.method, result.backend = method, job.backend.name
-    result.notes, result.seconds = notes + job.notes, job.monitor.seconds
-    return result
+class Options(RunOptions, ReadOptions, total=False):
+    """The keywords that say how to run and how to read."""
 
 
-def _annotate(job: Job, result: Result, evidence: Evidence | None) -> None:
-    """Support goes on the branches of a tree that has no numbers of its own."""
-    tree = result.tree
-    if tree is None or evidence is None:
-        return
-    with job.monitor.stage("support"):
-        branches = result._branches = branch_support(job.backend, evidence, tree)
-    if branches is not None and not tree.labels and not tree.lengths:
-        for cluster, branch in branches.items():
-            tree.labels[cluster] = (branch.posteriors or branch.shares)[0]
-            if branch.length is not None:
-                tree.lengths[cluster] = branch.length
-        result._labels_are = "local posteriors" if evidence.genes is not None else "quartet shares"
-
-
-def _root(job: Job, result: Result, outgroup: str | list[str] | None) -> None:
-    """An outgroup that is not a clade must not cost the result, so its first name stands in."""
-    if outgroup is not None and result.tree is not None:
-        try:
-            result.tree = result.tree.rooted(outgroup)
-        except InputError as error:
-            job.notes.append(
-                f"warning: {error} from the other taxa, so the root is at {outgroup[0]}"
-            )
-            result.tree = result.tree.rooted(outgroup[0])
+def _taken(options: Any, kind: type) -> Any:
+    """Takes the keys of a TypedDict out of the options."""
+    return {key: options.pop(key) for key in kind.__annotations__ if key in options}
 
 
 def infer(
@@ -76,14 +53,14 @@ def infer(
     """Build a tree. The default method gives the best tree, with a proof or a bound.
 
     `data` is what `read` returns or takes: also Newick strings, DendroPy, Biopython and scikit-bio
-    trees, and NumPy, CuPy, pandas and scikit-bio matrices. `options` are the method's own, and
-    `backend`, `threads`, `max_memory`, `seed`, `scheduler` and `progress`. Each keyword is the
-    command's flag of the same name; docs/reference.md lists them.
+    trees, and NumPy, CuPy, pandas and scikit-bio matrices. `options` are the method's own, those
+    of `read`, and `backend`, `threads`, `max_memory`, `seed`, `scheduler` and `progress`. Each
+    keyword is the command's flag of the same name; docs/reference.md lists them.
     """
-    run: Any = {key: options.pop(key) for key in RunOptions.__annotations__ if key in options}
+    run, reading = _taken(options, RunOptions), _taken(options, ReadOptions)
     method_named(method, options)
     check_whole("the number of bootstrap replicates", bootstrap, 1)
-    data = checked_input(data, model)
+    data = checked_input(data, model, **reading)
     if outgroup is not None:
         outgroup_mask(data.taxa, outgroup)
     source = Conversion(model, max_distance, parsimony_replicates, weighting).source(data)
@@ -106,13 +83,12 @@ def infer(
         if job.checkpoint.resumed:
             job.notes.append(f"resumed from {checkpoint}")
         job.checkpoint.save()
-        _annotate(job, result, evidence)
+        result = with_support(job, result, evidence)
         if bootstrap and result.tree:
-            result._bootstrap = bootstrap_shares(job, analysis, source, result.tree, bootstrap)
-            if result._bootstrap is not None:
-                result.tree.labels, result._labels_are = dict(result._bootstrap), "bootstrap shares"
-        _root(job, result, outgroup)
-        return _finished(job, result, method, notes_on(data))
+            shares = bootstrap_shares(job, analysis, source, result.tree, bootstrap)
+            result = with_bootstrap(result, shares)
+        result = rooted(job, result, outgroup)
+        return finished(job, result, method, data, evidence, weighting, notes_on(data))
 
     return run_job(work, run, time_limit, effort)
 
@@ -127,13 +103,14 @@ def score(
     max_distance: float | None = None,
     parsimony_replicates: int | None = None,
     weighting: str = "none",
-    **options: Unpack[RunOptions],
+    **options: Unpack[Options],
 ) -> Result:
     """Score one or more trees, binary or not. The result is the first's; `trees` holds them all.
 
     An unresolved quartet earns `unresolved` of its weight: 0 or 1/3.
     """
-    share, data = unresolved_share(unresolved), checked_input(data, model)
+    share = unresolved_share(unresolved)
+    data = checked_input(data, model, **_taken(options, ReadOptions))
     data, trees = on_common_taxa(data, tree)
     if outgroup is not None:
         outgroup_mask(data.taxa, outgroup)
@@ -144,13 +121,12 @@ def score(
         evidence = conversion.source(data).evidence(job)
         with job.monitor.stage("score"):
             tallies, scale = evidence.tallies(job, trees), evidence.scale
-        results = [scored(t, tally, scale, share) for t, tally in zip(trees, tallies, strict=True)]
-        for result in results:
-            _annotate(job, result, evidence)
-            _root(job, result, outgroup)
-            _finished(job, result, "score", notes)
-        results[0].trees = results
-        return results[0]
+        results = []
+        for each, tally in zip(trees, tallies, strict=True):
+            result = with_support(job, scored(each, tally, scale, share), evidence)
+            result = rooted(job, result, outgroup)
+            results.append(finished(job, result, "score", data, evidence, weighting, notes))
+        return replace(results[0], trees=results, notes=results[-1].notes)
 
     return run_job(work, options)
 
@@ -163,7 +139,7 @@ def split_decomposition(
     max_distance: float | None = None,
     parsimony_replicates: int | None = None,
     weighting: str = "none",
-    **options: Unpack[RunOptions],
+    **options: Unpack[Options],
 ) -> Result:
     """Bandelt and Dress's d-splits with their isolation indices, and from distances the fit."""
     from .methods.conservative import split_network
@@ -171,13 +147,13 @@ def split_decomposition(
     if not min_weight >= 0:
         raise InputError(f"the minimum weight must be 0 or more, not {min_weight}")
     conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
-    data = checked_input(data, model)
+    data = checked_input(data, model, **_taken(options, ReadOptions))
 
     def work(job: Job) -> Result:
         evidence = conversion.source(data).evidence(job)
         with job.monitor.stage("splits"):
             result = split_network(job, evidence, min_weight)
-        return _finished(job, result, "splits", notes_on(data))
+        return finished(job, result, "splits", data, evidence, weighting, notes_on(data))
 
     return run_job(work, options)
 
@@ -208,14 +184,12 @@ def quartets(
     max_distance: float | None = None,
     parsimony_replicates: int | None = None,
     weighting: str = "none",
-    **options: Unpack[RunOptions],
+    **options: Unpack[Options],
 ) -> QuartetWeights:
     """The weighted quartets of any input, or those that a single `Tree` displays."""
     conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
-    with listing_quartets(data, conversion, options) as (
-        job,
-        pieces,
-    ):
+    data = checked_input(data, model, **_taken(options, ReadOptions))
+    with listing_quartets(data, conversion, options) as (job, pieces):
         held = []
         for piece in pieces:
             held.append(piece)
@@ -226,9 +200,8 @@ def quartets(
 
 @contextmanager
 def listing_quartets(
-    source: Any, conversion: Conversion, options: RunOptions
+    data: Data, conversion: Conversion, options: RunOptions
 ) -> Iterator[tuple[Job, Iterator[QuartetWeights]]]:
-    data = checked_input(source, conversion.model)
     with open_job(options) as job, job.monitor.stage("quartets"):
         job.notes += notes_on(data)
         yield job, quartet_pieces(job, conversion.source(data).evidence(job))

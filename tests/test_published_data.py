@@ -104,7 +104,7 @@ def test_splits_equal_splitstrees(distances, answer):
     found = (
         gq.infer(data, "buneman").tree.lengths
         if "buneman" in answer
-        else gq.split_decomposition(data)._network.weights
+        else gq.split_decomposition(data).network.weights
     )
     # These files hold single-precision distances, whose rounding makes splits of about 1e-9.
     assert {side: x for side, x in found.items() if x > 1e-7} == pytest.approx(expected, abs=1e-7)

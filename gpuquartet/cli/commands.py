@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,8 +16,10 @@ from ..io.distances import phylip_lines
 from ..io.quartets import quartet_lines
 from ..methods import METHODS
 from ..model.quartets import QuartetWeights
-from ..plot import plot_format
-from ..reading import ReadOptions, load
+from ..plot import plot_writer
+from ..reading import ReadOptions, checked_input, load
+from ..report.record import ties_report
+from ..report.tables import score_table
 from ..result import Result
 from ..storage import Writer
 from . import tell
@@ -50,23 +53,11 @@ def _quartet_text(pieces: Iterable[QuartetWeights]) -> Iterator[str]:
     return ("".join(quartet_lines(piece)) for piece in pieces)
 
 
-def _ties(result: Result) -> dict[str, Any]:
-    ties = result.ties
-    if ties is None:
-        tell(
-            "warning: the tied trees are not known or too many to hold, so --ties has only a count"
-        )
-        return {"count": result.optimal_trees}
-    return {
-        "count": ties.count,
-        "splits": [
-            {"taxa": [name for name in ties.taxa if name in side], "trees": count}
-            for side, count in ties.split_counts().items()
-        ],
-        "strict_consensus": ties.strict_consensus().newick(),
-        "majority_consensus": ties.majority_consensus().newick(),
-        "agreement_subtree": ties.agreement_subtree().newick(),
-    }
+def _qstar_text(result: Result) -> Iterator[str]:
+    from ..conservative.qstar import displayed_quartets
+
+    assert result.qstar_tree is not None
+    return _quartet_text(displayed_quartets(result.qstar_tree))
 
 
 def _analyse(
@@ -79,15 +70,17 @@ def _analyse(
     if options.get("time_limit", 0) > 0:
         options["time_limit"] = max(options["time_limit"] - reading, 0)
     result = run(data, **options)
-    result.seconds = {"read": reading, **result.seconds}
+    result = replace(result, seconds={"read": reading, **result.seconds})
+    if "ties" in outputs.paths and result.ties is None:
+        tell("warning: the tied trees are unknown or too many to hold, so --ties has only a count")
     sys.set_int_max_str_digits(0)  # a count of trees is unbounded
     outputs.write(
         output=text_writer(partial(main_text, result)),
         json=_json(result.report),
         table=text_writer(result.table),
-        plot=lambda file: result._draw(file, plot_format(outputs.paths["plot"])),
-        ties=_json(partial(_ties, result)),
-        qstar=text_writer(lambda: _quartet_text(result._qstar_pieces())),
+        plot=lambda file: plot_writer(result, outputs.paths["plot"])(file),
+        ties=_json(partial(ties_report, result)),
+        qstar=text_writer(partial(_qstar_text, result)),
     )
     _tell_notes(options, result.summary().splitlines())
 
@@ -102,7 +95,7 @@ def infer(options: Options) -> None:
 
 
 def score(options: Options) -> None:
-    _analyse(options, api.score, Result._score_table)
+    _analyse(options, api.score, score_table)
 
 
 def splits(options: Options) -> None:
@@ -113,6 +106,7 @@ def quartets(options: Options) -> None:
     outputs, data = Outputs(options), _read(options)
     conversion = Conversion(**_taken(options, *Conversion.__annotations__))
     run: Any = options
+    data = checked_input(data, conversion.model)
     with api.listing_quartets(data, conversion, run) as (job, pieces):
         outputs.write(output=text_writer(partial(_quartet_text, pieces)))
     _tell_notes(

@@ -1,5 +1,6 @@
 """The conservative methods, which return only well-supported branches or splits."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,13 +66,11 @@ def qstar(job: Job, data: Evidence, complete_with: Any = None) -> Result:
             else given_trees(complete_with, data.taxa)[0]
         )
     result = _tree(data, family.buneman(_scores(job, data).without_repeats()))
-    own = result._qstar = result.tree
+    tree = own = result.tree
     if own and other:
-        result.tree = completed(own, other)
-        job.notes.append(
-            f"added {len(result.tree.clusters - own.clusters):,} branches of the other tree"
-        )
-    return result
+        tree = completed(own, other)
+        job.notes.append(f"added {len(tree.clusters - own.clusters):,} branches of the other tree")
+    return replace(result, tree=tree, qstar_tree=own)
 
 
 def naive(job: Job, data: Evidence) -> Result:
@@ -94,4 +93,4 @@ def split_network(job: Job, data: Evidence, min_weight: float) -> Result:
             f"left out {len(indices) - len(network.weights):,} splits below {min_weight:g}"
         )
     fit = None if data.matrix is None else network.fit(data.matrix)
-    return Result(taxa=data.taxa, fit=fit, _network=network)
+    return Result(taxa=data.taxa, fit=fit, network=network)

@@ -1,6 +1,7 @@
 """The methods of Bryant and Steel: the best tree that given splits or quartets allow."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -72,11 +73,12 @@ def constrained(
             ties = heaviest_trees(job.backend, table, trees)
     result = _result(job, data, trees, ties, tie, share)
     assert result.tree is not None and result.score is not None
-    result.split_weight = sum(allowed.weights[cluster] for cluster in result.tree.clusters)
+    score = result.score
     if fan_weights is not None:
         earned = tally_list(job.backend, fan_weights, result.tree.meeting_depths()).unresolved
-        result.score += fan_weights.scale.value(earned)
-    return result
+        score += fan_weights.scale.value(earned)
+    split_weight = sum(allowed.weights[cluster] for cluster in result.tree.clusters)
+    return replace(result, score=score, split_weight=split_weight)
 
 
 def two_thirds(job: Job, data: Evidence, tie: int = 1) -> Result:
@@ -100,13 +102,12 @@ def _result(
 ) -> Result:
     tree = Tree(data.taxa, tied_tree(ties, tie))
     result = scored(tree, data.tallies(job, [tree])[0], data.scale, share)
-    result.candidates, result.ties = TreeSet(data.taxa, trees), TreeSet(data.taxa, ties)
-    return result
+    return replace(result, candidates=TreeSet(data.taxa, trees), ties=TreeSet(data.taxa, ties))
 
 
 def _given_splits(source: Any, taxa: Taxa, notes: list[str]) -> Splits:
-    if isinstance(source, Result) and source._network is not None:
-        return source._network.on_taxa(taxa, "the splits")
+    if isinstance(source, Result) and source.network is not None:
+        return source.network.on_taxa(taxa, "the splits")
     if not is_file(source):
         return splits_in(source if isinstance(source, Data) else from_object(source), taxa, notes)
     text = read_text(source)

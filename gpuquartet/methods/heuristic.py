@@ -1,5 +1,7 @@
 """The methods that come with no guarantee about the score."""
 
+from dataclasses import replace
+
 from ..backend.job import Job
 from ..errors import InputError
 from ..evidence.base import Evidence
@@ -26,8 +28,7 @@ def puzzling(job: Job, data: Evidence, replicates: int = 1000) -> Result:
         raise InputError(f"puzzling needs at least one replicate, not {replicates}")
     table = build_table(job, data, "use -m search")
     result = _with_score(job, data, puzzling_tree(job, table, data.taxa, replicates))
-    result._labels_are = "shares of the puzzling steps"
-    return result
+    return replace(result, labels_are="shares of the puzzling steps")
 
 
 def nj(job: Job, data: Evidence) -> Result:

@@ -1,7 +1,7 @@
 """A tree with its support, and the three quartet shares of each branch as a bar."""
 
-from collections.abc import Mapping
 from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING
 
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -9,7 +9,9 @@ from matplotlib.patches import Patch
 
 from ..model.taxa import cluster_of, lowest
 from ..model.tree import Tree
-from ..support.branches import Branch
+
+if TYPE_CHECKING:
+    from ..result import Result
 
 ROW = 0.2  # inches, as are all coordinates here
 STEP = 0.42  # of a branch where lengths are not drawn: room for its bar and its label
@@ -42,8 +44,11 @@ def _layout(tree: Tree, to_scale: bool) -> tuple[list[float], list[float], float
     return [inches * value for value in x], y, inches
 
 
-def tree_figure(tree: Tree, branches: Mapping[int, Branch], title: str) -> Figure:
+def tree_figure(result: "Result") -> Figure:
     """To scale only when every leaf has a length, which coalescent units do not give."""
+    tree, branches = result.tree, result.support or {}
+    assert tree is not None
+    title = result.method + (f"; numbers are {result.labels_are}" if result.labels_are else "")
     clades, parents = tree.nodes
     n = len(tree.taxa)
     to_scale = not branches and any(tree.length_above(1 << taxon) for taxon in range(n))

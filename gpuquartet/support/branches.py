@@ -1,6 +1,8 @@
 """How strongly the quartets around each internal branch favour each of its three resolutions."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from ..evidence.base import Evidence
 from ..model.branch_groups import BranchGroups
 from ..model.taxa import smaller_side
 from ..model.tree import Tree
-from .posterior import coalescent_lengths, local_posteriors
+from .posterior import coalescent_lengths, local_posteriors, polytomy_p
 
 Triple = tuple[float, float, float]
 
@@ -19,7 +21,7 @@ class Branch:
     """One internal branch. In each triple the tree's own resolution comes first.
 
     The second joins the group of each side that holds the side's first taxon. From weighted
-    quartets, `frequencies` are sums of weights and the last three fields are None.
+    quartets, `frequencies` are sums of weights and the fields after it are None.
     """
 
     taxa: tuple[str, ...]
@@ -28,6 +30,7 @@ class Branch:
     posteriors: Triple | None = None
     genes: float | None = None
     length: float | None = None
+    polytomy_p: float | None = None
 
 
 def branch_support(backend: Backend, evidence: Evidence, tree: Tree) -> dict[int, Branch] | None:
@@ -43,12 +46,16 @@ def branch_support(backend: Backend, evidence: Evidence, tree: Tree) -> dict[int
     frequencies[at_polytomy, 1:] = frequencies[at_polytomy, 1:].mean(axis=1, keepdims=True)
     total = frequencies.sum(axis=1, keepdims=True)
     shares = np.divide(frequencies, total, out=np.full_like(frequencies, 1 / 3), where=total > 0)
-    columns = [map(tuple, shares.tolist()), map(tuple, frequencies.tolist())]
+    columns: list[Iterable[Any]] = [map(tuple, shares.tolist()), map(tuple, frequencies.tolist())]
     if evidence.genes is not None:
         columns += [
             map(tuple, local_posteriors(frequencies).tolist()),
             total[:, 0].tolist(),
             coalescent_lengths(frequencies).tolist(),
+            [
+                None if pooled else polytomy_p(row)
+                for row, pooled in zip(frequencies.tolist(), at_polytomy, strict=True)
+            ],
         ]
     return {
         end.cluster: Branch(tuple(tree.names_in(smaller_side(end.cluster, len(order)))), *values)

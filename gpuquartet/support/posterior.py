@@ -1,11 +1,14 @@
-"""Local posterior probabilities and lengths in coalescent units (Sayyari and Mirarab 2016)."""
+"""From the frequencies of a branch's three resolutions: local posterior probabilities and lengths
+in coalescent units (Sayyari and Mirarab 2016), and ASTRAL-III's test of a polytomy."""
 
-from math import lgamma
+from collections.abc import Sequence
+from math import exp, lgamma
 
 import numpy as np
 
 from ..backend import Array
 
+FEWEST_GENES_TO_TEST = 15  # five expected for each resolution
 _log_gamma = np.vectorize(lgamma, otypes=[float])
 
 
@@ -20,6 +23,14 @@ def local_posteriors(frequencies: Array) -> Array:
 def coalescent_lengths(frequencies: Array) -> Array:
     share = frequencies[:, 0] / (frequencies.sum(axis=1) + 1)
     return np.maximum(-np.log(1.5 * (1 - share)), 0) + 0.0
+
+
+def polytomy_p(frequencies: Sequence[float]) -> float | None:
+    """Chi-squared, with two degrees of freedom, against three equal frequencies."""
+    expected = sum(frequencies) / 3
+    if 3 * expected <= FEWEST_GENES_TO_TEST + 1e-9:  # whole genes are summed from their shares
+        return None
+    return exp(-sum((found - expected) ** 2 for found in frequencies) / expected / 2)
 
 
 def log_upper_beta(a: Array, b: Array) -> Array:

@@ -28,7 +28,7 @@ def arbitrary(n, seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_graph_is_a_true_splits_graph(seed):
-    decomposed = gq.split_decomposition(random_matrix(9, "noisy", seed))._network
+    decomposed = gq.split_decomposition(random_matrix(9, "noisy", seed)).network
     for splits in (circular(8, seed, 0.5), arbitrary(7, seed), decomposed):
         graph = splits_graph(splits)
         index = {vertex: i for i, vertex in enumerate(graph.points)}

@@ -119,7 +119,7 @@ def test_an_outgroup_that_is_no_clade_still_gives_the_tree():
 def test_the_bootstrap_is_the_share_of_resampled_genes():
     result = gq.infer("((a,b),(c,d));" * 2 + "((a,c),(b,d));", bootstrap=300)
     assert result.splits[0]["bootstrap"] == pytest.approx(20 / 27, abs=0.08)
-    assert result.table().splitlines()[0].endswith("\tbootstrap")
+    assert result.table().split("\t")[11:14] == ["length", "bootstrap", "polytomy_p"]
     model = gq.simulate.model_tree(6, branch_length=0.1)
     sites = gq.infer(gq.simulate.alignment(model, 2000), "nj", bootstrap=10)
     assert set(sites.tree.labels.values()) == {1}
