@@ -1,7 +1,9 @@
 """Files that are written whole or not at all."""
 
 import os
+import re
 import stat
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
@@ -10,6 +12,8 @@ from .errors import InputError
 
 Path = str | os.PathLike[str]
 Writer = Callable[[BinaryIO], object]
+MOST_LINKS = 40
+_DESCRIPTOR = re.compile(r"(?:/dev|(?P<process>/proc/\d+)(?:/task/\d+)?)/fd/(?P<number>\d{1,9})")
 
 
 @contextmanager
@@ -22,9 +26,41 @@ def _naming(path: Path) -> Iterator[None]:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
 
+def _descriptor_link(path: Path) -> re.Match[str] | None:
+    """Follows links one at a time, since the last would lead past a descriptor to its file."""
+    place = os.fspath(path)
+    for _ in range(MOST_LINKS):
+        folder = os.path.realpath(os.path.dirname(place))
+        place = os.path.join(folder, os.path.basename(place))
+        if match := _DESCRIPTOR.fullmatch(place):
+            return match
+        if not os.path.islink(place):
+            break
+        place = os.path.join(folder, os.readlink(place))
+    return None
+
+
+def descriptor_of(path: Path) -> int | None:
+    """The descriptor of this process that a path such as /dev/stdout or /dev/fd/3 names."""
+    link = _descriptor_link(path)
+    if link is None or (link["process"] and not os.path.samefile(link["process"], "/proc/self")):
+        return None
+    return int(link["number"])
+
+
 def _is_stream(path: Path) -> bool:
-    """Devices and pipes, such as /dev/stdout, must be written in place rather than replaced."""
-    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    """Devices, pipes and what any process has open are written in place rather than replaced."""
+    is_special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    return is_special or _descriptor_link(path) is not None
+
+
+def _write_to_descriptor(descriptor: int, write: Writer) -> None:
+    """Opening its path anew would empty a log, or write over what the shell adds next."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError, OSError, ValueError):  # absent, broken or closed
+            stream.flush()
+    with open(descriptor, "wb", closefd=False) as file:
+        write(file)
 
 
 def _draft_beside(target: str) -> str:
@@ -35,23 +71,32 @@ def check_writable(path: Path) -> None:
     """Refuse a path that cannot be written, before any work is spent on it."""
     if os.path.isdir(path) or not os.path.basename(path):
         raise InputError(f"cannot write {path}: it names a folder")
-    if os.path.exists(path) and not os.access(path, os.W_OK):
-        raise InputError(f"cannot write {path}: permission denied")
-    if not _is_stream(path):
-        with _naming(path):
+    with _naming(path):
+        if (descriptor := descriptor_of(path)) is not None:
+            os.write(descriptor, b"")  # fails unless it is open for writing
+        elif os.path.exists(path) and not os.access(path, os.W_OK):
+            raise InputError(f"cannot write {path}: permission denied")
+        elif not _is_stream(path):
             draft = _draft_beside(os.path.realpath(path))
             open(draft, "xb").close()
             os.unlink(draft)
 
 
 def write_files(writers: Mapping[Path, Writer]) -> None:
-    """Write every file beside its place first, so that a failure in one leaves all untouched."""
+    """Write every file beside its place first, so that a failure in one leaves all untouched.
+
+    Descriptors come last, so that a closed pipe does not lose the files.
+    """
+    descriptors: list[tuple[Path, int]] = []
     drafts: list[tuple[Path, str, str]] = []
     try:
         for path, write in writers.items():
             with _naming(path):
+                if (descriptor := descriptor_of(path)) is not None:
+                    descriptors.append((path, descriptor))
+                    continue
                 if _is_stream(path):
-                    with open(path, "wb") as stream:
+                    with open(path, "ab") as stream:
                         write(stream)
                     continue
                 target = os.path.realpath(path)
@@ -70,3 +115,6 @@ def write_files(writers: Mapping[Path, Writer]) -> None:
         for _, draft, _ in drafts:
             with suppress(OSError):
                 os.unlink(draft)
+    for path, descriptor in descriptors:
+        with _naming(path):
+            _write_to_descriptor(descriptor, writers[path])
