@@ -5,7 +5,7 @@ from stand_in import Device
 
 import gpuquartet as gq
 from gpuquartet import backend as backends
-from gpuquartet.backend import Backend, cuda, open_backend
+from gpuquartet.backend import Backend, cuda, driver, open_backend
 from gpuquartet.cli import main
 
 
@@ -24,9 +24,25 @@ class StrictBackend(Backend):
         return np.array(np.from_dlpack(array))
 
 
+StrictArray = type(array_api_strict.zeros(0))
+strict_assign = StrictArray.__setitem__
+
+
+def assign_also_by_places(array, key, value):
+    """`scatter_add` needs this of NumPy and CuPy, though the standard lacks it."""
+    if isinstance(key, StrictArray) and key.dtype != array_api_strict.bool and array.ndim == 1:
+        assert value.dtype == array.dtype
+        np.from_dlpack(array)[np.from_dlpack(key)] = np.from_dlpack(value)
+    else:
+        strict_assign(array, key, value)
+
+
 @pytest.fixture
 def plug_in(monkeypatch):
-    """Makes the `cuda` backend run on a stand-in with these settings, and gives the stand-in."""
+    """Makes the `cuda` backend run on a stand-in with these settings, and gives the stand-in.
+
+    `auto` then takes it for a job of any size.
+    """
 
     def plug(**settings):
         device = Device(**settings)
@@ -36,6 +52,8 @@ def plug_in(monkeypatch):
             return device, device.xp
 
         monkeypatch.setattr(cuda, "import_cupy", import_cupy)
+        monkeypatch.setattr(driver, "has_card", lambda: True)
+        monkeypatch.setattr(backends, "SECONDS_WORTH_A_GPU", 0)
         return device
 
     return plug
@@ -46,6 +64,7 @@ def backend_name(request, monkeypatch, plug_in):
     """The name under which each way of running is asked for."""
     if request.param == "strict":
         monkeypatch.setattr(backends, "Backend", StrictBackend)
+        monkeypatch.setattr(StrictArray, "__setitem__", assign_also_by_places)
         return "numpy"
     if request.param == "stand-in":
         plug_in()

@@ -2,10 +2,12 @@
 
 Its arrays never mix with host arrays or turn into them, its namespace has only the names of the
 array API, fresh memory holds garbage, and a launch checks everything that CuPy leaves unchecked.
+Every array counts against its memory, temporary ones too.
 """
 
 import operator
 import re
+import weakref
 from collections import Counter
 from types import SimpleNamespace
 
@@ -39,6 +41,31 @@ def run_on_cpu(compiled, variant, first_block, blocks, values):
     cpu._library().run_grid(entry, cpu.pack_cells(values), first_block, blocks, 1)
 
 
+class Memory:
+    """The bytes of all arrays that are alive, and the most that they have been."""
+
+    def __init__(self, size):
+        self.size, self.used, self.peak = size, 0, 0
+        self._held = {}
+
+    def hold(self, values):
+        owner = values
+        while isinstance(owner.base, np.ndarray):
+            owner = owner.base
+        key, size = id(owner), owner.nbytes
+        if key in self._held:
+            return
+        if self.used + size > self.size:
+            raise MemoryError(f"Out of memory allocating {size:,} bytes beside {self.used:,}")
+        self._held[key] = weakref.ref(owner, lambda _: self._release(key, size))
+        self.used += size
+        self.peak = max(self.peak, self.used)
+
+    def _release(self, key, size):
+        del self._held[key]
+        self.used -= size
+
+
 def _array_type(device):
     def unwrap(value):
         if isinstance(value, np.ndarray):
@@ -66,6 +93,7 @@ def _array_type(device):
 
         def __init__(self, values):
             self.values = values
+            device.memory.hold(values)
 
         def __getattr__(self, name):
             if name in ("shape", "ndim", "dtype", "flags", "itemsize"):
@@ -103,8 +131,9 @@ class Device:
 
     __version__ = "stand-in"
 
-    def __init__(self, run=run_on_cpu, memory=8 << 30, multiprocessors=40):
-        self.run, self.memory = run, memory
+    def __init__(self, run=run_on_cpu, memory=8 << 30, multiprocessors=40, cached=()):
+        """`cached` are the sources that CuPy's cache on disk holds already."""
+        self.run, self.memory, self.cached = run, Memory(memory), set(cached)
         self.counts, self.launches = Counter(), []
         self.ndarray, lifted = _array_type(self)
         self.xp = SimpleNamespace()
@@ -130,7 +159,7 @@ class Device:
                 getDeviceCount=lambda: 1,
                 getDeviceProperties=lambda device: properties,
                 driverGetVersion=lambda: 12080,
-                memGetInfo=lambda: (self.memory, self.memory),
+                memGetInfo=lambda: (self.memory.size - self.memory.used, self.memory.size),
             ),
             driver=SimpleNamespace(CUDADriverError=CUDADriverError),
             compiler=SimpleNamespace(CompileException=CompileException),
@@ -141,14 +170,12 @@ class Device:
 
     def _allocate(self, shape, dtype, byte):
         values = np.zeros(shape, dtype)
-        if values.nbytes > self.memory:
-            raise MemoryError("Out of memory allocating")
         if byte and values.nbytes < 1 << 26:
             values.reshape(-1).view(np.uint8)[:] = byte
         return self.ndarray(values)
 
     def get_default_memory_pool(self):
-        return SimpleNamespace(free_bytes=lambda: 0, used_bytes=lambda: 0)
+        return SimpleNamespace(free_bytes=lambda: 0, used_bytes=lambda: self.memory.used)
 
     def asarray(self, host):
         assert isinstance(host, np.ndarray)
@@ -163,17 +190,22 @@ class Device:
 
     def RawModule(self, *, code, options):
         assert options == NVRTC_OPTIONS
-        if code == PROBE:
-            return SimpleNamespace(
-                get_function=lambda _: lambda grid, block, args: args[0].values.fill(7)
-            )
-        variant = re.search(r"^typedef (\w+) T;$", code, re.MULTILINE)[1]
+
+        def compile(log_stream=None):
+            hash(log_stream)  # CuPy remembers modules by their arguments, this one included
+            if code not in self.cached and log_stream is not None:
+                log_stream.write("")
+            self.cached.add(code)
 
         def get_function(name):
+            compile()
+            if code == PROBE:
+                return lambda grid, block, args: args[0].values.fill(7)
+            variant = re.search(r"^typedef (\w+) T;$", code, re.MULTILINE)[1]
             assert code == kernel(name).source(variant)
             return lambda grid, block, args: self._launch(kernel(name), variant, grid, block, args)
 
-        return SimpleNamespace(get_function=get_function)
+        return SimpleNamespace(compile=compile, get_function=get_function)
 
     def _launch(self, compiled, variant, grid, block, arguments):
         if not (type(grid) is tuple and len(grid) == 1 and 0 < grid[0] < 2**31):

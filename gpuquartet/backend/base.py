@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import LimitError
-from .memory import format_size, host_budget, resident_memory
+from .memory import UNLIMITED, address_room, format_size, host_budget, resident_memory
 from .monitor import Monitor
 from .signature import Kernel, kernel
 
@@ -26,7 +26,8 @@ class Backend:
         self.xp: Any = np
         self.monitor = monitor or Monitor()
         self.max_memory = max_memory
-        self.host_budget = min(host_budget(), max_memory or 1 << 62)
+        self.host_budget = min(host_budget(), max_memory or UNLIMITED)
+        self._has_address_limit = address_room() < UNLIMITED
         self.passed_over: list[str] = []  # why `auto` did not take the backends before this one
 
     def describe(self) -> str:
@@ -46,7 +47,8 @@ class Backend:
         return self.host_room()
 
     def host_room(self) -> int:
-        return self.host_budget - resident_memory()
+        room = self.host_budget - resident_memory()
+        return min(room, address_room()) if self._has_address_limit else room
 
     def require(self, size: float, what: str, advice: str, *, on_host: bool = False) -> None:
         """Refuse work whose arrays would not fit, before they are allocated."""
@@ -62,7 +64,10 @@ class Backend:
         """Turn what the libraries below raise into one sentence."""
         try:
             yield
-        except MemoryError as error:
+        except (MemoryError, ImportError) as error:
+            # The loader's words for a library that finds no address space.
+            if isinstance(error, ImportError) and "failed to map segment" not in str(error):
+                raise
             raise LimitError(
                 f"the {self.name} backend ran out of memory; set --max-memory to what is really "
                 "free, so that a method that fits is chosen"
@@ -70,6 +75,10 @@ class Backend:
 
     def slots(self, blocks: int, bytes_each: int) -> int:
         """How many blocks run at once when each needs scratch; see SLOT in portable.cuh."""
+        return 1
+
+    def blocks_to_fill(self, name: str) -> int:
+        """The fewest blocks of a kernel that keep the whole device busy."""
         return 1
 
     def launch(

@@ -1,6 +1,7 @@
 """The `cpu` backend: the kernels as compiled by the package build, run on NumPy arrays."""
 
 import ctypes
+import math
 import os
 from functools import cache
 from typing import Any
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import BackendError
+from . import control_groups
 from .base import Backend
+from .memory import address_room
 from .monitor import Monitor
 from .signature import Kernel, kernel_folder
 
 LEVELS = ("baseline", "avx2", "avx512")
 COST_OF_A_THREAD = 2e4  # less work than this is done before another thread has noticed
+STACK_OF_A_THREAD = 1 << 20  # as in kernels/cpu/threads.h
 
 
 def _library_path() -> str:
@@ -44,7 +48,8 @@ def supported_levels() -> tuple[str, ...]:
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *map(math.ceil, control_groups.cpu_quotas())])
 
 
 def pack_cells(values: list[Any]) -> bytes:
@@ -70,14 +75,20 @@ class CpuBackend(Backend):
     ) -> None:
         super().__init__(max_memory=max_memory, monitor=monitor)
         self.level = supported_levels()[-1]
-        self.threads = self.copies = threads or available_cores()
-        self.launch_cost *= min(self.threads, available_cores())
+        cores = available_cores()
+        # Under a limit on address space, most of it is kept for arrays.
+        affordable = max(1, address_room() // 8 // STACK_OF_A_THREAD)
+        self.threads = self.copies = min(threads or cores, affordable)
+        self.launch_cost *= min(self.threads, cores)
 
     def describe(self) -> str:
         return f"{self.level}, {self.threads} thread{'s' * (self.threads > 1)}"
 
     def slots(self, blocks: int, bytes_each: int) -> int:
         return max(1, min(self.threads, blocks, self.room() // 2 // max(bytes_each, 1)))
+
+    def blocks_to_fill(self, name: str) -> int:
+        return self.threads
 
     def _window_size(self, cost: float, slots: int) -> int:
         return max(self.threads, super()._window_size(cost, slots))

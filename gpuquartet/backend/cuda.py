@@ -1,27 +1,31 @@
 """The `cuda` backend: the kernels as compiled by NVRTC, run through CuPy."""
 
+import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..errors import BackendError
 from .base import Array, Backend
+from .driver import NO_DEVICE, OLD_DRIVER
+from .memory import USABLE_SHARE
 from .monitor import Monitor
-from .signature import Kernel
+from .signature import Kernel, kernel
 
-# Generic lambdas count as host code without the last option.
-NVRTC_OPTIONS = ("--std=c++17", "--fmad=false", "--device-as-default-execution-space")
+# CuPy adds C++17 and --device-as-default-execution-space, which generic lambdas need. NVRTC 12.1
+# to 12.8 refuse an option that is given twice.
+NVRTC_OPTIONS = ("--fmad=false",)
 PROBE = 'extern "C" __global__ void probe(int* out) { *out = 7; }'
 MAX_GRID = 2**31 - 1
 BLOCKS_PER_MULTIPROCESSOR = 16
 # A cautious guess at simple operations a second, so that a launch stays far below the two seconds
 # after which Windows resets a card that drives a display.
 COST_PER_MULTIPROCESSOR = 5e8
-NO_DEVICE, OLD_DRIVER = 100, 35  # CUDA's error codes
+BUSY_THREADS_PER_MULTIPROCESSOR = 1024
+COMPILING = "compiling kernels for this GPU, which makes this run slower; later runs reuse them"
 
 
 def import_cupy() -> tuple[Any, Any]:
@@ -30,8 +34,9 @@ def import_cupy() -> tuple[Any, Any]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the probe explains a broken installation better
             import cupy
-    except ImportError as error:
-        cause = "is not installed" if error.name == "cupy" else f"does not load ({_gist(error)})"
+    except Exception as error:  # loading CUDA's libraries and making CuPy's cache can fail too
+        is_absent = isinstance(error, ImportError) and error.name == "cupy"
+        cause = "is not installed" if is_absent else f"does not load ({_gist(error)})"
         raise BackendError(
             f"CuPy {cause}; for an NVIDIA GPU install gpuquartet's extra cuda12 or cuda13"
         ) from error
@@ -43,7 +48,14 @@ def import_cupy() -> tuple[Any, Any]:
 
 def _gist(error: BaseException) -> str:
     lines = [line.strip() for line in str(error).splitlines() if line.strip(" =")]
-    return next((line for line in lines if "error" in line.lower()), lines[0] if lines else "")
+    lines = lines or [type(error).__name__]
+    return next((line for line in lines if "error" in line.lower()), lines[0])
+
+
+def _came_through_cupy(error: BaseException) -> bool:
+    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    packages = {frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames}
+    return not packages.isdisjoint(("cupy", "cupy_backends", "cupyx"))
 
 
 def _require_device(cupy: Any) -> None:
@@ -67,10 +79,24 @@ def _require_device(cupy: Any) -> None:
     )
 
 
-@cache
-def _compiled(cupy: Any, name: str, source: str, device: int) -> Any:
+_FUNCTIONS: dict[tuple[Any, int, str, str], Any] = {}  # by CuPy, device, kernel and variant
+
+
+class _CompilerLog:
+    """CuPy writes here, if only an empty text, just when its cache on disk lacks the kernel."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+
+    def write(self, text: str) -> None:
+        self._monitor.say_once(COMPILING)
+
+
+def _compile(cupy: Any, name: str, source: str, monitor: Monitor) -> Any:
     try:
-        return cupy.RawModule(code=source, options=NVRTC_OPTIONS).get_function(name)
+        module = cupy.RawModule(code=source, options=NVRTC_OPTIONS)
+        module.compile(log_stream=_CompilerLog(monitor))
+        return module.get_function(name)
     except cupy.cuda.compiler.CompileException as error:
         raise BackendError(
             f"the kernel {name} does not compile for this GPU ({_gist(error)}); use --backend cpu "
@@ -90,10 +116,12 @@ class CudaBackend(Backend):
             self.device = cupy.cuda.runtime.getDevice()
             self.properties = cupy.cuda.runtime.getDeviceProperties(self.device)
             answer = xp.zeros(1, dtype=xp.int32)
-            _compiled(cupy, "probe", PROBE, self.device)((1,), (1,), (answer,))
+            self._function("probe", "void", lambda _: PROBE)((1,), (1,), (answer,))
             # CuPy's own kernels need the CUDA headers, which ours do not.
             working = int(self.to_host(xp.sum(answer))) == 7
-        except (RuntimeError, MemoryError, OSError, cupy.cuda.compiler.CompileException) as error:
+        except Exception as error:
+            if not (isinstance(error, MemoryError | OSError) or self._is_failure(error)):
+                raise
             raise BackendError(
                 f"CuPy cannot run a kernel ({_gist(error)}); the extras cuda12 and cuda13 install "
                 "all that it needs but the driver"
@@ -103,6 +131,20 @@ class CudaBackend(Backend):
         self.multiprocessors = self.properties["multiProcessorCount"]
         self.launch_cost = COST_PER_MULTIPROCESSOR * self.multiprocessors
         self._unwaited_launches = 0.0
+
+    def _function(self, name: str, variant: str, source: Callable[[str], str]) -> Any:
+        key = self.cupy, self.device, name, variant
+        if key not in _FUNCTIONS:
+            _FUNCTIONS[key] = _compile(self.cupy, name, source(variant), self.monitor)
+        return _FUNCTIONS[key]
+
+    def _is_failure(self, error: Exception) -> bool:
+        """CUDA, Thrust and cuBLAS raise RuntimeErrors, and CuPy compiles its kernels in mid-run.
+
+        A library that it loads late, or a cache that it cannot write, may raise anything.
+        """
+        kinds = RuntimeError, self.cupy.cuda.compiler.CompileException
+        return isinstance(error, kinds) or _came_through_cupy(error)
 
     def describe(self) -> str:
         return (
@@ -124,16 +166,19 @@ class CudaBackend(Backend):
 
     def room(self) -> int:
         pool = self.cupy.get_default_memory_pool()
-        free = int(0.9 * (self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()))
-        return min(free, self.max_memory - pool.used_bytes()) if self.max_memory else free
+        free = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+        if self.max_memory:
+            free = min(free, self.max_memory - pool.used_bytes())
+        return int(USABLE_SHARE * free)
 
     @contextmanager
     def clear_errors(self) -> Iterator[None]:
-        cuda = self.cupy.cuda
         try:
             with super().clear_errors():
                 yield
-        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+        except Exception as error:
+            if not self._is_failure(error):
+                raise
             raise BackendError(
                 f"the GPU failed ({_gist(error)}); use --backend cpu and report the output of "
                 "`gpuquartet doctor`"
@@ -142,6 +187,10 @@ class CudaBackend(Backend):
     def slots(self, blocks: int, bytes_each: int) -> int:
         resident = BLOCKS_PER_MULTIPROCESSOR * self.multiprocessors
         return max(1, min(blocks, resident, self.room() // 2 // max(bytes_each, 1)))
+
+    def blocks_to_fill(self, name: str) -> int:
+        each = BUSY_THREADS_PER_MULTIPROCESSOR // kernel(name).constants["THREADS"]
+        return int(self.multiprocessors * min(each, BLOCKS_PER_MULTIPROCESSOR))
 
     def _window_size(self, cost: float, slots: int) -> int:
         # A window takes as long as one block until every multiprocessor has some.
@@ -157,7 +206,7 @@ class CudaBackend(Backend):
         cost: float,
         slots: int,
     ) -> None:
-        function = _compiled(self.cupy, kernel.name, kernel.source(variant), self.device)
+        function = self._function(kernel.name, variant, kernel.source)
         function((len(window),), (kernel.constants["THREADS"],), (np.int64(window.start), *values))
         # Launches only queue. Never more than one full launch waits there, so that Ctrl-C and the
         # time limit are prompt, and queued launches do not share one watchdog period.

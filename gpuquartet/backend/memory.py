@@ -1,12 +1,20 @@
 """How much memory the process has and uses."""
 
-import os
 import re
-from contextlib import suppress
+from functools import cache
+from importlib import import_module
+
+import numpy as np
 
 from ..errors import InputError
+from . import control_groups
 
 _UNITS = "KMGT"
+UNLIMITED = 1 << 62
+USABLE_SHARE = 0.9  # the rest is for what no plan counts
+# Address space for small arrays, Python's objects and late imports, which no plan counts either.
+SPARE_ADDRESS_SPACE = 12 << 20
+BLAS_BUFFER = 32 << 20
 
 
 def parse_size(size: int | str) -> int:
@@ -22,41 +30,50 @@ def format_size(size: float) -> str:
     return f"{size / 1024**power:,.1f} {_UNITS[power - 1]}B" if power else f"{size:.0f} bytes"
 
 
-def _number_in(path: str, pattern: str) -> int | None:
-    with suppress(OSError), open(path, encoding="ascii", errors="replace") as file:
-        if match := re.search(pattern, file.read(), re.MULTILINE):
-            return int(match[1])
-    return None
-
-
 def resident_memory() -> int:
-    """What the process holds now; 0 where the system does not say."""
-    return 1024 * (_number_in("/proc/self/status", r"^VmRSS:\s*(\d+)") or 0)
+    """What the process holds now."""
+    import psutil
 
-
-def _control_group_limits() -> list[int]:
-    """Containers and SLURM cap memory through this process's control group or one above it."""
-    limits: list[int | None] = []
-    with suppress(OSError), open("/proc/self/cgroup", encoding="utf-8") as file:
-        for kind, group in re.findall(r"^\d+:(memory|):(/.*)$", file.read(), re.MULTILINE):
-            name = "memory.limit_in_bytes" if kind else "memory.max"
-            parts = group.split("/")
-            for depth in range(len(parts)):
-                folder = os.path.join("/sys/fs/cgroup", kind, *parts[: depth + 1])
-                limits.append(_number_in(os.path.join(folder, name), r"^(\d+)"))
-    return [limit for limit in limits if limit]
+    return int(psutil.Process().memory_info().rss)
 
 
 def host_budget() -> int:
     """The most that this process can hold without swapping or being killed."""
-    held = resident_memory()
-    if free := _number_in("/proc/meminfo", r"^MemAvailable:\s*(\d+)"):
-        limits = [held + 1024 * free]
-    elif hasattr(os, "sysconf"):
-        limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    else:
-        limits = [8 << 30]
-    if address_space := _number_in("/proc/self/limits", r"^Max address space\s*(\d+)"):
-        mapped = 1024 * (_number_in("/proc/self/status", r"^VmSize:\s*(\d+)") or 0)
-        limits.append(address_space - mapped + held)
-    return int(0.9 * min(limits + _control_group_limits()))
+    import psutil
+
+    free = min([psutil.virtual_memory().available, *control_groups.free_memory()])
+    return int(USABLE_SHARE * (resident_memory() + free))
+
+
+def _unmapped() -> int:
+    """What is left under `ulimit -v` and `ulimit -d`, on the systems that enforce them."""
+    import psutil
+
+    process = psutil.Process()
+    if not hasattr(process, "rlimit"):
+        return UNLIMITED
+    left = UNLIMITED
+    for kind, field in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
+        if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+            left = min(left, limit - getattr(process.memory_info(), field))
+    return left
+
+
+@cache
+def _map_libraries() -> None:
+    """Before arrays take the space: later, an import would fail and BLAS would end the process."""
+    import_module("numpy.random")
+    if _unmapped() > BLAS_BUFFER + SPARE_ADDRESS_SPACE:
+        square = np.ones((128, 128))
+        np.matmul(square, square)
+
+
+def address_room() -> int:
+    """Bytes of arrays that a limit on address space still allows.
+
+    Such a limit counts libraries, stacks and buffers whole, however little of them is resident.
+    """
+    if _unmapped() == UNLIMITED:
+        return UNLIMITED
+    _map_libraries()
+    return int(USABLE_SHARE * (_unmapped() - SPARE_ADDRESS_SPACE))

@@ -1,12 +1,10 @@
 """Progress, the time limit and the time spent in each stage."""
 
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
-QUIET_SECONDS = 1.0
+from .progress import open_display
 
 
 class OutOfTime(Exception):
@@ -17,12 +15,12 @@ class Monitor:
     def __init__(self, *, progress: bool = False, time_limit: float | None = None) -> None:
         self.seconds: dict[str, float] = {}
         self.timed_out = False
-        self._progress = progress
+        self._display = open_display() if progress else None
         self._started = self._stage_started = time.monotonic()
         self._deadline = None if time_limit is None else self._started + time_limit
         self._may_stop = self._hushed = False
         self._stage = ""
-        self._bar: Any = None
+        self._said: set[str] = set()
 
     @property
     def has_time_limit(self) -> bool:
@@ -45,9 +43,8 @@ class Monitor:
         if self._stage:
             self.seconds[self._stage] = self.seconds.get(self._stage, 0) + now - self._stage_started
         self._stage, self._stage_started = name, now
-        if self._bar is not None:
-            self._bar.close()
-            self._bar = None
+        if self._display is not None:
+            self._display.end_stage()
 
     @contextmanager
     def hushed(self) -> Iterator[None]:
@@ -77,29 +74,11 @@ class Monitor:
         now = time.monotonic()
         if self._may_stop and self._deadline is not None and now > self._deadline:
             raise OutOfTime
-        if (
-            self._hushed
-            or not (self._progress and self._stage)
-            or now < self._started + QUIET_SECONDS
-        ):
-            return
-        if self._bar is None:
-            from tqdm import tqdm
+        if self._display is not None and self._stage and not self._hushed:
+            self._display.show(self._stage, now - self._started, done, status)
 
-            # A log file gets a line now and then; a terminal gets a live bar.
-            self._bar = tqdm(
-                total=1,
-                desc=self._stage,
-                bar_format="{desc}: {elapsed}{postfix}",
-                leave=not sys.stderr.isatty(),
-                miniters=0,
-                delay=0.5,
-                mininterval=0.2 if sys.stderr.isatty() else 2,
-            )
-        if done is not None:
-            self._bar.bar_format = "{desc}: {percentage:3.0f}%|{bar:30}| {elapsed}{postfix}"
-        if status is not None:
-            self._bar.set_postfix_str(status, refresh=False)
-        shown = self._bar.update(0 if done is None else min(done, 1) - self._bar.n)
-        if shown and not sys.stderr.isatty():
-            self._bar.mininterval = 60
+    def say_once(self, line: str) -> None:
+        """Something that explains a wait, and so cannot be left for the summary."""
+        if self._display is not None and line not in self._said:
+            self._said.add(line)
+            self._display.say(line)

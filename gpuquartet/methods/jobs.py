@@ -1,11 +1,12 @@
 """Opening the backend, the checkpoint and the cluster for one call."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypedDict, TypeVar
 
-from ..backend import Monitor, open_backend
-from ..backend.cpu import has_library
+from ..backend import Monitor, host_backend_name, open_backend
+from ..backend.cluster import Cluster, ClusterError
 from ..backend.job import Job
 from ..backend.memory import parse_size
 from ..errors import BackendError, InputError, LimitError
@@ -27,8 +28,13 @@ class RunOptions(TypedDict, total=False):
 
 @contextmanager
 def open_job(
-    options: RunOptions, time_limit: float | None = None, effort: float = 1
+    options: RunOptions,
+    time_limit: float | None = None,
+    effort: float = 1,
+    *,
+    seconds: float = math.inf,
 ) -> Iterator[Job]:
+    """`seconds` estimates the job's time on two cores; `auto` starts no GPU for a short one."""
     if unknown := options.keys() - RunOptions.__annotations__.keys():
         raise InputError(f"unknown option {unknown.pop()!r}")
     threads, seed, size = options.get("threads"), options.get("seed", 0), options.get("max_memory")
@@ -42,13 +48,12 @@ def open_job(
         # With a cluster, the named backend is the workers', and this process takes what it has.
         address = options.get("scheduler")
         own = "auto" if address and name == "cuda" else name
-        job = Job(
-            open_backend(own, threads=threads, max_memory=max_memory, monitor=monitor), seed, effort
+        backend = open_backend(
+            own, threads=threads, max_memory=max_memory, monitor=monitor, seconds=seconds
         )
+        job = Job(backend, seed, effort)
         job.notes += job.backend.passed_over
         if address:
-            from ..backend.cluster import Cluster
-
             job.cluster = Cluster(address, name=name, threads=threads, max_memory=max_memory)
     try:
         with job.backend.clear_errors():
@@ -63,18 +68,24 @@ def run_job(
     options: RunOptions,
     time_limit: float | None = None,
     effort: float = 1,
+    *,
+    seconds: float = math.inf,
 ) -> Outcome:
     """Under `auto`, work that the GPU cannot finish starts again on the CPU."""
     on_gpu = False
     try:
-        with open_job(options, time_limit, effort) as job:
+        with open_job(options, time_limit, effort, seconds=seconds) as job:
             on_gpu = job.backend.name == "cuda"
             return work(job)
     except (BackendError, LimitError) as error:
-        if not on_gpu or options.get("backend", "auto") != "auto":
+        if (
+            not on_gpu
+            or options.get("backend", "auto") != "auto"
+            or isinstance(error, ClusterError)
+        ):
             raise
         reason = f"the cuda backend gave up: {error}"
     left = time_limit and max(time_limit - sum(job.monitor.seconds.values()), 0)
-    with open_job(options | {"backend": "cpu" if has_library() else "numpy"}, left, effort) as job:
+    with open_job(options | {"backend": host_backend_name()}, left, effort) as job:
         job.notes.append(reason)
         return work(job)

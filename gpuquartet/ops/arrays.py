@@ -51,15 +51,22 @@ def running_sum(xp: Any, values: Array) -> Array:
 
 
 def scatter_add(xp: Any, target: Array, index: Array, values: Array) -> None:
-    """`target[index] += values` on a flat integer array, with repeated indices adding up."""
+    """`target[index] += values` on a flat integer array, with repeated indices adding up.
+
+    The memory that it takes beside its arguments is bounded, whatever their sizes.
+    """
     if xp is np:
         np.add.at(target, index, values.astype(target.dtype, copy=False))
         return
-    order = xp.argsort(index)
-    sums = running_sum(xp, xp.take(values, order))
-    cuts = xp.searchsorted(xp.take(index, order), xp.arange(target.shape[0] + 1, dtype=index.dtype))
-    totals = xp.take(sums, cuts)
-    target += xp.astype(totals[1:] - totals[:-1], target.dtype)
+    # CuPy's own `add.at` takes no 8- or 16-bit integers.
+    for first in range(0, index.shape[0], WINDOW):
+        batch = slice(first, min(first + WINDOW, index.shape[0]))
+        order = xp.argsort(index[batch])
+        places, sums = xp.take(index[batch], order), running_sum(xp, xp.take(values[batch], order))
+        totals = xp.take(sums, xp.searchsorted(places, places, side="right"))
+        totals -= xp.take(sums, xp.searchsorted(places, places))
+        # The one step outside the array API. A repeated place gets the same value each time.
+        target[places] = xp.take(target, places) + xp.astype(totals, target.dtype)
 
 
 def popcount(xp: Any, words: Array) -> Array:

@@ -4,7 +4,7 @@ import pytest
 import gpuquartet as gq
 from examples import messy_genes
 from gpuquartet import limits
-from gpuquartet.backend import cpu, open_backend
+from gpuquartet.backend import cpu, driver, open_backend
 from gpuquartet.backend.memory import parse_size
 from gpuquartet.backend.signature import kernel
 from gpuquartet.ops.conservative import scores
@@ -50,7 +50,7 @@ def test_python_and_the_kernels_agree_on_their_limits():
 def test_without_the_compiled_library_auto_takes_numpy_and_says_so(monkeypatch, tmp_path):
     monkeypatch.setattr(cpu, "kernel_folder", lambda: tmp_path)
     monkeypatch.setattr(cpu, "_library", cpu._library.__wrapped__)
-    monkeypatch.setattr("gpuquartet.backend.CudaBackend", cpu.CpuBackend)
+    monkeypatch.setattr(driver, "has_card", lambda: False)
     result = gq.infer(messy_genes(6, 5, 0))
     assert result.backend == "numpy" and "without a C++ compiler" in result.summary()
     with pytest.raises(gq.BackendError):
