@@ -1,8 +1,10 @@
 import math
 from collections import Counter
+from io import StringIO
 
 import numpy as np
 import pytest
+from Bio import Phylo
 
 import gpuquartet as gq
 from gpuquartet.io.newick import parse_model_tree
@@ -90,3 +92,42 @@ def test_missing_taxa_individuals_and_seeds():
         == gene_trees(species, 2, seed=1)
         != gene_trees(species, 2, seed=2)
     )
+
+
+def test_estimated_trees_are_the_true_ones_when_sites_abound():
+    species = model_tree(12, height=3)
+    true = gq.read(gene_trees(species, 20, missing=0.2))
+    estimated = gq.read(gene_trees(species, 20, missing=0.2, sites=10**9, rate=1e-4))
+    assert list(estimated) == list(true)
+
+
+def test_the_labels_of_estimated_trees_tell_of_their_errors():
+    species = model_tree(20, height=4)
+    right, labels = [], []
+    for true, text in zip(
+        gq.read(gene_trees(species, 150)), gene_trees(species, 150, sites=200), strict=True
+    ):
+        for clade in Phylo.read(StringIO(text), "newick").get_nonterminals()[1:]:
+            side = frozenset(tip.name for tip in clade.get_terminals())
+            right.append(bool({side, frozenset(true.taxa) - side} & true.splits()))
+            labels.append(clade.confidence)
+    right, labels = np.array(right), np.array(labels)
+    assert len(labels) == 150 * 17
+    assert right[labels < 50].mean() < 0.4 < 0.85 < right[labels >= 95].mean()
+
+
+def test_estimated_lengths_are_the_rate_times_the_true_ones():
+    species = model_tree(10, height=3)
+
+    def total(trees):
+        return sum(Phylo.read(StringIO(text), "newick").total_branch_length() for text in trees)
+
+    assert total(gene_trees(species, 400, sites=500, rate=0.02)) == pytest.approx(
+        0.02 * total(gene_trees(species, 400)), rel=0.07
+    )
+
+
+@pytest.mark.parametrize("options", [{"rate": 0.1}, {"sites": 0}, {"sites": 9, "rate": -1}])
+def test_bad_settings_of_estimation_are_refused(options):
+    with pytest.raises(gq.InputError, match=r"sites|rate"):
+        gene_trees(model_tree(5), 1, **options)
