@@ -16,10 +16,33 @@ if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
   return()
 endif()
 
+option(PORTABLE "Tune for every processor, as for a wheel, and not only for this one" OFF)
+
+# A build runs on every processor of its family, since a cluster's nodes may differ from the one
+# that installs. But only a portable build spends time on AVX-512 where this processor lacks it, or
+# on tuning the baseline where it has AVX2.
 set(levels baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+set(lowest_tuned_level 0)
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" is_x86)
+if(is_x86)
   list(APPEND levels avx2 avx512)
+  if(NOT PORTABLE AND NOT CMAKE_CROSSCOMPILING)
+    file(CONFIGURE OUTPUT level.cpp CONTENT
+      "#include \"${CMAKE_SOURCE_DIR}/kernels/cpu/level.h\"\nint main() { return processor_level(); }")
+    try_run(own_level level_compiles ${CMAKE_BINARY_DIR} ${CMAKE_BINARY_DIR}/level.cpp
+      CXX_STANDARD 17)
+    if(own_level MATCHES "^[01]$")
+      list(REMOVE_ITEM levels avx512)
+    endif()
+    if(own_level MATCHES "^[12]$")
+      set(lowest_tuned_level 1)
+      set(flags_baseline -O1 -DUNTUNED)
+    endif()
+  endif()
 endif()
+list(LENGTH levels level_count)
+math(EXPR highest_level "${level_count} - 1")
 set(flags_avx2 -mavx2 -mfma -mbmi -mbmi2 -mpopcnt)
 set(flags_avx512 ${flags_avx2} -mavx512f -mavx512bw -mavx512dq -mavx512vl -mavx512vpopcntdq)
 
@@ -46,14 +69,23 @@ foreach(kernel ${kernels})
   endforeach()
 endforeach()
 
-find_package(Threads REQUIRED)
 add_library(kernels MODULE kernels/cpu/grid.cpp ${units})
-set_target_properties(kernels PROPERTIES PREFIX "" OUTPUT_NAME cpu_kernels SUFFIX .so)
+# ctypes loads a library of any name, so every system has the same.
+set_target_properties(kernels PROPERTIES PREFIX "" OUTPUT_NAME cpu_kernels SUFFIX .so
+  CXX_VISIBILITY_PRESET hidden)
+set_source_files_properties(kernels/cpu/grid.cpp PROPERTIES COMPILE_DEFINITIONS
+  "LOWEST_TUNED_LEVEL=${lowest_tuned_level};HIGHEST_LEVEL=${highest_level}")
 target_compile_features(kernels PRIVATE cxx_std_17)
 target_include_directories(kernels PRIVATE kernels)
 # No kernel sees an infinity or a NaN, so minima may be vectorised. Sums are never reordered, and
 # products never fused with them, so floating point gives the same bits on every backend.
 target_compile_options(kernels PRIVATE -O3 -fopenmp-simd -ffinite-math-only -fno-signed-zeros
   -fno-math-errno -fno-trapping-math -ffp-contract=off)
-target_link_libraries(kernels PRIVATE Threads::Threads)
+# Nothing needs the C++ run-time library, and a frame fits a helper's stack; see cpu/system.h.
+target_compile_options(kernels PRIVATE -fno-exceptions -fno-rtti -Wframe-larger-than=524288
+  $<$<CXX_COMPILER_ID:GNU>:-Werror=frame-larger-than=524288>)
+if(NOT WIN32)
+  find_package(Threads REQUIRED)
+  target_link_libraries(kernels PRIVATE Threads::Threads)
+endif()
 install(TARGETS kernels DESTINATION gpuquartet/kernels)

@@ -36,8 +36,13 @@ DEVICE i64 atomic_add(i64* to, i64 x) { return (i64)atomicAdd((u64*)to, (u64)x);
 DEVICE void atomic_min(i32* to, i32 x) { atomicMin(to, x); }
 DEVICE void atomic_min(f64* to, f64 x) { atomicMin((i64*)to, __double_as_longlong(x)); }  // x >= 0
 #else
+#if defined(UNTUNED)  // built only so that an older processor still works, and so built quickly
+#define DEVICE [[maybe_unused]] static inline
+#define UNROLL
+#else
 #define DEVICE [[maybe_unused]] static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
+#endif
 #define ROLLED
 DEVICE i32 popcount(u32 x) { return __builtin_popcount(x); }
 DEVICE i32 lowest_bit(u32 x) { return __builtin_ctz(x); }

@@ -53,6 +53,6 @@ def open_backend(
         except BackendError as error:
             passed_over.append(f"the {candidate} backend is unavailable: {error}")
         else:
-            backend.passed_over = passed_over
+            backend.passed_over[:0] = passed_over
             return backend
     raise BackendError(passed_over[-1])

@@ -28,7 +28,7 @@ class Backend:
         self.max_memory = max_memory
         self.host_budget = min(host_budget(), max_memory or UNLIMITED)
         self._has_address_limit = address_room() < UNLIMITED
-        self.passed_over: list[str] = []  # why `auto` did not take the backends before this one
+        self.passed_over: list[str] = []  # why nothing faster is used
 
     def describe(self) -> str:
         return f"NumPy {np.__version__}"

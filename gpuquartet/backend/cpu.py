@@ -17,7 +17,7 @@ from .signature import Kernel, kernel_folder
 
 LEVELS = ("baseline", "avx2", "avx512")
 COST_OF_A_THREAD = 2e4  # less work than this is done before another thread has noticed
-STACK_OF_A_THREAD = 1 << 20  # as in kernels/cpu/threads.h
+STACK_OF_A_THREAD = 1 << 20  # as in kernels/cpu/system.h
 
 
 def _library_path() -> str:
@@ -75,6 +75,11 @@ class CpuBackend(Backend):
     ) -> None:
         super().__init__(max_memory=max_memory, monitor=monitor)
         self.level = supported_levels()[-1]
+        if LEVELS.index(self.level) < _library().lowest_tuned_level():
+            self.passed_over.append(
+                "gpuquartet was installed on a newer processor and is several times slower on this "
+                "one; reinstall it with GPUQUARTET_PORTABLE=1 in the environment"
+            )
         cores = available_cores()
         # Under a limit on address space, most of it is kept for arrays.
         affordable = max(1, address_room() // 8 // STACK_OF_A_THREAD)

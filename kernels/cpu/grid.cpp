@@ -2,104 +2,104 @@
 //
 // Many launches last under a millisecond, which is about what waking an idle core takes in a
 // virtual machine. So helpers stay, spin briefly between launches, and are never waited for unless
-// they have taken blocks.
-#include <unistd.h>
+// they have joined one. They never call malloc or free, for which glibc would give each of them
+// 64 MB of address space.
+#include <stdint.h>
 
-#include <algorithm>
 #include <atomic>
-#include <chrono>
-#include <condition_variable>
-#include <cstdint>
-#include <exception>
-#include <memory>
-#include <mutex>
-#include <thread>
+
+#include "exported.h"
+#include "level.h"
+#include "system.h"
 
 namespace {
 
 using Entry = void (*)(int64_t block, int64_t slot, const int64_t* cells);
-constexpr std::chrono::milliseconds SPIN(2);
+constexpr double SECONDS_TO_SPIN = 0.002;
+constexpr int64_t LONGEST_RUN = 256;
 
+// Lives on its caller's stack.
 struct Launch {
     Entry entry;
     const int64_t* cells;
     int64_t first, count, threads;
-    std::atomic<int64_t> slots{1}, taken{0}, done{0};
+    int64_t slots = 1;  // guarded by the pool's lock
+    std::atomic<int64_t> taken{0}, helpers_at_work{0};
+
+    bool has_place() const { return slots < threads && taken < count; }
 
     void work(int64_t slot) {
         // Neighbouring blocks share data, so a thread takes a run of them at a time.
-        const int64_t run = std::clamp<int64_t>(count / (threads * 64), 1, 256);
-        for (int64_t start; (start = taken.fetch_add(run)) < count;) {
-            const int64_t stop = std::min(count, start + run);
-            for (int64_t block = start; block < stop; block++) entry(first + block, slot, cells);
-            done += stop - start;
-        }
+        const int64_t share = count / (threads * 64);
+        const int64_t run = share < 1 ? 1 : share > LONGEST_RUN ? LONGEST_RUN : share;
+        for (int64_t start; (start = taken.fetch_add(run)) < count;)
+            for (int64_t block = start; block < start + run && block < count; block++)
+                entry(first + block, slot, cells);
     }
 };
 
 // Helpers join the newest launch. A caller finishes its own, so concurrent callers are safe.
 struct Pool {
-    const pid_t process = getpid();
-    std::mutex mutex;
-    std::condition_variable posted;
-    std::shared_ptr<Launch> newest;
-    std::atomic<int64_t> launches{0};
+    Signal posted;
+    Launch* newest = nullptr;
     int64_t helpers = 0;
+} pool;
+std::atomic<int64_t> launches{0};
 
-    void help() {
-        for (int64_t seen = 0;;) {
-            const auto until = std::chrono::steady_clock::now() + SPIN;
-            while (launches == seen && std::chrono::steady_clock::now() < until)
-                std::this_thread::yield();
-            std::unique_lock<std::mutex> lock(mutex);
-            posted.wait(lock, [&] { return launches != seen; });
-            seen = launches;
-            const std::shared_ptr<Launch> launch = newest;
-            lock.unlock();
-            if (const int64_t slot = launch->slots++; slot < launch->threads) launch->work(slot);
+void help() {
+    for (int64_t seen = 0;;) {
+        const double until = seconds_now() + SECONDS_TO_SPIN;
+        while (launches == seen && seconds_now() < until) yield_core();
+        pool.posted.lock();
+        while (launches == seen) pool.posted.wait();
+        seen = launches;
+        Launch* const launch = pool.newest;
+        const int64_t slot = launch && launch->has_place() ? launch->slots++ : 0;
+        if (slot) launch->helpers_at_work++;
+        pool.posted.unlock();
+        if (slot) {
+            launch->work(slot);
+            launch->helpers_at_work--;
         }
     }
+}
 
-    void post(const std::shared_ptr<Launch>& launch) {
-        std::lock_guard<std::mutex> lock(mutex);
-        newest = launch;
-        launches++;
-        posted.notify_all();
-        try {
-            for (; helpers < launch->threads - 1; helpers++)
-                std::thread(&Pool::help, this).detach();
-        } catch (const std::exception&) {
-            // Under a limit on threads or memory, those that did start do all the work.
-        }
-    }
-};
+void post(Launch& launch) {
+    pool.posted.lock();
+    pool.newest = &launch;
+    // Under a limit on threads or memory, those that did start do all the work.
+    while (pool.helpers < launch.threads - 1 && start_thread<help>()) pool.helpers++;
+    launches++;
+    pool.posted.unlock();
+    pool.posted.wake_all();
+}
 
-// Never freed, since helpers outlive every caller. A forked child has no helpers, and starts anew.
-Pool& pool() {
-    static std::atomic<Pool*> current{nullptr};
-    Pool* found = current;
-    if (!found || found->process != getpid()) current = found = new Pool;
-    return *found;
+void withdraw(Launch& launch) {
+    pool.posted.lock();
+    if (pool.newest == &launch) pool.newest = nullptr;
+    pool.posted.unlock();
+    while (launch.helpers_at_work) yield_core();
+}
+
+// A forked child has no helpers, and the lock may have been held by one.
+__attribute__((constructor)) void start_anew_in_children() {
+    after_fork([] { pool = Pool(); });
 }
 
 }  // namespace
 
-extern "C" void run_grid(
+EXPORTED void run_grid(
     Entry entry, const int64_t* cells, int64_t first, int64_t count, int64_t threads) {
-    const std::shared_ptr<Launch> launch(new Launch{entry, cells, first, count, threads});
-    if (threads > 1) pool().post(launch);
-    launch->work(0);
-    while (launch->done < count) std::this_thread::yield();
+    Launch launch{entry, cells, first, count, threads};
+    if (threads > 1) post(launch);
+    launch.work(0);
+    if (threads > 1) withdraw(launch);
 }
 
-// 0 for baseline, 1 for AVX2, 2 for AVX-512; the features are those in CMakeLists.txt.
-extern "C" int instruction_level() {
-#if defined(__x86_64__)
-#define HAS __builtin_cpu_supports
-    if (!(HAS("avx2") && HAS("fma") && HAS("bmi") && HAS("bmi2") && HAS("popcnt"))) return 0;
-    return 1 + (HAS("avx512f") && HAS("avx512bw") && HAS("avx512dq") && HAS("avx512vl") &&
-                HAS("avx512vpopcntdq"));
-#else
-    return 0;
-#endif
+// The build defines the lowest level that it tuned, and the highest that it compiled.
+EXPORTED int lowest_tuned_level() { return LOWEST_TUNED_LEVEL; }
+
+EXPORTED int instruction_level() {
+    const int level = processor_level();
+    return level < HIGHEST_LEVEL ? level : HIGHEST_LEVEL;
 }
