@@ -64,6 +64,7 @@ def test_each_instruction_set_in_short_windows(name):
         check(backend, name, trials(name, (5, 14, 15, 16, 17), (36,)))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("sanitizer", FLAGS)
 @pytest.mark.parametrize("name", CASES)
 def test_real_threads_under_sanitizers(plug_in, name, sanitizer):
@@ -77,6 +78,7 @@ def test_real_threads_under_sanitizers(plug_in, name, sanitizer):
     )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("sanitizer", FLAGS)
 def test_subset_tiles_under_sanitizers(plug_in, monkeypatch, sanitizer):
     """With fewer low bits, eleven taxa already give a block more partitions than lanes."""
@@ -85,6 +87,7 @@ def test_subset_tiles_under_sanitizers(plug_in, monkeypatch, sanitizer):
     check(open_backend("cuda"), "subsets", [(11, "i32")])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("sanitizer", "name", "right", "wrong", "report"),
     [

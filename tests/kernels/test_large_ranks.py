@@ -7,7 +7,7 @@ from math import comb
 
 import numpy as np
 import pytest
-from sanitized import runner
+from sanitized import FLAGS, runner
 from stand_in import run_on_cpu
 
 from examples import messy_genes
@@ -26,7 +26,7 @@ SETS = comb(N, 4)
 ROW = np.broadcast_arrays(np.arange(B), B, C, D)
 
 
-@pytest.fixture(params=["cpu", "thread", "address"])
+@pytest.fixture(params=["cpu", *(pytest.param(name, marks=pytest.mark.sweep) for name in FLAGS)])
 def backend(request, plug_in):
     def run(kernel, *launch):
         checked = request.param != "cpu" and kernel.name not in ("meeting_depths", "triplet_bits")

@@ -1,29 +1,44 @@
-"""Every kernel compiles for real GPUs, from the source and options that the `cuda` backend uses."""
+"""Every kernel compiles for real GPUs, through CuPy and as the `cuda` backend asks it to.
 
+`make test-kernels` runs this with the oldest and the newest CuPy and NVRTC that the extras allow.
+"""
+
+import os
 import re
+from importlib import import_module
 
 import pytest
+from nvrtc import compile_through_cupy
 
-from gpuquartet.backend.cuda import NVRTC_OPTIONS, PROBE
+from gpuquartet.backend.cuda import PROBE
 from gpuquartet.backend.signature import kernel, kernel_names
 
-nvrtc = pytest.importorskip("cupy", reason="CuPy is not installed").cuda.nvrtc
-ARCHITECTURES = (70, 80, 86, 90, 120)
+pytestmark = pytest.mark.sweep
+# By NVRTC's major version: between them, the first and the last generation that the extras serve,
+# and the common cards of clusters and desktops. Every type variant is compiled for the first.
+ARCHITECTURES = {12: (80, 50, 70), 13: (120, 86, 90)}
 REGISTERS_OF_A_BLOCK, STATIC_SHARED_BYTES = 65536, 48 * 1024
 
 
+@pytest.fixture(autouse=True)
+def architectures():
+    """With EXPECTED_NVRTC set, a missing CuPy or another NVRTC on the machine is a failure."""
+    expected = os.environ.get("EXPECTED_NVRTC", "")
+    cupy = import_module("cupy") if expected else pytest.importorskip("cupy")
+    major, minor = cupy.cuda.nvrtc.getVersion()
+    assert f"{major}.{minor}".startswith(expected)
+    return ARCHITECTURES[major]
+
+
 def faults(source, threads, architecture):
-    program = nvrtc.createProgram(source, "kernel.cu", [], [])
-    # CuPy adds the first two options.
-    options = [f"-arch=sm_{architecture}", "-ftz=true", *NVRTC_OPTIONS, "--ptxas-options=-v"]
+    from cupy.cuda.compiler import CompileException
+
     try:
-        nvrtc.compileProgram(program, options)
-    except nvrtc.NVRTCError:
-        return [nvrtc.getProgramLog(program)]
-    log, code = nvrtc.getProgramLog(program), nvrtc.getCUBIN(program)
-    nvrtc.destroyProgram(program)
-    log = re.sub(r".*Architectures prior to.*", "", log)  # about sm_70 itself, not the source
-    assert code
+        code, log, _ = compile_through_cupy(source, architecture)
+    except CompileException as error:
+        return [str(error)]
+    log = re.sub(r".*Architectures prior to.*", "", log)  # about old GPUs, not the source
+    assert code.startswith(b"\x7fELF")
     registers = int(re.search(r"Used (\d+) registers", log)[1])
     shared = sum(map(int, re.findall(r"(\d+) bytes smem", log)))
     checks = {
@@ -36,20 +51,26 @@ def faults(source, threads, architecture):
 
 
 @pytest.mark.parametrize("name", kernel_names())
-def test_kernel_compiles_cleanly(name):
+def test_kernel_compiles_cleanly(name, architectures):
     compiled = kernel(name)
     threads = compiled.constants["THREADS"]
     assert threads % 32 == 0 and threads <= 256  # what block_reduce holds
+    usual = "i16" if "i16" in compiled.variants else compiled.variants[0]
     for variant in compiled.variants:
-        for architecture in ARCHITECTURES:
-            assert not faults(compiled.source(variant), threads, architecture), (
-                variant,
-                architecture,
-            )
+        for architecture in architectures if variant == usual else architectures[:1]:
+            found = faults(compiled.source(variant), threads, architecture)
+            assert not found, (variant, architecture)
 
 
 def test_the_probe_compiles():
     assert not faults(PROBE, 1, 80)
+
+
+def test_cupy_adds_the_options_that_kernels_need_and_none_is_given_twice():
+    """Only NVRTC 12.1 to 12.8 refuse a repeated option."""
+    options = [o for o in compile_through_cupy(PROBE, 80).options if not o.startswith("-I")]
+    assert {"--std=c++17", "--device-as-default-execution-space", "--fmad=false"} <= set(options)
+    assert len({option.split("=")[0] for option in options}) == len(options)
 
 
 @pytest.mark.parametrize(
