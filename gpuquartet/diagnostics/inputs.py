@@ -9,9 +9,11 @@ from ..backend import Array, Backend
 from ..io.gene_trees import read_newick
 from ..io.text import Text
 from ..model.binary_tree import BinaryTree
+from ..model.families import rooted_and_tagged
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetTable
 from ..model.tree import Tree
+from ..model.weighted_forest import WeightedForest, weighted_forest
 from ..ops.conservative.scores import Scores
 
 DTYPES = {"u8": np.uint8, "i16": np.int16, "i32": np.int32, "i64": np.int64}
@@ -72,3 +74,17 @@ def scores(backend: Backend, data: Array, variant: str) -> Scores:
     if variant == "f64":
         return Scores.of_matrix(backend, data)
     return Scores.of_table(backend, table(backend, data, variant))
+
+
+def weighted_trees(n: int, genes: int, *, families: bool = False) -> WeightedForest:
+    """With any supports and decays; or as families, in which a third of the tips are copies."""
+    random = np.random.default_rng(n)
+    forest = gene_trees(n + families * n // 2, genes).forest
+    if families:
+        forest = forest.with_tips(np.where(forest.tip < 0, -1, forest.tip % n))
+        no_root = np.zeros(len(forest.tip), dtype=bool)
+        rooting = rooted_and_tagged(forest, list(map(str, range(n))), no_root)
+        return weighted_forest(rooting.forest, n, is_duplication=rooting.is_duplication)
+    support, decay = np.clip(1.2 * random.random((2, len(forest.tip))) - [[0.1], [-0.5]], 0, 1)
+    weights = random.random(genes) + 0.5
+    return weighted_forest(forest, n, support=support, decay=decay, gene_weights=weights)

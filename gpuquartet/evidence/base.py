@@ -31,6 +31,7 @@ class TablePlan(NamedTuple):
     scale: Scale
     workspace: int  # bytes that building needs beside
     seconds: float
+    is_loose: bool = False  # whether the entries may lie far below the limit
 
     @property
     def size(self) -> int:
@@ -79,7 +80,7 @@ class Evidence(Source):
 
     @property
     def scale(self) -> Scale:
-        """Of tallies. Its rounding covers that of every table too."""
+        """Of tallies."""
         return self.plan.scale
 
     @abstractmethod

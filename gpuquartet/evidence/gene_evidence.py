@@ -1,21 +1,27 @@
 """What all evidence from gene trees shares: it is asked about four groups of taxa at a time."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
 from itertools import combinations
-from typing import Self
+from math import comb
+from typing import Any, Self
 
 import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.job import Job
-from ..errors import LimitError
 from ..model.branch_groups import BranchGroups
 from ..model.gene_trees import GeneTrees
+from ..model.quartets import QuartetTable, Scale
 from ..model.tree import Tree
+from ..model.weighted_forest import WeightedForest
 from ..ops.arrays import windows
+from ..ops.counting.fold_table import group_numbers, measured_table
 from ..ops.counting.tally import Tally
-from ..ops.search.quadripartitions import Quadripartitions
-from .base import Evidence
+from ..ops.counting.weigh_quartets import QuartetWeigher, workspace
+from ..ops.search.quadripartitions import ArcCounter
+from .base import Evidence, Groups
 from .internode import internode_distances
 from .surveyors import GeneSurveyor, Surveyor
 from .tables import summed_tallies
@@ -34,14 +40,22 @@ class GeneEvidence(Evidence):
     def with_genes(self, genes: GeneTrees) -> Self:
         """The same criterion, on these genes."""
 
+    @cached_property
     @abstractmethod
-    def counter(self, backend: Backend) -> Quadripartitions: ...
+    def trees(self) -> WeightedForest: ...
+
+    @abstractmethod
+    def counter(self, backend: Backend) -> ArcCounter: ...
 
     @abstractmethod
     def gene_tallies(self, backend: Backend, trees: list[Tree]) -> list[Tally]: ...
 
     def picked(self, genes: Array) -> Self:
-        return self.with_genes(self.genes.with_forest(self.genes.forest.picked(genes)))
+        return self.with_genes(self.genes.picked(genes))
+
+    def share(self, genes: Array) -> Self:
+        """Some of the genes, whose tallies add up to those of all."""
+        return self.picked(genes)
 
     def fingerprint(self) -> list[Array]:
         return [self.genes.forest.depth, self.genes.forest.tip, self.genes.taxon_of_tip]
@@ -52,9 +66,51 @@ class GeneEvidence(Evidence):
     def reordered(self, order: Array) -> Self:
         return self.with_genes(self.genes.reordered(order))
 
+    def folded_scale(self, groups: int) -> Scale:
+        return Scale()
+
+    def seconds_to_fold(self, groups: int) -> float:
+        """Fitted to published sets of 60 to 1,200 taxa. A gene adds only the pairs that it has."""
+        forest = self.genes.forest
+        tips = forest.leaves[forest.roots[:-1]].astype(np.float64)
+        pairs = (np.minimum(tips / len(self.taxa), 1) ** 2).sum() * comb(groups, 2)
+        forks = np.minimum(tips, (tips + 3 * groups) / 2).clip(max=6 * groups).sum()
+        steps = pairs + 10 * forks + 60 * comb(groups, 2)
+        return float(5e-11 * comb(groups, 2) * steps + 3e-9 * len(forest.depth))
+
+    def folded(self, backend: Backend, groups: Groups) -> QuartetTable:
+        r, xp = len(groups), backend.xp
+        size = 48 * comb(r, 4) + workspace(r, len(self.trees.support) // 2)
+        backend.require(size, f"a table of {r} clades", "raise --max-memory")
+        weigher, scale = QuartetWeigher(backend, self.trees), self.folded_scale(r)
+        folding = weigher.folding(group_numbers(groups))
+        table = xp.zeros((3, comb(r, 4)), dtype=xp.int64)
+        for genes in folding.batches:
+            weigher.add_to(table, folding, genes, range(r), float(scale.unit))
+        return measured_table(backend, r, table, scale)
+
+    def piece(self, backend: Backend, last_taxa: range) -> Array:
+        sets = comb(last_taxa.stop, 4) - comb(last_taxa.start, 4)
+        piece = backend.xp.zeros((3, sets), dtype=getattr(backend.xp, self.plan.dtype))
+        for _ in self.add_to_piece(backend, piece, last_taxa, 0):
+            pass
+        return piece
+
+    def add_in_steps(self, backend: Backend, table: Array, done: int) -> Iterator[tuple[int, int]]:
+        return self.add_to_piece(backend, table, range(len(self.taxa)), done)
+
+    def add_to_piece(
+        self, backend: Backend, piece: Array, last_taxa: range, done: int
+    ) -> Iterator[tuple[int, int]]:
+        """A step is a batch of genes."""
+        weigher = QuartetWeigher(backend, self.trees)
+        folding = weigher.folding(np.arange(len(self.taxa)))
+        for step, genes in enumerate(folding.batches[done:], done + 1):
+            weigher.add_to(piece, folding, genes, last_taxa, float(self.plan.scale.unit))
+            yield step, len(folding.batches)
+
     def tallies(self, job: Job, trees: list[Tree]) -> list[Tally]:
         """`heaviest` is only the total, which is a bound too; see `tally_by_ranges`."""
-        check_countable(self.genes)
         shares = np.array_split(
             np.arange(len(self.genes)), job.cluster.workers if job.cluster else 1
         )
@@ -63,7 +119,6 @@ class GeneEvidence(Evidence):
 
     def starting_distances(self, backend: Backend) -> Array:
         genes = self.genes
-        check_countable(genes)
         tips = len(genes.tips)
         self.require_start(
             backend, 32 * tips**2 + 100 * len(genes.forest.depth) + 40 * tips * len(genes)
@@ -86,15 +141,9 @@ class GeneEvidence(Evidence):
             frequencies.append(self.branch_frequencies(counter, arcs, firsts, counts))
         return np.concatenate(frequencies)
 
-    def branch_frequencies(
-        self, counter: Quadripartitions, arcs: Array, firsts: Array, counts: Array
-    ) -> Array:
-        """From counts by gene, branch and resolution; a branch's arcs start at its `firsts`.
-
-        As in ASTRAL, a gene gives each resolution its share of the gene's quartets there.
-        """
-        quartets = np.add.reduceat(counter.sizes(arcs).prod(axis=2), firsts, axis=1)
-        return (counts / np.maximum(quartets, 1)[:, :, None]).sum(axis=0)
+    @abstractmethod
+    def branch_frequencies(self, counter: Any, arcs: Array, firsts: Array, counts: Array) -> Array:
+        """From counts by gene, branch and resolution; a branch's arcs start at its `firsts`."""
 
 
 def _tally_share(
@@ -102,30 +151,20 @@ def _tally_share(
 ) -> list[Tally]:
     evidence, trees = shared
     if len(share) < len(evidence.genes):
-        evidence = evidence.picked(share)
+        evidence = evidence.share(share)
     return evidence.gene_tallies(backend, trees)
 
 
-def check_countable(genes: GeneTrees) -> None:
-    """Counts of ordered quartets must fit 64 bits."""
-    tips = genes.forest.leaves[genes.forest.roots[:-1]].astype(np.float64)
-    if (tips**4).sum() / 4 > 2.0**62:
-        raise LimitError(
-            f"{len(genes):,} gene trees of up to {tips.max():,.0f} tips hold more quartets than "
-            "can be counted exactly; use fewer genes or taxa"
-        )
-
-
-def agreement(counter: Quadripartitions, tree: Tree) -> tuple[int, int]:
-    """The gene trees' quartets that the tree displays, and those that it resolves otherwise.
+def agreement_terms(tree: Tree, tips: Array) -> tuple[Array, Array, Array]:
+    """The leaf order, and pairs of arcs whose `count_pairs`, with these signs, sum to four times
+    the quartets that the tree displays and twice those that it resolves otherwise.
 
     The branches that part two pairs form a path, which has one more branch than inner nodes. So
-    sum over the branches, and take off the sum over each two sides of each node.
+    sum over the branches, and take off the sum over each two sides of each node. `tips` is the
+    most that a gene has of each taxon.
     """
     order, forks = tree.arcs_around_forks()
-    counter.arrange(order)
-    most = np.cumsum([0, *counter.genes.tips_per_taxon.max(axis=0)[np.tile(order, 2)]]).tolist()
-    n = len(order)
+    most, n = np.cumsum([0, *tips[np.tile(order, 2)]]).tolist(), len(order)
     pairs, signs = [], []
     for number, sides in enumerate(forks):
         below = sides[1:] if number else sides
@@ -134,13 +173,12 @@ def agreement(counter: Quadripartitions, tree: Tree) -> tuple[int, int]:
         for sign, found in ((1, branches), (-1, list(combinations(sides, 2)))):
             pairs += found
             signs += [sign] * len(found)
-    arcs = np.array(pairs)
-    counts = counter.count(arcs[:, [0, 0, 1, 1]], overlap=True)
-    # The kernel counts ordered pairs, and a tip with itself.
-    for queries in np.array_split(
-        np.arange(len(arcs)), 1 + len(arcs) * len(counter.genes) // 10**6
-    ):
-        one, other = counter.sizes(arcs[queries]).transpose(2, 0, 1)
-        counts[queries, 0] -= (one * other * (one + other - 1)).sum(axis=0)
-    displayed, violated = (np.array(signs, dtype=object) @ counts[:, :2].astype(object)).tolist()
+    return order, np.array(pairs), np.array(signs)
+
+
+def agreement(counter: ArcCounter, tree: Tree) -> tuple[int, int]:
+    """The gene trees' quartets that the tree displays, and those that it resolves otherwise."""
+    order, arcs, signs = agreement_terms(tree, counter.most_tips)
+    counter.arrange(order)
+    displayed, violated = (signs.astype(object) @ counter.count_pairs(arcs).astype(object)).tolist()
     return displayed // 4, violated // 2

@@ -14,6 +14,8 @@ from .gene_counts import GeneCounts
 from .quartet_list import QuartetList
 from .sequences import Sequences
 
+WEIGHTINGS = ("none", "support", "length", "hybrid")
+
 
 @dataclass(frozen=True)
 class Conversion:
@@ -26,6 +28,10 @@ class Conversion:
 
     def __post_init__(self) -> None:
         check_whole("the number of parsimony replicates", self.parsimony_replicates, 1, 100_000)
+        if self.weighting not in WEIGHTINGS:
+            raise InputError(
+                f"unknown weighting {self.weighting!r}; choose {', '.join(WEIGHTINGS)}"
+            )
 
     def source(self, data: GeneTrees | QuartetWeights | Distances | Alignment) -> Source:
         of_sequences = (self.model, self.max_distance, self.parsimony_replicates)
@@ -36,7 +42,20 @@ class Conversion:
         if not isinstance(data, GeneTrees) and self.weighting != "none":
             raise InputError("--weighting is for gene trees")
         if isinstance(data, GeneTrees):
-            return GeneCounts(data)
+            return self._of_genes(data)
         if isinstance(data, Alignment):
             return Sequences(data, *of_sequences)
         return FourPoint(data) if isinstance(data, Distances) else QuartetList(data)
+
+    def _of_genes(self, genes: GeneTrees) -> Source:
+        if genes.families:
+            from .families import Families
+
+            if self.weighting != "none":
+                raise InputError("--weighting is for single-copy gene trees, not for --families")
+            return Families(genes).checked()
+        if self.weighting == "none" and genes.gene_weights is None:
+            return GeneCounts(genes)
+        from .weighted_genes import WeightedGenes
+
+        return WeightedGenes(genes, self.weighting).checked()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..backend import Array
 from ..model.binary_tree import BinaryTree, other_ways
-from ..ops.search.quadripartitions import Quadripartitions
+from ..ops.search.quadripartitions import ArcCounter
 
 KEPT_PER_TAXON = 257
 
@@ -91,7 +91,7 @@ class GeneSurveyor:
 
     is_exhaustive = False
 
-    def __init__(self, counter: Quadripartitions) -> None:
+    def __init__(self, counter: ArcCounter) -> None:
         self.counter = counter
         random = np.random.default_rng(0)
         self.taxon_hashes = random.integers(1 << 63, size=counter.n)
@@ -103,7 +103,7 @@ class GeneSurveyor:
         return _GeneSurvey(self, tree)
 
     def count(self, order: Array, arcs: Array, hashes: Array, *, overlap: bool = False) -> Array:
-        """As `Quadripartitions.count`, given each arc's hash."""
+        """As `ArcCounter.count`, given each arc's hash."""
         keys = hashes @ self._factors + overlap
         slots = keys % len(self._keys)
         counts = self._counts[slots]
@@ -144,7 +144,10 @@ class _GeneSurvey:
         ways = np.stack([subtrees, entries, *other_ways(entries)], axis=1)
         counts = np.empty((len(ways), 3), dtype=np.int64)
         counts[nearby] = self._count(ways[nearby])
-        return (counts[:, 1:] - counts[:, :1]).T
+        # Less what rounding could have made up, or a climb might go round in circles.
+        noise = self._surveyor.counter.noise
+        doubt = noise + (counts.max(axis=1, keepdims=True) >> 40 if noise else 0)
+        return (counts[:, 1:] - counts[:, :1] - doubt).T
 
     def fork_scores(self) -> Array:
         ways = np.stack([self._ups, *other_ways(self._ups)], axis=1).ravel()

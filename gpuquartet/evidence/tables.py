@@ -13,6 +13,7 @@ from ..limits import MAX_TABLE_TAXA
 from ..model.quartets import MAX_TOTAL, QuartetTable, QuartetWeights
 from ..model.tree import Tree
 from ..ops.arrays import windows
+from ..ops.counting.fold_table import measured_table
 from ..ops.counting.tally import Tally, tally_table
 from .base import Evidence, TablePlan
 
@@ -65,6 +66,8 @@ def build_table(job: Job, data: Evidence, advice: str) -> QuartetTable:
             weights = _count_resumably(job, data, plan.dtype)
         else:
             weights = data.piece(job.backend, range(n))
+    if plan.is_loose:
+        return measured_table(job.backend, n, weights, plan.scale)
     return QuartetTable(n, weights, plan.limit, plan.scale)
 
 
@@ -77,7 +80,7 @@ def _count_resumably(job: Job, genes: Evidence, dtype: str) -> Array:
         table, taxa, words = xp.zeros((3, comb(n, 4)), dtype=getattr(xp, dtype)), 0, 0
     else:
         table, taxa, words = (
-            backend.to_device(saved["table"]),
+            backend.to_device(saved["table"], dtype),
             int(saved["taxa"]),
             int(saved["words"]),
         )

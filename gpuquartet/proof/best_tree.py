@@ -111,10 +111,11 @@ def _best_in_order(job: Job, data: Evidence, prove: bool, falls_back: bool) -> B
                 ties = proof.attempt(Tree(data.taxa, search.clusters))
     tree = Tree(data.taxa, ties.tree() if ties else search.clusters)
     with job.monitor.stage("score"):
-        tally = _tally(job, data, tree, table)
+        (tally,) = data.tallies(job, [tree])
+        in_table = tally if ties else _tally(job, data, tree, table)
     if ties:
         return Best(tree, tally, tally.displayed, True, True, ties.count, ties)
-    bound = tally.heaviest
+    bound = in_table.heaviest
     if proof and proof.bound is not None:
         bound = min(bound, proof.bound)
     return Best(tree, tally, bound, table is not None, proof is not None)

@@ -20,7 +20,7 @@ from examples import (
 )
 from gpuquartet.backend import Backend
 from gpuquartet.backend.job import Job
-from gpuquartet.evidence import gene_counts, parsimony, tables
+from gpuquartet.evidence import parsimony, tables
 
 
 @pytest.mark.parametrize("count", [1, 31, 32, 33, 97, 224, 225, 300])
@@ -34,9 +34,7 @@ def test_counts_of_whole_genes_that_all_agree_do_not_overflow():
         assert dict(gq.quartets("((a,b),(c,d));" * count).items()) == {tuple("abcd"): count}
 
 
-@pytest.mark.parametrize("route", ["_seconds_by_tips", "_seconds_by_species"])
-def test_counts_of_individuals_in_pieces(backend_name, monkeypatch, route):
-    monkeypatch.setattr(gene_counts, route, lambda genes: 0)
+def test_counts_of_individuals_in_pieces(backend_name, monkeypatch):
     monkeypatch.setattr(tables, "PIECE_BYTES", 30)
     genes = messy_genes(6, 4, 0, individuals=3)
     assert weights_in(gq.quartets(genes, backend=backend_name)) == gene_quartets(

@@ -10,6 +10,7 @@ from ...ops.counting.fold_table import fold_table
 from ...ops.counting.four_point import four_point_table
 from ...ops.counting.meeting_depths import MeetingDepths
 from ...ops.counting.tally import tally_table
+from ...ops.counting.weigh_quartets import QuartetWeigher
 from .. import inputs
 from .register import TABLES, Run, Work, case
 
@@ -91,3 +92,31 @@ def folding(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         ]
 
     return run, {"fold_table": (comb(len(groups), 4) * (n / len(groups)) ** 4, "quartets")}
+
+
+@case(48, ("i32", "i64"))
+def weighing(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    """Weighted single tips in two pieces, or families whose last group is large."""
+    count, are_families = 200 if timed else 11 if n < 20 else 2, variant == "i64"
+    trees = inputs.weighted_trees(n, count, families=are_families)
+    groups = max(4, n - 3 * are_families if timed or n < 40 else 13)
+    group_of = np.minimum(np.random.default_rng(0).permutation(n), groups - 1)
+    unit = 1.0 if are_families else 2.0**-20 if groups == n else 2.0**-16
+    pieces = [range(groups)] if timed else [range(groups // 2), range(groups // 2, groups)]
+
+    def run(backend: Backend) -> list[Array]:
+        xp, weigher = backend.xp, QuartetWeigher(backend, trees)
+        folding, dtype = weigher.folding(group_of), xp.int64 if are_families else xp.int32
+        tables = [xp.zeros((3, comb(r.stop, 4) - comb(r.start, 4)), dtype=dtype) for r in pieces]
+        for table, last_groups in zip(tables, pieces, strict=True):
+            for genes in (range(1), range(1, count)):
+                weigher.add_to(table, folding, genes, last_groups, unit)
+        return [backend.to_host(table) for table in tables]
+
+    nodes = len(trees.support)
+    return run, {
+        "mixed_forks": (nodes, "nodes"),
+        "fork_masses": (nodes / 2 * groups, "fork-groups"),
+        "pair_meetings": (comb(groups, 2) * count, "pair-genes"),
+        "weigh_quartets": (comb(groups, 4) * count, "quartet-genes"),
+    }

@@ -5,11 +5,22 @@ from math import comb
 import numpy as np
 
 from ...backend import Array, Backend
+from ...model.binary_tree import BinaryTree
 from ...ops.search.puzzling_votes import puzzling_votes
 from ...ops.search.quadripartitions import Quadripartitions
 from ...ops.search.survey import survey_table
+from ...ops.search.weighed_quadripartitions import WeighedQuadripartitions
 from .. import inputs
 from .register import TABLES, Run, Work, case
+
+
+def _arcs_around_forks(tree: BinaryTree) -> tuple[Array, Array]:
+    """Four groups whose first is the second, and four whose first is half of the second."""
+    ways = tree.ups[:, None] // 3 * 3 + np.arange(3)
+    overlapping = tree.arcs[ways[:, [0, 0, 1, 2]]]
+    nested = overlapping.copy()
+    nested[:, 0, 1] = (nested[:, 0, 1] + 1) // 2
+    return overlapping, nested
 
 
 @case(300)
@@ -18,10 +29,7 @@ def quadripartitions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         inputs.gene_trees(n, 64 if timed else 33 if n < 40 else 3),
         inputs.binary_tree(n),
     )
-    ways = tree.ups[:, None] // 3 * 3 + np.arange(3)
-    overlapping = tree.arcs[ways[:, [0, 0, 1, 2]]]
-    nested = overlapping.copy()
-    nested[:, 0, 1] = (nested[:, 0, 1] + 1) // 2
+    overlapping, nested = _arcs_around_forks(tree)
 
     def run(backend: Backend) -> list[Array]:
         counter = Quadripartitions(backend, genes)
@@ -61,3 +69,22 @@ def puzzling(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         return [backend.to_host(votes)]
 
     return run, {"puzzling_votes": (3 * len(orders) * comb(n - 1, 3), "quartets")}
+
+
+@case(200)
+def weighed_quadripartitions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    count, tree = 32 if timed else 17 if n < 20 else 2, inputs.binary_tree(n)
+    kinds = [(inputs.weighted_trees(n, count), 2.0**-30)]
+    kinds.append((inputs.weighted_trees(n, count, families=True), 1.0))
+    overlapping, nested = _arcs_around_forks(tree)
+
+    def run(backend: Backend) -> list[Array]:
+        found = []
+        for trees, unit in kinds:
+            counter = WeighedQuadripartitions(backend, trees, unit)
+            counter.arrange(tree.order)
+            found += [counter.count(nested), counter.count_pairs(overlapping[:, 1:3])]
+            found.append(counter.count(overlapping[:3], overlap=True, by_gene=True))
+        return found
+
+    return run, {"weigh_quadripartitions": (4 * len(nested) * count, "quadripartition-genes")}

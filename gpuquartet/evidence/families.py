@@ -1,0 +1,74 @@
+"""ASTRAL-Pro's evidence: a quartet of species weighs the families' speciations that show it."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..backend import Array, Backend
+from ..model.families import Rooting, orthologous_pieces, rooted_and_tagged
+from ..model.gene_trees import GeneTrees
+from ..model.weighted_forest import WeightedForest, weighted_forest
+from ..ops.search.quadripartitions import ArcCounter
+from .forest_evidence import ForestEvidence
+from .gene_counts import GeneCounts
+
+
+class Families(ForestEvidence):
+    criterion = "the families' quartets of speciations that the tree displays, as in ASTRAL-Pro"
+
+    def with_genes(self, genes: GeneTrees) -> Self:
+        return type(self)(genes)
+
+    @cached_property
+    def rooting(self) -> Rooting:
+        forest = self.genes.forest
+        given = np.zeros(len(forest.tip), dtype=bool)
+        return rooted_and_tagged(forest.with_tips(self.genes.taxon_of_node), self.taxa, given)
+
+    @cached_property
+    def trees(self) -> WeightedForest:
+        return weighted_forest(
+            self.rooting.forest,
+            len(self.taxa),
+            is_duplication=self.rooting.is_duplication,
+            gene_weights=self.genes.gene_weights,
+        )
+
+    def checked(self) -> Self:
+        rooting = self.rooting
+        self.notes = (
+            f"each family was rooted to imply the fewest duplications and losses, which leaves "
+            f"{self.trees.is_duplication.sum():,} duplications; the score and the proof are for "
+            "those roots"
+            + f", and {rooting.tied:,} families had others as good"
+            * bool(rooting.tied),
+        )
+        return self
+
+    def fingerprint(self) -> list[Array]:
+        trees = self.trees
+        parts = [trees.forest.depth, trees.forest.tip, trees.is_duplication]
+        return [*super().fingerprint(), *parts, trees.gene_weights.view(np.int64)]
+
+    @property
+    def counts_individuals(self) -> bool:
+        return False
+
+    def heaviest_by_gene(self) -> Array:
+        """A quartet counts at most once for each fork."""
+        return np.minimum(self.trees.tips * self.trees.gene_weights, self.trees.clades.totals)
+
+    def starting_distances(self, backend: Backend) -> Array:
+        trees = self.trees
+        pieces = orthologous_pieces(trees.forest, trees.is_duplication, trees.masses)
+        return GeneCounts(GeneTrees.from_source("", pieces, self.taxa, ())).starting_distances(
+            backend
+        )
+
+    def branch_frequencies(
+        self, counter: ArcCounter, arcs: Array, firsts: Array, counts: Array
+    ) -> Array:
+        """ASTRAL-Pro's: the mean count of a quartet of species around the branch."""
+        quartets = np.add.reduceat(arcs[:, :, 1].prod(axis=1, dtype=np.float64), firsts)
+        return counts.sum(axis=0) * float(self.unit) / quartets[:, None]

@@ -1,0 +1,134 @@
+"""Evidence that is counted from a `WeightedForest`: the base of weighted genes and families."""
+
+import math
+from abc import abstractmethod
+from copy import copy
+from fractions import Fraction
+from functools import cached_property
+from math import comb
+from typing import Self
+
+import numpy as np
+
+from ..backend import Array, Backend
+from ..errors import LimitError
+from ..model.quartets import MAX_TOTAL, Scale
+from ..model.tree import Tree
+from ..ops.counting.tally import Tally
+from ..ops.counting.weigh_quartets import most_batches, workspace
+from ..ops.search.weighed_quadripartitions import WeighedQuadripartitions
+from .base import TablePlan
+from .gene_evidence import GeneEvidence, agreement
+
+NARROW_LIMIT = 2**27 - 1  # leaves the proof's 32-bit working copy its three bits for fractions
+COARSEST = 1e-5  # the share of all weight that rounding may take before the table is widened
+
+
+def _unit_for(weight: float, most_units: float) -> Fraction:
+    """A power of two, by which doubles divide exactly."""
+    return Fraction(2) ** math.ceil(math.log2(max(weight, 1e-200) * (1 + 1e-9) / most_units))
+
+
+class ForestEvidence(GeneEvidence):
+    @abstractmethod
+    def heaviest_by_gene(self) -> Array:
+        """At least what each gene adds to any one entry of the table."""
+
+    @cached_property
+    def total(self) -> float:
+        """At least the weight of all quartets."""
+        return float(self.trees.clades.totals.sum())
+
+    @cached_property
+    def float_error(self) -> float:
+        """Of any sum over quartets. Only duplications make terms negative. Otherwise the relative
+        error is at most 2^-53 for each operation on the longest way to the sum: some for each level
+        of a tree, with the exponential's own, and one for each fork at which a pair meets."""
+        trees = self.trees
+        steps = 64 * len(trees.levels) + len(trees.support) / 2
+        cancelled = 2 * float(trees.tips.max()) if trees.has_duplications else 1
+        return 2.0**-53 * steps * cancelled * self.total
+
+    @cached_property
+    def unit(self) -> Fraction:
+        """Of tallies and folded tables."""
+        trees = self.trees
+        if not trees.is_whole:
+            return _unit_for(self.total, MAX_TOTAL / 2)
+        if 4 * trees.clades.totals.max() > 2**53 or self.total > 2**59:
+            raise LimitError("these gene trees hold more quartets than can be counted exactly")
+        return Fraction(1)
+
+    def table_scale(self, groups: int, unit: Fraction) -> Scale:
+        if self.trees.is_whole:
+            return Scale()
+        batches = most_batches(groups, len(self.trees.support) // 2)
+        return Scale(unit, float(unit * batches * comb(groups, 4)) + self.float_error)
+
+    def folded_scale(self, groups: int) -> Scale:
+        return self.table_scale(groups, self.unit)
+
+    @cached_property
+    def scale(self) -> Scale:
+        """A tally adds up, for a binary tree, fewer than 10 n sums of up to the total weight."""
+        if self.trees.is_whole:
+            return Scale(self.unit)
+        levels = 64 * len(self.trees.levels)
+        each = float(self.unit) * len(self.trees) + 2.0**-53 * levels * self.total
+        return Scale(self.unit, 10 * len(self.taxa) * each)
+
+    @cached_property
+    def plan(self) -> TablePlan:
+        n, heaviest = len(self.taxa), float(self.heaviest_by_gene().sum())
+        forks = len(self.trees.support) // 2
+        unit, spare = Fraction(1), most_batches(n, forks)
+        if not self.trees.is_whole:
+            unit = _unit_for(heaviest, NARROW_LIMIT - spare)
+            if self.table_scale(n, unit).rounding > COARSEST * self.total:
+                unit = min(unit, _unit_for(heaviest * comb(n, 4), MAX_TOTAL / 2))
+        limit = math.ceil(heaviest / unit) + spare
+        dtype, scale = "int32" if limit < 2**31 else "int64", self.table_scale(n, unit)
+        return TablePlan(n, dtype, limit, scale, workspace(n, forks), self.seconds_to_fold(n), True)
+
+    @property
+    def seconds_to_climb(self) -> float:
+        return 0.02 + 3e-4 * len(self.taxa) + 2.5e-6 * len(self.trees.support)
+
+    def reordered(self, order: Array) -> Self:
+        other = copy(self)
+        other.genes = self.genes.reordered(order)
+        other.taxa, other.trees = other.genes.taxa, self.trees.renamed(np.argsort(order))
+        return other
+
+    def share(self, genes: Array) -> Self:
+        part = self.picked(genes)
+        part.unit = self.unit
+        return part
+
+    def counter(self, backend: Backend) -> WeighedQuadripartitions:
+        return WeighedQuadripartitions(backend, self.trees, float(self.unit))
+
+    def gene_tallies(self, backend: Backend, trees: list[Tree]) -> list[Tally]:
+        """A binary tree displays or violates every quartet, which gives their total."""
+        counter, n = self.counter(backend), len(self.taxa)
+        # With individuals, the sums also count quartets that hold two of a species, as in the star.
+        in_star = agreement(counter, Tree(self.taxa, [])) if self.counts_individuals else (0, 0)
+
+        def outcome(tree: Tree) -> list[int]:
+            return [max(x - y, 0) for x, y in zip(agreement(counter, tree), in_star, strict=True)]
+
+        outcomes = [outcome(tree) for tree in trees]
+        binary = [found for found, tree in zip(outcomes, trees, strict=True) if tree.is_binary]
+        total = sum(
+            binary[0] if binary else outcome(Tree(self.taxa, [(1 << k) - 1 for k in range(n)]))
+        )
+        tallies = []
+        for tree, (displayed, violated) in zip(trees, outcomes, strict=True):
+            displayed = min(displayed, total)
+            unresolved = 0 if tree.is_binary else max(total - displayed - violated, 0)
+            tallies.append(Tally(displayed, unresolved, total, total, displayed, total))
+        return tallies
+
+    @property
+    def counts_individuals(self) -> bool:
+        return self.genes.has_individuals

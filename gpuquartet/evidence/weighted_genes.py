@@ -1,0 +1,121 @@
+"""wASTRAL's evidence: a gene's quartet weighs its support, its closeness, or their product."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..backend import Array
+from ..errors import InputError
+from ..io.support import read_support, with_fixed_scale
+from ..model.gene_trees import GeneTrees
+from ..model.weighted_forest import WeightedForest, weighted_forest
+from ..ops.search.quadripartitions import ArcCounter
+from .forest_evidence import ForestEvidence
+
+_WEIGHED_BY = {
+    "none": "their tree's weight",
+    "support": "support",
+    "length": "branch lengths",
+    "hybrid": "support and branch lengths",
+}
+FAINTEST = 1e-3  # a mean factor of length below this suggests lengths in another unit
+
+
+class WeightedGenes(ForestEvidence):
+    """Also plain gene trees that have weights of their own."""
+
+    def __init__(self, genes: GeneTrees, weighting: str) -> None:
+        super().__init__(with_fixed_scale(genes))
+        self.weighting = weighting
+        self.criterion = (
+            f"the gene trees' quartets that the tree displays, weighted by {_WEIGHED_BY[weighting]}"
+        ) + ", as in wASTRAL" * (weighting != "none")
+
+    def with_genes(self, genes: GeneTrees) -> Self:
+        return type(self)(genes, self.weighting)
+
+    @cached_property
+    def trees(self) -> WeightedForest:
+        genes, forest = self.genes, self.genes.forest
+        support = decay = None
+        if self.weighting in ("support", "hybrid"):
+            support = np.nan_to_num(read_support(self.genes).values)
+        if self.weighting in ("length", "hybrid"):
+            decay = np.exp(-np.fmax(forest.length, 0))
+        return weighted_forest(
+            forest.with_tips(genes.taxon_of_node),
+            len(self.taxa),
+            support=support,
+            decay=decay,
+            gene_weights=genes.gene_weights,
+        )
+
+    def checked(self) -> Self:
+        """With notes on what was found and what is missing, or a refusal if nothing has weight."""
+        forest, notes = self.genes.forest, []
+        voting = (forest.leaves[forest.roots[:-1]] >= 4)[forest.tree_of_node] & (forest.depth > 0)
+        if not (inner := voting & (forest.tip < 0)).any():
+            return self
+        if self.weighting in ("support", "hybrid"):
+            support = read_support(self.genes)
+            notes += [support.note, *support.warnings]
+            notes += self._missing(np.isnan(support.values), inner, "support", "length")
+        if self.weighting in ("length", "hybrid"):
+            notes += self._missing(np.isnan(forest.length), voting, "length", "support")
+            notes += self._warning(voting & (forest.length < 0), "a negative length")
+            notes += self._faint_lengths(voting)
+        if self.total < 1e-100:
+            raise InputError(
+                f"under --weighting {self.weighting} no quartet has any weight: every support or "
+                "tree weight is 0, or the lengths are not substitutions for each site"
+            )
+        self.notes = tuple(notes)
+        return self
+
+    def _missing(self, absent: Array, needed: Array, what: str, other: str) -> list[str]:
+        if absent[needed].all():
+            first = self.genes.describe(self.genes.forest.tree_of_node[np.argmax(needed)])
+            raise InputError(
+                f"--weighting {self.weighting} needs the {what} of branches, and neither {first} "
+                f"nor any other has it; use --weighting {other}, or none"
+            )
+        return self._warning(absent & needed, f"no {what}")
+
+    def _warning(self, nodes: Array, fault: str) -> list[str]:
+        if not nodes.any():
+            return []
+        trees = np.unique(self.genes.forest.tree_of_node[nodes])
+        named = ", ".join(map(self.genes.describe, trees[:3]))
+        more = f" and {len(trees) - 3:,} more" * (len(trees) > 3)
+        branches = "1 branch has" if nodes.sum() == 1 else f"{nodes.sum():,} branches have"
+        return [f"warning: {branches} {fault}, which is taken as 0, in {named}{more}"]
+
+    def _faint_lengths(self, voting: Array) -> list[str]:
+        forest = self.genes.forest
+        usual = float(np.nan_to_num(forest.length[voting & (forest.tip >= 0)]).mean())
+        if np.exp(-4 * max(usual, 0)) > FAINTEST:
+            return []
+        return [
+            f"warning: the branches to tips are {usual:.3g} long on average, which leaves most "
+            "quartets almost no weight; unless that is in substitutions, use --weighting support"
+        ]
+
+    def fingerprint(self) -> list[Array]:
+        """Lengths stand for their decays, whose last bit may differ between machines."""
+        trees, uses_lengths = self.trees, self.weighting in ("length", "hybrid")
+        lengths = np.fmax(self.genes.forest.length, 0) * uses_lengths
+        values = (trees.support, lengths, trees.gene_weights)
+        return [*super().fingerprint(), *(part.view(np.int64) for part in values)]
+
+    def heaviest_by_gene(self) -> Array:
+        choices = np.sort(self.genes.tips_per_taxon)[:, -4:].prod(axis=1, dtype=np.float64)
+        return np.minimum(choices * self.trees.gene_weights, self.trees.clades.totals)
+
+    def branch_frequencies(
+        self, counter: ArcCounter, arcs: Array, firsts: Array, counts: Array
+    ) -> Array:
+        """wASTRAL's: shares of the weight, times Kish's effective number of genes."""
+        weights = counts.astype(np.float64)
+        by_gene = weights.sum(axis=2, keepdims=True)
+        return weights.sum(axis=0) * by_gene.sum(axis=0) / np.maximum((by_gene**2).sum(axis=0), 1)

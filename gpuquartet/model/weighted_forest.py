@@ -1,0 +1,171 @@
+"""Gene trees in the one form from which every weighting, and gene families, are counted.
+
+The trees are rooted and binary. Four tips a, b, c, d that a tree displays as ab|cd weigh
+
+    (the decays along a to b and along c to d) * (1 - the product of 1 - support between the pairs)
+
+So plain gene trees have decays and supports of 1, and a polytomy is a run of branches of support 0.
+In a family, tips count by species, and no three of the four may meet at a duplication.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backend import Array
+from .forest import Forest
+
+
+class Clades(NamedTuple):
+    """What each clade hands up its branch, when all its tips are taken as one group."""
+
+    mass: Array  # its tips, each times the decays on its way
+    open: Array  # its ordered pairs, as far as no support has yet parted them from the rest
+    parted: Array  # the remainder of those pairs
+    totals: Array  # for each tree, at least the weight of all its quartets
+
+
+@dataclass(frozen=True)
+class WeightedForest:
+    forest: Forest  # its tips are taxa, and each node's larger child is its first
+    n: int
+    support: Array  # of the branch above each node
+    decay: Array
+    is_duplication: Array
+    shared_start: Array  # for each node, where `shared` lists the taxa below both its children
+    shared: Array
+    gene_weights: Array
+
+    def __len__(self) -> int:
+        return len(self.forest)
+
+    @cached_property
+    def has_duplications(self) -> bool:
+        return bool(self.is_duplication.any())
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether every quartet weighs a whole number."""
+        factors = (self.support, self.decay, self.gene_weights)
+        return all(np.array_equal(values, np.floor(values)) for values in factors)
+
+    @cached_property
+    def tips(self) -> Array:
+        return self.forest.leaves[self.forest.roots[:-1]].astype(np.float64)
+
+    @cached_property
+    def levels(self) -> list[Array]:
+        """The nodes of each depth, deepest first. One level's forks have the level below as their
+        children, two by two."""
+        depth = self.forest.depth
+        order = np.argsort(depth.astype(np.uint16), kind="stable")
+        cuts = np.append(0, np.cumsum(np.bincount(depth))).tolist()
+        return [order[start:stop] for start, stop in pairwise(cuts)][::-1]
+
+    @cached_property
+    def masses(self) -> Array:
+        if self.has_duplications or (self.decay != 1).any():
+            return self.clades.mass
+        return self.forest.leaves.astype(np.float64)
+
+    @cached_property
+    def clades(self) -> Clades:
+        """By the operations of weigh_quadripartitions.cu, so skipping a clade changes no bit."""
+        count = len(self.support)
+        mass, (open_pairs, parted, triples, quartets) = self.decay.copy(), np.zeros((4, count))
+        for below, level in pairwise(self.levels):
+            forks, x, y = level[self.forest.tip[level] < 0], below[::2], below[1::2]
+            joins, s = ~self.is_duplication[forks], self.support[forks]
+            own = mass[x] + mass[y] - (self.shared_start[forks + 1] - self.shared_start[forks])
+            fresh = open_pairs[x] + open_pairs[y] + (mass[x] * mass[y] + mass[x] * mass[y])
+            fresh = np.where(joins, fresh, own * own - own)
+            mass[forks], open_pairs[forks] = own * self.decay[forks], fresh * (1 - s)
+            parted[forks] = (parted[x] + parted[y]) * joins + fresh * s
+            balanced = parted[x] * (parted[y] + open_pairs[y]) + open_pairs[x] * parted[y]
+            met = triples[x] * mass[y] + triples[y] * mass[x] + balanced / 4
+            quartets[forks] = quartets[x] + quartets[y] + met * joins
+            grown = (parted[x] * mass[y] + parted[y] * mass[x]) / 2 * joins
+            triples[forks] = (triples[x] + triples[y] + grown) * self.decay[forks]
+        return Clades(
+            mass, open_pairs, parted, quartets[self.forest.roots[:-1]] * self.gene_weights
+        )
+
+    def renamed(self, new_taxon: Array) -> "WeightedForest":
+        """After each taxon i has become taxon `new_taxon[i]`; what was worked out is kept."""
+        tips = np.append(new_taxon, -1)[self.forest.tip]
+        shared = new_taxon[self.shared].astype(np.int32)
+        renamed = replace(self, forest=self.forest.with_tips(tips), shared=shared)
+        vars(renamed).update(vars(self) | vars(renamed))
+        return renamed
+
+
+def repeats(forest: Forest) -> tuple[Array, Array]:
+    """Each leaf that has a later one of the same tip in its tree, and the next such leaf."""
+    leaves = np.flatnonzero(forest.tip >= 0)
+    keys = forest.tree_of_node[leaves] * np.int64(forest.tip.max() + 1) + forest.tip[leaves]
+    order = np.argsort(keys, kind="stable")
+    again = np.flatnonzero(np.diff(keys[order]) == 0)
+    return leaves[order[again]], leaves[order[again + 1]]
+
+
+def child_toward(forest: Forest, nodes: Array, others: Array) -> Array:
+    """Each node's highest ancestor, or itself, that lacks the other node."""
+    nodes, going = nodes.copy(), np.arange(len(nodes))
+    while len(going):
+        above, other = forest.parent[nodes[going]], others[going]
+        lacks = (other < above) | (other >= forest.end[above])
+        going = going[lacks]
+        nodes[going] = above[lacks]
+    return nodes
+
+
+def _resolved(forest: Forest) -> tuple[Forest, Array]:
+    """Each polytomy as a caterpillar, and for each node the one that it is or was added below."""
+    count = len(forest.tip)
+    if forest.children.max() <= 2:
+        return forest, np.arange(count)
+    added = np.maximum(forest.children - 2, 0)
+    children = np.flatnonzero(added[forest.parent] * (forest.depth > 0))
+    children = children[np.argsort(forest.parent[children], kind="stable")]
+    parent = forest.parent[children]
+    place = np.arange(len(children)) - np.searchsorted(parent, parent)
+    lowered = added[parent] - np.maximum(place - 1, 0)
+    steps = np.zeros(count + 1, dtype=np.int64)
+    steps[children] = lowered
+    np.subtract.at(steps, forest.end[children], lowered)
+    source = np.repeat(np.arange(count), 1 + added)
+    within = np.arange(len(source)) - (np.arange(count) + np.cumsum(added) - added)[source]
+    depth = (forest.depth + np.cumsum(steps[:-1]))[source] + within
+    return Forest(depth, forest.tip[source]), source
+
+
+def weighted_forest(
+    forest: Forest,
+    n: int,
+    *,
+    support: Array | None = None,
+    decay: Array | None = None,
+    is_duplication: Array | None = None,
+    gene_weights: Array | None = None,
+    is_ordered: bool = False,
+) -> WeightedForest:
+    """From trees whose tips are taxa, with values by node. Whatever is not given is 1, or False."""
+    count = len(forest.tip)
+    old = forest.with_tips(np.arange(count))
+    old = old if is_ordered else old.largest_first()
+    binary, source = _resolved(old.with_tips(forest.tip[old.tip]))
+    is_added, source = np.diff(source, prepend=-1) == 0, old.tip[source]
+    duplicates = np.zeros(len(source), bool) if is_duplication is None else is_duplication[source]
+    support = np.where(is_added, duplicates, 1.0 if support is None else support[source])
+    decay = np.where(is_added, 1.0, 1.0 if decay is None else decay[source])
+    meetings = shared = np.zeros(0, dtype=np.int32)
+    if duplicates.any():
+        earlier, later = repeats(binary)
+        meetings = binary.parent[child_toward(binary, earlier, later)]
+        shared = binary.tip[earlier[np.argsort(meetings, kind="stable")]]
+    starts = np.cumsum(np.bincount(meetings + 1, minlength=len(source) + 1), dtype=np.int32)
+    weights = np.ones(len(forest)) if gene_weights is None else gene_weights
+    return WeightedForest(binary, n, support, decay, duplicates, starts, shared, weights)

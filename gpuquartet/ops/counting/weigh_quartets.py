@@ -1,0 +1,312 @@
+"""The weighted quartets of gene trees, summed over groups of taxa; see weigh_quartets.cu."""
+
+from itertools import pairwise
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from ...backend import Array, Backend
+from ...backend.signature import kernel
+from ...errors import LimitError
+from ...model.ranks import PAIRINGS, choose2
+from ...model.weighted_forest import WeightedForest
+from ..arrays import gather, quartet_windows, rounded_up
+
+PACK = 8
+FORKS_IN_A_CHUNK = 1024  # so that a tile's reaches stay in the second cache
+LEAST_BATCH_BYTES, MOST_BATCH_BYTES = 1 << 26, 1 << 29
+EXACT_SUMS = 2.0**53
+
+
+def batch_bytes(groups: int) -> int:
+    """Of the masses. Each batch ends with a pass over the table, so larger tables get larger ones.
+
+    Sums are rounded once for each batch, so this must not depend on the machine.
+    """
+    return min(max(LEAST_BATCH_BYTES, 6 * comb(groups, 4)), MOST_BATCH_BYTES)
+
+
+def workspace(groups: int, forks: int) -> int:
+    """For gene trees with so many forks in all."""
+    return 2 * min(batch_bytes(groups), 24 * rounded_up(groups, PACK) * forks) + 512 * groups**2
+
+
+def most_batches(groups: int, forks: int) -> int:
+    return 1 + 24 * rounded_up(groups, PACK) * forks // batch_bytes(groups)
+
+
+def _runs(sizes: Array, most: float) -> list[int]:
+    """Cuts between runs of items, each of which holds less than `most` besides its last item."""
+    before = np.cumsum(sizes) - sizes
+    return [0, *(1 + np.flatnonzero(np.diff(before // most))).tolist(), len(sizes)]
+
+
+class Folding(NamedTuple):
+    """The gene trees' forks that have several groups below them; see mixed_forks.cu."""
+
+    groups: int
+    group_of: Array
+    marks: Array
+    listed: Array
+    counts: Array  # on the host
+    batches: list[range]  # of genes
+
+
+class QuartetWeigher:
+    def __init__(self, backend: Backend, trees: WeightedForest) -> None:
+        self.backend, self.trees = backend, trees
+        forest, put = trees.forest, backend.to_device
+        self._shape = {"roots": put(forest.roots), "end": put(forest.end)}
+        self._taxon = put(forest.tip)
+        self._values = {
+            "support": put(trees.support),
+            "decay": put(trees.decay),
+            "mass": put(trees.masses),
+            "is_duplication": put(trees.is_duplication, np.uint8),
+            "shared_start": put(trees.shared_start),
+            "shared": put(trees.shared),
+        }
+
+    def folding(self, group_of: Array, multiple: int = 1) -> Folding:
+        """Batches end on a multiple of so many genes, unless exact sums need shorter ones."""
+        groups, on_device = int(group_of.max()) + 1, self.backend.to_device(group_of, np.int32)
+        if self.backend.has_kernels:
+            marks, listed, counts = self._mixed_forks(on_device)
+        else:
+            marks, listed = _marks_by_reference(self.trees, group_of), None
+            counts = np.add.reduceat(marks < 0, self.trees.forest.roots[:-1], dtype=np.int64)
+        cuts = _runs(counts, batch_bytes(groups) // (24 * rounded_up(groups, PACK)))
+        exact = self._exact_runs() if self.trees.is_whole else []
+        cuts = sorted({*(cut - cut % multiple for cut in cuts), *exact, len(counts)})
+        batches = [range(start, stop) for start, stop in pairwise(cuts)]
+        return Folding(groups, on_device, marks, listed, counts, batches)
+
+    def _exact_runs(self) -> list[int]:
+        """Runs of genes whose sums, at every step, a double holds exactly."""
+        trees = self.trees
+        largest = (trees.tips / 4) ** 4
+        if trees.has_duplications:  # a pair of species comes and goes at most once for each tip
+            largest = 2 * trees.tips * (np.minimum(trees.tips, trees.n) / 3) ** 3
+        largest *= trees.gene_weights
+        if largest.max() > EXACT_SUMS / 2:
+            raise LimitError("a gene tree holds more quartets than can be counted exactly")
+        return _runs(largest, EXACT_SUMS / 2)
+
+    def _mixed_forks(self, group_of: Array) -> tuple[Array, Array, Array]:
+        backend, xp, genes = self.backend, self.backend.xp, len(self.trees)
+        nodes, lanes = self._taxon.shape[0], kernel("mixed_forks").constants["THREADS"]
+        marks, listed, counts = (xp.empty(size, dtype=xp.int32) for size in (nodes, nodes, genes))
+        backend.launch(
+            "mixed_forks",
+            -(-genes // lanes),
+            10 * lanes * nodes / genes,
+            genes=genes,
+            nodes=nodes,
+            taxon=self._taxon,
+            group_of=group_of,
+            marks=marks,
+            listed=listed,
+            counts=counts,
+            **self._shape,
+        )
+        return marks, listed, backend.to_host(counts).astype(np.int64)
+
+    def add_to(
+        self, table: Array, folding: Folding, genes: range, last_groups: range, unit: float
+    ) -> None:
+        """Add these genes, in units, to a table of the sets whose last group is in the range.
+
+        Each entry is rounded twice, by half a unit at most, unless the weights are whole.
+        """
+        counts = folding.counts[genes.start : genes.stop]
+        if not (counts.any() and table.shape[1]):
+            return
+        scales = self.trees.gene_weights[genes.start : genes.stop] / unit
+        half = 0.0 if self.trees.is_whole and unit == 1 else 0.5
+        add = self._launch if self.backend.has_kernels else self._reference
+        add(table, folding, genes, last_groups, scales, half)
+
+    def _masses(self, folding: Folding, genes: range, fork_start: Array) -> dict[str, Array]:
+        backend, xp = self.backend, self.backend.xp
+        forks, packs = int(fork_start[-1]), -(-folding.groups // PACK)
+        arrays = {
+            "fork_start": backend.to_device(fork_start, np.int32),
+            "links": xp.empty((forks, 3), dtype=xp.int32),
+            "fork_support": xp.empty(forks, dtype=xp.float64),
+            "masses": xp.empty((packs, forks, 3, PACK), dtype=xp.float64),
+        }
+        backend.launch(
+            "fork_masses",
+            len(genes),
+            10 * PACK * packs * forks / len(genes),
+            first_gene=genes.start,
+            packs=packs,
+            forks=forks,
+            marks=folding.marks,
+            listed=folding.listed,
+            group_of=folding.group_of,
+            **self._shape,
+            **self._values,
+            **arrays,
+        )
+        return arrays
+
+    def _meetings(
+        self, groups: int, chunk_start: Array, fork_scale: Array, forks: dict[str, Array]
+    ) -> dict[str, Array]:
+        backend, xp, chunks = self.backend, self.backend.xp, len(chunk_start) - 1
+        shared = {
+            "groups": groups,
+            "forks": len(fork_scale),
+            "chunk_start": backend.to_device(chunk_start, np.int32),
+            "fork_scale": backend.to_device(fork_scale),
+            "links": forks["links"],
+            "masses": forks["masses"],
+        }
+
+        def launch(cursors: Array, size: int) -> dict[str, Array]:
+            lists = {
+                "meeting_forks": xp.empty(size, dtype=xp.int32),
+                "meeting_weights": xp.empty(size, dtype=xp.float64),
+            }
+            cost = len(fork_scale) / chunks * (10 + groups / 2)
+            arguments = shared | lists | {"cursors": cursors, "storing": int(size > 0)}
+            backend.launch("pair_meetings", chunks * groups, cost, **arguments)
+            return lists
+
+        counts = xp.zeros((chunks, comb(groups, 2)), dtype=xp.int32)
+        launch(counts, 0)
+        size = int(xp.sum(counts, dtype=xp.int64))
+        if size >= 2**31:
+            raise LimitError("these gene trees have too many tips of each taxon for a table")
+        backend.require(12 * size, "weighing the gene trees' quartets", "raise --max-memory")
+        starts = xp.zeros(1 + chunks * comb(groups, 2), dtype=xp.int32)
+        starts[1:] = xp.cumulative_sum(xp.reshape(counts, (-1,)), dtype=xp.int32)
+        counts[...] = xp.reshape(starts[:-1], counts.shape)
+        return launch(counts, size) | {"row_start": starts}
+
+    def _launch(
+        self,
+        table: Array,
+        folding: Folding,
+        genes: range,
+        last_groups: range,
+        scales: Array,
+        half: float,
+    ) -> None:
+        backend, xp, groups = self.backend, self.backend.xp, folding.groups
+        counts = folding.counts[genes.start : genes.stop]
+        fork_start, chunk_genes = np.append(0, np.cumsum(counts)), _runs(counts, FORKS_IN_A_CHUNK)
+        forks = self._masses(folding, genes, fork_start)
+        meetings = self._meetings(groups, fork_start[chunk_genes], np.repeat(scales, counts), forks)
+        columns = kernel("weigh_quartets").constants["COLUMNS"]
+        depth = columns // PACK
+        tiles = [
+            (c, d)
+            for d in range(0, last_groups.stop, depth)
+            for c in range(0, min(d + depth, last_groups.stop) - 1, PACK)
+        ]
+        most_forks = int(np.diff(fork_start[chunk_genes]).max())
+        rows = comb(groups, 2) + 2 * most_forks + 2
+        slots = backend.slots(len(tiles), 8 * columns * rows)
+        steps = meetings["meeting_forks"].shape[0] + 10 * fork_start[-1] + 40 * comb(groups, 2)
+        backend.launch(
+            "weigh_quartets",
+            len(tiles),
+            columns * steps / 4,
+            slots=slots,
+            groups=groups,
+            first_d=last_groups.start,
+            end_d=last_groups.stop,
+            chunks=len(chunk_genes) - 1,
+            forks=fork_start[-1],
+            most_forks=most_forks,
+            half=half,
+            tiles=backend.to_device(tiles, np.int32),
+            chunk_genes=backend.to_device(chunk_genes, np.int32),
+            scratch=xp.empty((slots, rows, columns), dtype=xp.float64),
+            table=table,
+            **forks,
+            **meetings,
+        )
+
+    def _reference(
+        self,
+        table: Array,
+        folding: Folding,
+        genes: range,
+        last_groups: range,
+        scales: Array,
+        half: float,
+    ) -> None:
+        backend, xp, pairs = self.backend, self.backend.xp, comb(folding.groups, 2)
+        backend.require(32 * pairs**2, "weighing quartets without kernels", "install a compiler")
+        group_of = backend.to_host(folding.group_of)
+        sums = xp.zeros((pairs, pairs), dtype=xp.float64)
+        for gene, scale in zip(genes, scales, strict=True):
+            backend.monitor.tick()
+            meetings, reaches = _gene_matrices(self.trees, gene, folding.marks, group_of)
+            reaches = backend.to_device(reaches)
+            # Each pair's forks first, in their order, which is that of the kernel's sums.
+            forks = np.argsort(meetings == 0, axis=0, kind="stable")
+            weights = np.take_along_axis(meetings, forks, axis=0) * scale
+            for turn in range(np.count_nonzero(meetings, axis=0).max()):
+                reached = xp.take(reaches, backend.to_device(forks[turn]), axis=0)
+                sums += backend.to_device(weights[turn, :, None]) * reached
+        for columns, taxa in quartet_windows(backend, last_groups):
+            for plane, (w, x, y, z) in enumerate(PAIRINGS):
+                one, other = taxa[w] + choose2(taxa[x]), taxa[y] + choose2(taxa[z])
+                for cell in (one * pairs + other, other * pairs + one):
+                    table[plane, columns] += xp.astype(gather(xp, sums, cell) + half, table.dtype)
+
+
+def _marks_by_reference(trees: WeightedForest, group_of: Array) -> Array:
+    """Each node's group, or -1 where it has several."""
+    forest = trees.forest
+    of_leaves = group_of[forest.tip[forest.tip >= 0]]
+    changes = np.append(0, np.cumsum(np.diff(of_leaves) != 0))
+    first = forest.first_leaf[:-1]
+    return np.where(changes[first + forest.leaves - 1] > changes[first], -1, of_leaves[first])
+
+
+def _gene_matrices(
+    trees: WeightedForest, gene: int, marks: Array, group_of: Array
+) -> tuple[Array, Array]:
+    """By mixed fork and pair of groups: the weight of the pairs that meet there, and the reach."""
+    forest, groups = trees.forest, int(group_of.max()) + 1
+    d, c = np.tril_indices(groups, -1)
+    nodes = range(forest.roots[gene + 1] - 1, forest.roots[gene] - 1, -1)
+    forks = [node for node in nodes if marks[node] < 0]
+    nothing = np.zeros(len(c))
+    mass = {node: trees.masses[node] * (np.arange(groups) == marks[node]) for node in nodes}
+    open_pairs, parted = dict.fromkeys(nodes, nothing), dict.fromkeys(nodes, nothing)
+    meetings, reaches = np.zeros((2, len(forks), len(c)))
+    for row, node in enumerate(forks):
+        x, y, s = node + 1, forest.end[node + 1], trees.support[node]
+        shared = trees.shared[trees.shared_start[node] : trees.shared_start[node + 1]]
+        own = mass[x] + mass[y] - np.bincount(group_of[shared], minlength=groups)
+        mass[node] = own * trees.decay[node]
+        if trees.is_duplication[node]:
+            parted[node] = own[c] * own[d]
+            meetings[row] = parted[node] - mass[x][c] * mass[x][d] - mass[y][c] * mass[y][d]
+        else:
+            meetings[row] = mass[x][c] * mass[y][d] + mass[y][c] * mass[x][d]
+            fresh = open_pairs[x] + open_pairs[y] + meetings[row]
+            open_pairs[node], parted[node] = fresh * (1 - s), parted[x] + parted[y] + fresh * s
+    above = {nodes[-1]: (np.zeros(groups), nothing, nothing)}
+    for row, node in reversed(list(enumerate(forks))):
+        outside, if_parted, reaches[row] = above[node]
+        x, y = node + 1, forest.end[node + 1]
+        for child, sibling in ((x, y), (y, x)):
+            if trees.is_duplication[node]:
+                above[child] = outside, if_parted, if_parted
+                continue
+            beside, s = mass[sibling], trees.support[child]
+            as_parted = if_parted + (beside[c] * outside[d] + outside[c] * beside[d])
+            as_open = reaches[row]
+            if child == x:
+                as_parted, as_open = as_parted + (parted[y] + open_pairs[y]), as_open + parted[y]
+            reach = as_parted * s + as_open * (1 - s)
+            above[child] = (outside + beside) * trees.decay[child], as_parted, reach
+    return meetings, reaches

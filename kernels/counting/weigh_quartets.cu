@@ -1,0 +1,190 @@
+// Adds gene trees' weighted quartets to a table whose taxa are groups of their tips.
+//
+// Of a quartet's two pairs, call ab the one that meets lower, or in the first child where neither
+// does. Its weight is that of the pair ab where it meets, times a *reach* of that fork for cd. So
+// the table is a product of two matrices: the sparse one of pair_meetings.cu, and the reaches.
+//
+// A block is a tile of 8 c by 4 d. For each chunk of genes it works out the tile's reaches, a gene
+// to a team of 32 lanes, and then each pair ab sums a few of them. Every sum has one fixed order,
+// and is rounded before it is added to the table. Bound by reading reaches from cache.
+VARIANTS(i32, i64)
+constexpr i32 THREADS = 256;
+constexpr i32 COLUMNS = 32;
+
+#if MANY_LANES
+constexpr i32 TEAMS = THREADS / COLUMNS, MY_COLUMNS = 1;
+#define TEAM (LANE / COLUMNS)
+#define FOR_COLUMNS(column) for (i32 column = LANE % COLUMNS, once = 1; once; once = 0)
+#define FOR_TILE(c, d) \
+    for (i32 c = LANE % PACK, d = LANE % COLUMNS / PACK, once = 1; once; once = 0)
+#else
+constexpr i32 TEAMS = 1, MY_COLUMNS = COLUMNS;
+#define TEAM 0
+#define FOR_COLUMNS(column) \
+    _Pragma("GCC unroll 32") for (i32 column = 0; column < COLUMNS; column++)
+#define FOR_TILE(c, d) \
+    FOR_UNROLLED (d, COLUMNS / PACK) _Pragma("omp simd") for (i32 c = 0; c < PACK; c++)
+#endif
+
+#if defined(__CUDACC_RTC__)
+DEVICE void add_atomically(i32* to, i32 x) { atomicAdd(to, x); }
+#else
+DEVICE void add_atomically(i32* to, i32 x) { __atomic_fetch_add(to, x, __ATOMIC_RELAXED); }
+#endif
+DEVICE void add_atomically(i64* to, i64 x) { atomic_add(to, x); }
+
+// For one gene, whose forks are [first, end). On the way up, `reach` and `held` take each clade's
+// open and parted pairs cd; on the way down, what an open and a parted pair ab there will earn.
+DEVICE void find_reaches(i32 first,
+                         i32 end,
+                         const i32* __restrict__ links,
+                         const f64* __restrict__ support,
+                         const f64* __restrict__ of_c,
+                         const f64* __restrict__ of_d,
+                         const f64* __restrict__ zeros,
+                         f64* reach,
+                         f64* held) {
+    auto row = [&](f64* rows, i32 fork) { return rows + (i64)(fork - first) * COLUMNS; };
+    auto or_zeros = [&](f64* rows, i32 fork) { return fork < 0 ? zeros : row(rows, fork); };
+    ROLLED
+    for (i32 fork = first; fork < end; fork++) {
+        const i32* link = links + 3 * (i64)fork;
+        const f64 *mc = of_c + (i64)fork * 3 * PACK, *md = of_d + (i64)fork * 3 * PACK;
+        f64 *open = row(reach, fork), *parted = row(held, fork);
+        if (link[2]) {
+            FOR_TILE(c, d)
+            open[d * PACK + c] = 0,
+                            parted[d * PACK + c] = mc[2 * PACK + c] * md[2 * PACK + d];
+            continue;
+        }
+        const f64 s = support[fork], *open_x = or_zeros(reach, link[0]),
+                  *open_y = or_zeros(reach, link[1]);
+        const f64 *parted_x = or_zeros(held, link[0]), *parted_y = or_zeros(held, link[1]);
+        FOR_TILE(c, d) {
+            const i32 i = d * PACK + c;
+            const f64 fresh = open_x[i] + open_y[i] + (mc[c] * md[PACK + d] + mc[PACK + c] * md[d]);
+            parted[i] = parted_x[i] + parted_y[i] + fresh * s;
+            open[i] = fresh * (1 - s);
+        }
+    }
+    if (first < end)
+        FOR_TILE(c, d) row(reach, end - 1)[d * PACK + c] = row(held, end - 1)[d * PACK + c] = 0;
+    ROLLED
+    for (i32 fork = end - 1; fork >= first; fork--) {
+        const i32* link = links + 3 * (i64)fork;
+        const f64 *mc = of_c + (i64)fork * 3 * PACK, *md = of_d + (i64)fork * 3 * PACK;
+        const f64 *if_open = row(reach, fork), *if_parted = row(held, fork);
+        auto descend = [&](i32 child, i32 sibling, auto balanced) {
+            f64 *open = row(reach, child), *parted = row(held, child);
+            const f64 s = support[child];
+            if (link[2]) {
+                FOR_TILE(c, d) open[d * PACK + c] = parted[d * PACK + c] = if_parted[d * PACK + c];
+                return;
+            }
+            FOR_TILE(c, d) {
+                const i32 i = d * PACK + c;
+                f64 as_parted = if_parted[i] + (mc[sibling + c] * md[2 * PACK + d] +
+                                                mc[2 * PACK + c] * md[sibling + d]);
+                f64 as_open = if_open[i];
+                balanced(i, as_parted, as_open);
+                parted[i] = as_parted, open[i] = as_parted * s + as_open * (1 - s);
+            }
+        };
+        auto none = [](i32, f64&, f64&) {};
+        if (link[0] >= 0 && link[1] >= 0) {
+            const f64 *open_y = row(reach, link[1]), *parted_y = row(held, link[1]);
+            descend(link[0], PACK, [&](i32 i, f64& as_parted, f64& as_open) {
+                as_parted += parted_y[i] + open_y[i], as_open += parted_y[i];
+            });
+        } else if (link[0] >= 0) {
+            descend(link[0], PACK, none);
+        }
+        if (link[1] >= 0) descend(link[1], 0, none);
+    }
+}
+
+// The table holds the sets whose last group is in [first_d, end_d). `row_start` is by chunk and
+// pair. A slot's scratch has the sums of all pairs, `most_forks` reaches, and as many rows again.
+KERNEL(weigh_quartets,
+       i32 groups,
+       i32 first_d,
+       i32 end_d,
+       i32 chunks,
+       i32 forks,
+       i32 most_forks,
+       f64 half,
+       In(i32, _, 2) tiles,
+       In(i32, chunks + 1) chunk_genes,
+       In(i32, _) fork_start,
+       In(i32, forks, 3) links,
+       In(f64, forks) fork_support,
+       In(f64, _, forks, 3, PACK) masses,
+       In(i32, chunks* choose2(groups) + 1) row_start,
+       In(i32, _) meeting_forks,
+       In(f64, _) meeting_weights,
+       Out(f64, _, choose2(groups) + 2 * most_forks + 2, COLUMNS) scratch,
+       Out(T, 3, choose4(end_d) - choose4(first_d)) table) {
+    const i32 tile_c = tiles[2 * BLOCK], tile_d = tiles[2 * BLOCK + 1];
+    const i32 pairs = (i32)choose2(groups), end_row = (i32)choose2(end_d);
+    const i32 first_b = tile_d + COLUMNS / PACK > first_d ? 0 : first_d;
+    f64* sums = scratch + SLOT * (pairs + 2 * (i64)most_forks + 2) * COLUMNS;
+    if (!MANY_LANES) sums += -(u64)sums / 8 % 8;  // so that no read spans two cache lines
+    f64 *zeros = sums + (i64)pairs * COLUMNS, *reaches = zeros + COLUMNS;
+    f64* held = reaches + (i64)most_forks * COLUMNS;
+    auto of_group = [&](i32 group) {
+        return masses + (i64)(group / PACK) * forks * 3 * PACK + group % PACK;
+    };
+    FOR_LANES (i, COLUMNS) zeros[i] = 0;
+
+    ROLLED
+    for (i32 chunk = 0; chunk < chunks; chunk++) {
+        barrier();
+        const i32 base = fork_start[chunk_genes[chunk]];
+        ROLLED
+        for (i32 gene = chunk_genes[chunk] + TEAM; gene < chunk_genes[chunk + 1]; gene += TEAMS) {
+            const i64 offset = (i64)(fork_start[gene] - base) * COLUMNS;
+            find_reaches(fork_start[gene],
+                         fork_start[gene + 1],
+                         links,
+                         fork_support,
+                         of_group(tile_c),
+                         of_group(tile_d),
+                         zeros,
+                         reaches + offset,
+                         held + (MANY_LANES ? offset : 0));
+        }
+        barrier();
+        const i32* starts = row_start + (i64)chunk * pairs;
+        ROLLED
+        for (i32 pair = (i32)choose2(first_b) + TEAM; pair < end_row; pair += TEAMS) {
+            f64* stored = sums + (i64)pair * COLUMNS;
+            const f64* before = chunk ? stored : zeros;
+            f64 sum[MY_COLUMNS];
+            FOR_COLUMNS(i) sum[i % MY_COLUMNS] = before[i];
+            for (i32 meeting = starts[pair]; meeting < starts[pair + 1]; meeting++) {
+                const f64 weight = meeting_weights[meeting];
+                const f64* reach = reaches + (i64)meeting_forks[meeting] * COLUMNS;
+                FOR_COLUMNS(i) sum[i % MY_COLUMNS] += weight * reach[i];
+            }
+            FOR_COLUMNS(i) stored[i] = sum[i % MY_COLUMNS];
+        }
+    }
+    barrier();
+
+    const i64 base = choose4(first_d), sets = choose4(end_d) - base;
+    ROLLED
+    for (i32 b = greater(first_b, 1); b < end_d; b++)
+        FOR_LANES (index, COLUMNS * b) {
+            const i32 a = index / COLUMNS, c = tile_c + index % PACK,
+                      d = tile_d + index % COLUMNS / PACK;
+            const bool is_set = (c < d) & (d < end_d) & (greater(b, d) >= first_d) & (a != c) &
+                                (a != d) & (b != c) & (b != d);
+            if (!is_set) continue;
+            const T units = (T)(sums[choose2(b) * COLUMNS + index] + half);
+            if (units) add_atomically(table + (entry_of(a, b, c, d, sets) - base), units);
+        }
+}
+
+#undef TEAM
+#undef FOR_COLUMNS
+#undef FOR_TILE
