@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -34,23 +35,25 @@ def berry_gascuel(record, data_sets=400):
     }
     for name, (height, rates) in conditions.items():
         for sites in (300, 1000):
-            edges = np.zeros(3)
+            methods = {
+                "nj": {"method": "nj"},
+                "qstar": {"method": "qstar"},
+                "qstar_min_weight": {"method": "qstar", "min_weight": 0.1 / sites},
+                "buneman_min_weight": {"method": "buneman", "min_weight": 0.1 / sites},
+            }
+            edges = Counter()
             for seed in range(data_sets):
                 model = simulate.model_tree(10, height=height, seed=seed)
                 sequences = simulate.alignment(model, sites, "kimura", ts_tv=2, seed=seed, **rates)
                 distances, true = gq.distances(sequences, "kimura", **CPU), model.tree.splits()
-                joined, safe = (
-                    gq.infer(distances, method, **CPU).tree.splits() for method in ("nj", "qstar")
-                )
-                edges += len(joined - true), len(safe - true), len(safe)
-            wrong_nj, wrong_qstar, resolved = (100 * edges / (7 * data_sets)).tolist()
-            record.add(
-                rates=name,
-                sites=sites,
-                wrong_nj=wrong_nj,
-                wrong_qstar=wrong_qstar,
-                qstar_edges=resolved,
-            )
+                for label, options in methods.items():
+                    found = gq.infer(distances, **options, **CPU).tree.splits()
+                    edges.update({f"wrong_{label}": len(found - true), f"in_{label}": len(found)})
+                # Uncorrected distances keep the ties of the counts.
+                found = gq.infer(sequences, "qstar", model="p", **CPU).tree.splits()
+                edges.update(wrong_uncorrected=len(found - true), in_uncorrected=len(found))
+            percents = {key: 100 * count / (7 * data_sets) for key, count in edges.items()}
+            record.add(rates=name, sites=sites, **percents)
 
 
 def ben_dor(record):

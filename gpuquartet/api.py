@@ -12,16 +12,17 @@ from .evidence.sequences import PARSIMONY, Sequences
 from .evidence.tables import quartet_pieces
 from .io.detect import Data
 from .limits import check_whole
-from .methods import method_named
+from .methods import METHODS, check_min_weight, method_named
 from .methods.analysis import Analysis, bootstrap_shares, check_resampling, open_checkpoint
-from .methods.finishing import finished, rooted, with_bootstrap, with_support
+from .methods.duration import estimated_seconds
+from .methods.finishing import Presentation, run_account, with_bootstrap, with_support
 from .methods.jobs import RunOptions, open_job, run_job
 from .methods.scoring import scored, unresolved_share
 from .model.alignment import Alignment
 from .model.distances import Distances
 from .model.quartets import QuartetWeights
-from .model.tree import outgroup_mask
-from .reading import ReadOptions, checked_input, load, notes_on, on_common_taxa
+from .model.tree import Tree
+from .reading import ReadOptions, checked_input, given_constraint, load, notes_on, on_common_taxa
 from .result import Result
 from .storage import Path
 
@@ -40,6 +41,8 @@ def infer(
     method: str = "optimal",
     *,
     outgroup: str | list[str] | None = None,
+    lengths: str = "coalescent",
+    gene_length: int | None = None,
     bootstrap: int | None = None,
     time_limit: float | None = None,
     effort: float = 1,
@@ -58,39 +61,48 @@ def infer(
     keyword is the command's flag of the same name; docs/reference.md lists them.
     """
     run, reading = _taken(options, RunOptions), _taken(options, ReadOptions)
+    if options.get("constraint") is None:
+        options.pop("constraint", None)
     method_named(method, options)
     check_whole("the number of bootstrap replicates", bootstrap, 1)
     data = checked_input(data, model, **reading)
-    if outgroup is not None:
-        outgroup_mask(data.taxa, outgroup)
-    source = Conversion(model, max_distance, parsimony_replicates, weighting).source(data)
+    presentation = Presentation(outgroup, lengths, gene_length)
+    presentation.check(data)
+    conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
+    source = conversion.source(data)
     if bootstrap:
         check_resampling(source)
+    settings: list[object] = [model, max_distance, parsimony_replicates, options.get("anchor")]
+    if "constraint" in options:
+        options["constraint"] = given_constraint(options["constraint"], data.taxa)
+        settings.append(_shape_of(options["constraint"]))
     analysis = Analysis(method, options)
 
     def work(job: Job) -> Result:
         if checkpoint is not None:
-            settings = (
-                method,
-                job.seed,
-                model,
-                max_distance,
-                parsimony_replicates,
-                options.get("anchor"),
-            )
-            job.checkpoint = open_checkpoint(checkpoint, source, *settings)
+            job.checkpoint = open_checkpoint(checkpoint, source, method, job.seed, *settings)
         result, evidence = analysis.run(job, source)
         if job.checkpoint.resumed:
             job.notes.append(f"resumed from {checkpoint}")
         job.checkpoint.save()
+        if "min_weight" in METHODS[method].options and not options.get("cleaning"):
+            from .methods.conservative import warn_of_tiny_weights
+
+            warn_of_tiny_weights(job, result, data, evidence)
         result = with_support(job, result, evidence)
         if bootstrap and result.tree:
             shares = bootstrap_shares(job, analysis, source, result.tree, bootstrap)
             result = with_bootstrap(result, shares)
-        result = rooted(job, result, outgroup)
-        return finished(job, result, method, data, evidence, weighting, notes_on(data))
+        result = presentation.applied(job, result, data)
+        return replace(result, **run_account(job, method, data, evidence, weighting, run))
 
-    return run_job(work, run, time_limit, effort)
+    seconds = estimated_seconds(data, conversion, method, 1 + (bootstrap or 0))
+    return run_job(work, run, time_limit, effort, seconds=seconds)
+
+
+def _shape_of(constraint: Tree) -> list[list[str]]:
+    """For a checkpoint's digest: the same however the tree was written."""
+    return [list(constraint.taxa), [f"{cluster:x}" for cluster in sorted(constraint.clusters)]]
 
 
 def score(
@@ -99,6 +111,8 @@ def score(
     *,
     unresolved: float | str = 0,
     outgroup: str | list[str] | None = None,
+    lengths: str = "coalescent",
+    gene_length: int | None = None,
     model: str | None = None,
     max_distance: float | None = None,
     parsimony_replicates: int | None = None,
@@ -112,9 +126,8 @@ def score(
     share = unresolved_share(unresolved)
     data = checked_input(data, model, **_taken(options, ReadOptions))
     data, trees = on_common_taxa(data, tree)
-    if outgroup is not None:
-        outgroup_mask(data.taxa, outgroup)
-    notes = notes_on(data)
+    presentation = Presentation(outgroup, lengths, gene_length)
+    presentation.check(data)
     conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
 
     def work(job: Job) -> Result:
@@ -124,11 +137,12 @@ def score(
         results = []
         for each, tally in zip(trees, tallies, strict=True):
             result = with_support(job, scored(each, tally, scale, share), evidence)
-            result = rooted(job, result, outgroup)
-            results.append(finished(job, result, "score", data, evidence, weighting, notes))
-        return replace(results[0], trees=results, notes=results[-1].notes)
+            results.append(presentation.applied(job, result, data))
+        account = run_account(job, "score", data, evidence, weighting, options)
+        results = [replace(result, **account) for result in results]
+        return replace(results[0], trees=results)
 
-    return run_job(work, options)
+    return run_job(work, options, seconds=estimated_seconds(data, conversion, "score", len(trees)))
 
 
 def split_decomposition(
@@ -142,10 +156,9 @@ def split_decomposition(
     **options: Unpack[Options],
 ) -> Result:
     """Bandelt and Dress's d-splits with their isolation indices, and from distances the fit."""
-    from .methods.conservative import split_network
+    from .methods.conservative import split_network, warn_of_tiny_weights
 
-    if not min_weight >= 0:
-        raise InputError(f"the minimum weight must be 0 or more, not {min_weight}")
+    check_min_weight(min_weight)
     conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
     data = checked_input(data, model, **_taken(options, ReadOptions))
 
@@ -153,9 +166,10 @@ def split_decomposition(
         evidence = conversion.source(data).evidence(job)
         with job.monitor.stage("splits"):
             result = split_network(job, evidence, min_weight)
-        return finished(job, result, "splits", data, evidence, weighting, notes_on(data))
+        warn_of_tiny_weights(job, result, data, evidence)
+        return replace(result, **run_account(job, "splits", data, evidence, weighting, options))
 
-    return run_job(work, options)
+    return run_job(work, options, seconds=estimated_seconds(data, conversion, "splits"))
 
 
 def distances(
@@ -169,8 +183,9 @@ def distances(
     data = load(data, prefer="alignment")
     if not isinstance(data, Alignment | Distances) or model == PARSIMONY:
         raise InputError("distances come from an alignment, under a model of distances")
-    source = Conversion(model, max_distance).source(data)
-    with open_job(options) as job:
+    conversion = Conversion(model, max_distance)
+    source = conversion.source(data)
+    with open_job(options, seconds=estimated_seconds(data, conversion, "distances")) as job:
         if isinstance(source, Sequences):
             return source.distances(job)
     assert isinstance(data, Distances)
@@ -202,6 +217,7 @@ def quartets(
 def listing_quartets(
     data: Data, conversion: Conversion, options: RunOptions
 ) -> Iterator[tuple[Job, Iterator[QuartetWeights]]]:
-    with open_job(options) as job, job.monitor.stage("quartets"):
+    seconds = estimated_seconds(data, conversion, "quartets")
+    with open_job(options, seconds=seconds) as job, job.monitor.stage("quartets"):
         job.notes += notes_on(data)
         yield job, quartet_pieces(job, conversion.source(data).evidence(job))

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
+from .methods.jobs import RunOptions, run_job
+from .model.gene_trees import GeneTrees
 from .model.quartets import QuartetWeights
 from .model.splits import Splits
 from .model.taxa import Taxa
@@ -25,7 +27,6 @@ class Result:
     taxa: Taxa
     method: str = ""
     backend: str = ""
-    gene_trees: int | None = None
     weighting: str | None = None
     tree: Tree | None = None
     score: int | float | None = None
@@ -60,6 +61,14 @@ class Result:
     labels_are: str = ""
     lengths_are: str = ""
     unused_support: bool = False  # the gene trees have support values, and were not weighted
+    in_substitutions: bool = False  # the unit of the tree's lengths
+    genes: GeneTrees | None = None  # with the next, what `gene_table` needs
+    run_options: RunOptions = field(default_factory=RunOptions)
+
+    @property
+    def gene_trees(self) -> int | None:
+        """How many were read."""
+        return None if self.genes is None else len(self.genes)
 
     @property
     def splits(self) -> list[dict[str, Any]]:
@@ -95,6 +104,20 @@ class Result:
     def table(self) -> str:
         """What `--table` writes: the branches with their support, or the splits of a network."""
         return tables.split_table(self) if self.tree is None else tables.branch_table(self)
+
+    def gene_table(self) -> str:
+        """What `--gene-table` writes: how well each gene tree agrees with the tree.
+
+        It is counted at each call, where the analysis ran.
+        """
+        from .support.gene_agreement import gene_agreement
+
+        genes, tree = self.genes, self.tree
+        if genes is None or tree is None:
+            raise InputError("a table of genes needs gene trees as input, and a tree as result")
+        here = self.run_options | {"backend": self.backend, "scheduler": None}
+        counts = run_job(lambda job: gene_agreement(job.backend, genes, tree), here)
+        return tables.gene_table(genes, counts)
 
     def nexus(self) -> str:
         """The splits of a network, as SplitsTree reads them."""

@@ -15,6 +15,7 @@ from ..io.detect import Data
 from ..io.distances import phylip_lines
 from ..io.quartets import quartet_lines
 from ..methods import METHODS
+from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetWeights
 from ..plot import plot_writer
 from ..reading import ReadOptions, checked_input, load
@@ -67,6 +68,8 @@ def _analyse(
     started = time.monotonic()
     data = _read(options)
     reading = time.monotonic() - started
+    if "gene_table" in outputs.paths and not isinstance(data, GeneTrees):
+        raise InputError("--gene-table is for gene trees")
     if options.get("time_limit", 0) > 0:
         options["time_limit"] = max(options["time_limit"] - reading, 0)
     result = run(data, **options)
@@ -78,6 +81,7 @@ def _analyse(
         output=text_writer(partial(main_text, result)),
         json=_json(result.report),
         table=text_writer(result.table),
+        gene_table=text_writer(result.gene_table),
         plot=lambda file: plot_writer(result, outputs.paths["plot"])(file),
         ties=_json(partial(ties_report, result)),
         qstar=text_writer(partial(_qstar_text, result)),

@@ -43,18 +43,26 @@ METHODS = {
     "puzzling": Method(
         "heuristic.puzzling", "quartet puzzling, majority consensus", ("replicates",)
     ),
-    "buneman": Method("conservative.buneman", "branches that every quartet supports"),
+    "buneman": Method(
+        "conservative.buneman", "branches that every quartet supports", ("min_weight",)
+    ),
     "anchored-buneman": Method(
-        "conservative.anchored", "branches that one taxon's quartets support", ("anchor",)
+        "conservative.anchored",
+        "branches that one taxon's quartets support",
+        ("anchor", "min_weight"),
     ),
     "refined-buneman": Method(
-        "conservative.refined", "branches whose n - 3 worst quartets are good on average"
+        "conservative.refined",
+        "branches whose n - 3 worst quartets are good on average",
+        ("min_weight",),
     ),
     "c-tree": Method(
-        "conservative.c_tree", "the most resolved of the Buneman family", ("cleaning",)
+        "conservative.c_tree", "the most resolved of the Buneman family", ("cleaning", "min_weight")
     ),
     "qstar": Method(
-        "conservative.qstar", "the largest tree-like set of dominant quartets", ("complete_with",)
+        "conservative.qstar",
+        "the largest tree-like set of dominant quartets",
+        ("complete_with", "min_weight"),
     ),
     "naive": Method(
         "conservative.naive", "the tree with exactly the dominant quartets, if there is one"
@@ -78,4 +86,10 @@ def method_named(name: str, options: Mapping[str, Any]) -> Method:
                 if takers
                 else f"unknown option {option!r}"
             )
+    check_min_weight(options.get("min_weight", 0))
     return METHODS[name]
+
+
+def check_min_weight(min_weight: float) -> None:
+    if not min_weight >= 0:
+        raise InputError(f"the minimum weight must be 0 or more, not {min_weight}")

@@ -14,13 +14,18 @@ from ..conservative.split_decomposition import d_splits
 from ..errors import InputError
 from ..evidence.base import Evidence, Source
 from ..evidence.tables import build_table
+from ..io.detect import Data
 from ..io.foreign import given_trees
+from ..model.alignment import Alignment
 from ..model.splits import Splits
 from ..model.taxa import relabelled
 from ..model.tree import Tree
 from ..ops.conservative.scores import Scores
+from ..report.summary import counted
 from ..result import Result
 from .heuristic import nj
+
+SITES_OF_AN_ARTEFACT = 0.1
 
 
 def _scores(job: Job, data: Evidence) -> Scores:
@@ -31,33 +36,62 @@ def _scores(job: Job, data: Evidence) -> Scores:
     return Scores.of_matrix(job.backend, data.matrix)
 
 
-def _tree(data: Evidence, indices: dict[int, float]) -> Result:
-    return Result(taxa=data.taxa, tree=Tree(data.taxa, indices, lengths=indices))
+def _tree(job: Job, data: Evidence, indices: dict[int, float], min_weight: float) -> Result:
+    """Tips keep their lengths, however short."""
+    tips = (1, len(data.taxa) - 1)
+    kept = {side: x for side, x in indices.items() if x >= min_weight or side.bit_count() in tips}
+    if dropped := len(indices) - len(kept):
+        job.notes.append(f"left out {counted(dropped, 'branch', 'branches')} below {min_weight:g}")
+    return Result(
+        taxa=data.taxa,
+        tree=Tree(data.taxa, kept, lengths=kept),
+        lengths_are="the margins by which the quartets support each branch",
+    )
 
 
-def buneman(job: Job, data: Evidence) -> Result:
-    return _tree(data, family.buneman(_scores(job, data)))
+def warn_of_tiny_weights(job: Job, result: Result, data: Data, evidence: Evidence | None) -> None:
+    """Counts of differences are whole, so the three sums of four taxa often tie. Correcting the
+    counts for unseen changes breaks such ties, by far less than one site and with no signal."""
+    if not isinstance(data, Alignment) or evidence is None or evidence.matrix is None:
+        return
+    threshold = float(f"{SITES_OF_AN_ARTEFACT / data.states.shape[1]:.2g}")
+    weighted = result.tree.lengths if result.tree else result.network and result.network.weights
+    tips = (1, len(data.taxa) - 1)
+    tiny = [
+        x for side, x in (weighted or {}).items() if x < threshold and side.bit_count() not in tips
+    ]
+    if tiny:
+        what = f"{len(tiny):,} of the {'branches' if result.tree else 'splits'}"
+        job.notes.append(
+            f"warning: less than a tenth of one site supports {what}, which is usually an artefact "
+            f"of correcting distances; --min-weight {threshold:g} leaves those out"
+        )
 
 
-def anchored(job: Job, data: Evidence, anchor: str | None = None) -> Result:
+def buneman(job: Job, data: Evidence, min_weight: float = 0) -> Result:
+    return _tree(job, data, family.buneman(_scores(job, data)), min_weight)
+
+
+def anchored(job: Job, data: Evidence, anchor: str | None = None, min_weight: float = 0) -> Result:
     anchor = data.taxa[0] if anchor is None else anchor
     if anchor not in data.taxa:
         raise InputError(f"the anchor {anchor} is not among the taxa")
     job.notes.append(f"anchored at {anchor}")
     order = np.roll(np.arange(len(data.taxa)), -1 - data.taxa.index(anchor))
     indices = family.anchored_buneman(_scores(job, data.reordered(order)))
-    return _tree(data, dict(zip(relabelled(indices, order), indices.values(), strict=True)))
+    indices = dict(zip(relabelled(indices, order), indices.values(), strict=True))
+    return _tree(job, data, indices, min_weight)
 
 
-def refined(job: Job, data: Evidence) -> Result:
-    return _tree(data, averaged.refined_buneman(_scores(job, data)))
+def refined(job: Job, data: Evidence, min_weight: float = 0) -> Result:
+    return _tree(job, data, averaged.refined_buneman(_scores(job, data)), min_weight)
 
 
-def c_tree(job: Job, data: Evidence, cleaning: bool = False) -> Result:
-    return _tree(data, averaged.c_tree(_scores(job, data), cleaning=cleaning))
+def c_tree(job: Job, data: Evidence, cleaning: bool = False, min_weight: float = 0) -> Result:
+    return _tree(job, data, averaged.c_tree(_scores(job, data), cleaning=cleaning), min_weight)
 
 
-def qstar(job: Job, data: Evidence, complete_with: Any = None) -> Result:
+def qstar(job: Job, data: Evidence, complete_with: Any = None, min_weight: float = 0) -> Result:
     other = None
     if complete_with is not None:
         other = (
@@ -65,7 +99,7 @@ def qstar(job: Job, data: Evidence, complete_with: Any = None) -> Result:
             if complete_with == "nj"
             else given_trees(complete_with, data.taxa)[0]
         )
-    result = _tree(data, family.buneman(_scores(job, data).without_repeats()))
+    result = _tree(job, data, family.buneman(_scores(job, data).without_repeats()), min_weight)
     tree = own = result.tree
     if own and other:
         tree = completed(own, other)

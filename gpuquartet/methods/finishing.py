@@ -1,20 +1,27 @@
 """What every method's result gains afterwards: support, a root, and an account of the run."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 from ..backend.job import Job
 from ..errors import InputError
 from ..evidence.base import Evidence
 from ..io.detect import Data
+from ..io.support import has_support
+from ..limits import check_whole
 from ..model.alignment import Alignment
 from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
-from ..model.tree import Tree
+from ..model.tree import Tree, outgroup_mask
+from ..reading import notes_on
 from ..report.summary import counted
 from ..result import Result
 from ..support.branches import branch_support
+from ..support.substitutions import DEFAULT_GENE_LENGTH, check_gene_lengths, substitution_lengths
+from .jobs import RunOptions
 
+LENGTHS = ("coalescent", "substitutions")
 Numbers = Mapping[int, float]  # by cluster
 
 
@@ -49,42 +56,99 @@ def with_bootstrap(result: Result, shares: dict[int, float] | None) -> Result:
     return replace(result, tree=tree, bootstrap=shares, labels_are="bootstrap shares")
 
 
-def rooted(job: Job, result: Result, outgroup: str | list[str] | None) -> Result:
-    """An outgroup that is not a clade must not cost the result, so its first name stands in."""
-    if outgroup is None or result.tree is None:
-        return result
-    try:
-        return replace(result, tree=result.tree.rooted(outgroup))
-    except InputError as error:
-        job.notes.append(f"warning: {error} from the other taxa, so the root is at {outgroup[0]}")
-        return replace(result, tree=result.tree.rooted(outgroup[0]))
+@dataclass(frozen=True)
+class Presentation:
+    """Where the tree is rooted, and the unit of its lengths."""
+
+    outgroup: str | list[str] | None
+    lengths: str
+    gene_length: int | None
+
+    def check(self, data: Data) -> None:
+        """Before the work starts."""
+        if self.outgroup is not None:
+            outgroup_mask(data.taxa, self.outgroup)
+        if self.lengths not in LENGTHS:
+            raise InputError(f"unknown lengths {self.lengths!r}; choose {' or '.join(LENGTHS)}")
+        check_whole("the gene length", self.gene_length, 1)
+        if self.lengths == "coalescent":
+            if self.gene_length is not None:
+                raise InputError("--gene-length is for --lengths substitutions")
+        elif isinstance(data, GeneTrees):
+            check_gene_lengths(data)
+        else:
+            raise InputError("--lengths substitutions is for gene trees")
+
+    def applied(self, job: Job, result: Result, data: Data) -> Result:
+        if result.tree is None:
+            return result
+        tree = self._rooted(job, result.tree)
+        if self.lengths == "coalescent":
+            return replace(result, tree=tree)
+        assert isinstance(data, GeneTrees)
+        if not tree.is_binary:
+            raise InputError(
+                "--lengths substitutions needs a fully resolved tree, and this one has "
+                f"{len(tree.clusters):,} of {len(tree.taxa) - 3:,} internal branches; "
+                "--constraint resolves a tree"
+            )
+        if not tree.outgroup:
+            job.notes.append(
+                f"the lengths of tips depend on the root, here {tree.taxa[0]}; --outgroup sets it"
+            )
+        with job.monitor.stage("lengths"):
+            lengths = substitution_lengths(
+                job.backend,
+                data,
+                tree if tree.outgroup else tree.rooted(tree.taxa[0]),
+                self.gene_length or DEFAULT_GENE_LENGTH,
+            )
+        tree = _numbered(tree, lengths=lengths, labels=tree.labels)
+        return replace(
+            result, tree=tree, in_substitutions=True, lengths_are="in substitutions per site"
+        )
+
+    def _rooted(self, job: Job, tree: Tree) -> Tree:
+        """An outgroup that is not a clade must not cost the result, so its first name stands in."""
+        if self.outgroup is None:
+            return tree
+        try:
+            return tree.rooted(self.outgroup)
+        except InputError as error:
+            first = self.outgroup[0]
+            job.notes.append(f"warning: {error} from the other taxa, so the root is at {first}")
+            return tree.rooted(first)
 
 
-def finished(
+def run_account(
     job: Job,
-    result: Result,
     method: str,
     data: Data,
     evidence: Evidence | None,
     weighting: str,
-    notes: list[str],
-) -> Result:
-    if isinstance(data, GeneTrees):
-        result = replace(result, gene_trees=len(data), weighting=weighting)
-    return replace(
-        result,
-        method=method,
-        backend=job.backend.name,
-        input_was=_described(data),
-        criterion=evidence.criterion if evidence else "",
-        notes=notes + job.notes,
-        seconds=job.monitor.seconds,
-    )
+    options: RunOptions,
+) -> dict[str, Any]:
+    """The fields of a Result that tell what was run, and on what."""
+    account = {
+        "method": method,
+        "backend": job.backend.name,
+        "run_options": options,
+        "input_was": _described(data),
+        "criterion": evidence.criterion if evidence else "",
+        "notes": list(dict.fromkeys([*notes_on(data), *job.notes])),
+        "seconds": job.monitor.seconds,
+    }
+    if not isinstance(data, GeneTrees):
+        return account
+    unused_support = weighting == "none" and not data.families and has_support(data)
+    return account | {"genes": data, "weighting": weighting, "unused_support": unused_support}
 
 
 def _described(data: Data) -> str:
     taxa = f"{len(data.taxa):,} taxa"
     if isinstance(data, GeneTrees):
+        if data.families:
+            return f"{counted(len(data), 'gene family', 'gene families')} on {taxa}"
         individuals = f"{len(data.tips):,} individuals of " if data.has_individuals else ""
         return f"{counted(len(data), 'gene tree')} on {individuals}{taxa}"
     if isinstance(data, Alignment):

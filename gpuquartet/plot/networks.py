@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from ..backend import Array
 from ..model.splits import Splits
+from .scale_bar import scale_bar
 from .splits_graph import splits_graph
 
 ROW = 0.17  # inches, as are all coordinates here
@@ -57,12 +58,6 @@ def network_figure(splits: Splits, title: str) -> Figure:
     )
     axes.add_collection(LineCollection(edges, colors="black", linewidths=0.9))
     axes.scatter(tips.real, tips.imag, s=12, color="#0072B2", zorder=3)
-    length = float(f"{1 / inches:.1g}")
-    axes.plot(
-        [columns[0], columns[0] + length * inches], [low + 0.1] * 2, color="black", linewidth=1
-    )
-    axes.text(
-        columns[0] + length * inches / 2, low + 0.05, f"{length:g}", size=8, ha="center", va="top"
-    )
+    scale_bar(axes, columns[0], low + 0.1, inches)
     axes.set_title(title, size=9, parse_math=False)
     return figure

@@ -1,14 +1,21 @@
-"""A tree with its support, and the three quartet shares of each branch as a bar."""
+"""A tree with its support, the three quartet shares of each branch, and the branches given."""
 
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ..backend import Array
 from ..model.taxa import cluster_of, lowest
 from ..model.tree import Tree
+from ..report.record import given_clusters
+from .scale_bar import scale_bar
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -16,8 +23,11 @@ if TYPE_CHECKING:
 ROW = 0.2  # inches, as are all coordinates here
 STEP = 0.42  # of a branch where lengths are not drawn: room for its bar and its label
 BAR = 0.34
+RADIUS = 0.045  # of the pie that stands for the bar where branches may be short
+WIDTH_TO_SCALE = 7
 COLOURS = ("#0072B2", "#E69F00", "#CC79A7")  # told apart under colour blindness too
-MEANINGS = ("q1: this branch", "q2", "q3")
+MEANINGS = ("quartets for the branch (q1)", "for one rival (q2)", "for the other (q3)")
+MARKS = {"asked for by the constraint": "#D55E00", "taken as given by the proof": "#009E73"}
 
 
 def _layout(tree: Tree, to_scale: bool) -> tuple[list[float], list[float], float]:
@@ -28,7 +38,7 @@ def _layout(tree: Tree, to_scale: bool) -> tuple[list[float], list[float], float
         x[node] = x[parents[node]] + (
             max(tree.length_above(clades[node]) or 0, 0) if to_scale else STEP
         )
-    inches = 7 / (max(x) or 1) if to_scale else 1
+    inches = WIDTH_TO_SCALE / (max(x) or 1) if to_scale else 1
     children: list[list[int]] = [[] for _ in clades]
     for node in sorted(range(1, len(clades)), key=lambda node: clades[node].bit_count()):
         children[parents[node]].append(node)
@@ -45,19 +55,19 @@ def _layout(tree: Tree, to_scale: bool) -> tuple[list[float], list[float], float
 
 
 def tree_figure(result: "Result") -> Figure:
-    """To scale only when every leaf has a length, which coalescent units do not give."""
-    tree, branches = result.tree, result.support or {}
+    """To scale only when the tips have lengths, which coalescent units do not give."""
+    tree, support = result.tree, result.support or {}
     assert tree is not None
-    title = result.method + (f"; numbers are {result.labels_are}" if result.labels_are else "")
-    clades, parents = tree.nodes
-    n = len(tree.taxa)
-    to_scale = not branches and any(tree.length_above(1 << taxon) for taxon in range(n))
+    (clades, parents), n = tree.nodes, len(tree.taxa)
+    to_scale = result.in_substitutions or (
+        not support and any(tree.length_above(1 << taxon) for taxon in range(n))
+    )
     x, y, inches = _layout(tree, to_scale)
     width, height = max(x) + 0.2, ROW * (n + 1)
     figure = Figure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-0.1, width - 0.1), ylim=(-ROW * n, ROW))
     axes.set_axis_off()
-    lines, bars = [], []
+    lines, pieces = [], []
     for node in range(1, len(clades)):
         left, cluster = x[parents[node]], cluster_of(clades[node], n)
         lines.append([(left, y[parents[node]]), (left, y[node]), (x[node], y[node])])
@@ -65,35 +75,68 @@ def tree_figure(result: "Result") -> Figure:
             name = tree.taxa[lowest(clades[node])]
             axes.text(x[node] + 0.04, y[node], name, size=8.5, va="center", parse_math=False)
             continue
-        middle = (left + x[node]) / 2
+        at = x[node] if to_scale else (left + x[node]) / 2
         if cluster in tree.labels:
-            axes.text(middle, y[node] + 0.045, f"{tree.labels[cluster]:.2f}", size=6.5, ha="center")
-        if cluster in branches:
-            cuts = [
-                middle + BAR * (at - 0.5)
-                for at in accumulate(branches[cluster].shares, initial=0.0)
-            ]
-            low, high = y[node] - 0.1, y[node] - 0.025
-            bars += [[(a, low), (b, low), (b, high), (a, high)] for a, b in pairwise(cuts)]
+            label = f"{tree.labels[cluster]:.2f}"
+            if to_scale:  # on the outside of the corner, where no line runs
+                rise = 0.035 if y[node] >= y[parents[node]] else -0.1
+                axes.text(at - RADIUS, y[node] + rise, label, size=6.5, ha="right")
+            else:
+                axes.text(at, y[node] + 0.045, label, size=6.5, ha="center")
+        if cluster in support:
+            pieces += (_pie if to_scale else _bar)(at, y[node], support[cluster].shares)
     axes.add_collection(LineCollection(lines, colors="black", linewidths=0.8))
-    axes.add_collection(PolyCollection(bars, facecolors=COLOURS, linewidths=0))
-    axes.set_title(title, loc="left", size=9, parse_math=False)
-    if bars:
-        keys = [
-            Patch(color=colour, label=text) for colour, text in zip(COLOURS, MEANINGS, strict=True)
-        ]
+    axes.add_collection(PolyCollection(pieces, facecolors=COLOURS, linewidths=0, zorder=3))
+    keys: list[Patch | Line2D] = [
+        Patch(color=colour, label=text)
+        for colour, text in zip(COLOURS, MEANINGS, strict=True)
+        if pieces
+    ]
+    keys += _mark_given(axes, result, [cluster_of(clade, n) for clade in clades[1:]], lines)
+    if keys:
         axes.legend(
             handles=keys,
             loc="upper left",
-            bbox_to_anchor=(0, 0),
-            ncols=3,
+            bbox_to_anchor=(0, -0.2 * to_scale / height),
+            ncols=2 if len(keys) > 3 else 3,
             fontsize=8,
             frameon=False,
         )
     if to_scale:
-        length = float(f"{1 / inches:.1g}")
-        axes.plot([0, length * inches], [-ROW * n] * 2, color="black", linewidth=1, clip_on=False)
-        axes.text(
-            length * inches / 2, -ROW * n - 0.05, f"{length:g}", size=8, ha="center", va="top"
-        )
+        unit = " substitutions per site" if result.in_substitutions else ""
+        scale_bar(axes, 0, -ROW * n, inches, unit)
+    axes.set_title(_title(result), loc="left", size=9, parse_math=False)
     return figure
+
+
+def _title(result: "Result") -> str:
+    what = "proved optimal" if result.optimal else f"method {result.method}"
+    return what + (f"; numbers are {result.labels_are}" if result.labels_are else "")
+
+
+def _bar(x: float, y: float, shares: Sequence[float]) -> list[Array]:
+    cuts = [x + BAR * (at - 0.5) for at in accumulate(shares, initial=0.0)]
+    low, high = y - 0.1, y - 0.025
+    return [[(a, low), (b, low), (b, high), (a, high)] for a, b in pairwise(cuts)]
+
+
+def _pie(x: float, y: float, shares: Sequence[float]) -> list[Array]:
+    cuts = pairwise(accumulate(shares, initial=0.0))
+    rims = [2 * np.pi * np.linspace(a, b, 2 + int(24 * (b - a))) for a, b in cuts]
+    return [
+        [(x, y), *zip(x + RADIUS * np.sin(rim), y + RADIUS * np.cos(rim), strict=True)]
+        for rim in rims
+    ]
+
+
+def _mark_given(
+    axes: Axes, result: "Result", clusters: list[int], lines: list[Array]
+) -> list[Line2D]:
+    """Thickens the branches that were not left to the data, and gives their keys."""
+    assumed = (given_clusters(result) or frozenset()) - result.required
+    keys = []
+    for (text, colour), marked in zip(MARKS.items(), (result.required, assumed), strict=True):
+        if thick := [line for each, line in zip(clusters, lines, strict=True) if each in marked]:
+            axes.add_collection(LineCollection(thick, colors=colour, linewidths=2.4))
+            keys.append(Line2D([], [], color=colour, linewidth=2.4, label=text))
+    return keys

@@ -7,6 +7,7 @@ import numpy as np
 from ..backend import Array
 from ..io.tsv import names_cell, tsv
 from ..model.branch_groups import BranchGroups
+from ..model.gene_trees import GeneTrees
 from ..model.taxa import Taxa, smaller_side
 from ..model.tree import Tree
 from ..support.branches import Branch
@@ -48,10 +49,41 @@ def branch_table(result: "Result") -> str:
                 branch and branch.polytomy_p,
                 None if given is None else int(cluster in given),
                 *groups[cluster],
+                *([tree.lengths[cluster]] if result.in_substitutions else []),
             ]
         )
     bootstrap = ["bootstrap"] if result.bootstrap else []
-    return tsv(("taxa", *_SUPPORT, "length", *bootstrap, "polytomy_p", "given", *_GROUPS), rows)
+    header = ["taxa", *_SUPPORT, "length", *bootstrap, "polytomy_p", "given", *_GROUPS]
+    return tsv(header + ["substitutions"] * result.in_substitutions, rows)
+
+
+def gene_table(genes: GeneTrees, counts: Array) -> str:
+    """From each gene's quartets that agree with the species tree, and that conflict with it."""
+    taxa = np.count_nonzero(genes.tips_per_taxon, axis=1).tolist()
+    rows = [
+        (
+            name,
+            size,
+            agreeing,
+            conflicting,
+            agreeing / (agreeing + conflicting) if agreeing + conflicting else None,
+        )
+        for name, size, (agreeing, conflicting) in zip(
+            _gene_names(genes), taxa, counts.tolist(), strict=True
+        )
+    ]
+    return tsv(("gene", "taxa", "agreeing", "conflicting", "share"), rows)
+
+
+def _gene_names(genes: GeneTrees) -> list[str]:
+    """The tree's number if there is one file; else its file, and its number if that has several."""
+    if len(genes.sources) == 1:
+        return [str(number) for number in genes.origins[:, 1].tolist()]
+    trees = np.bincount(genes.origins[:, 0])
+    return [
+        names_cell([genes.sources[source] + (f":{number}" if trees[source] > 1 else "")])
+        for source, number in genes.origins.tolist()
+    ]
 
 
 def _support_cells(branch: Branch | None) -> list[float | None]:

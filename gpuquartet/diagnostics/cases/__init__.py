@@ -4,7 +4,8 @@ The tests fail when a kernel or a type variant has no case, so a new kernel is c
 run under the sanitizers and reported by `doctor` as soon as it passes them.
 """
 
-from . import conservative, counting, proof, search, subsets  # noqa: F401  (they fill CASES)
+# Importing the groups fills CASES.
+from . import conservative, counting, proof, search, subsets, support  # noqa: F401
 from .register import CASES, Case, Run
 
 __all__ = ["CASES", "Case", "Run"]
