@@ -68,7 +68,8 @@ def _claims(result: "Result") -> Iterator[str]:
     if result.rounding:
         yield f"weights were rounded, so scores and claims hold to within {result.rounding:.2g}"
     if result.candidates and result.ties:
-        yield f"{result.ties.count:,} of the {result.candidates.count:,} allowed trees score best"
+        allowed, best = counted(result.candidates.count, "allowed tree"), result.ties.count
+        yield f"the best score among the {allowed}" + _ties(best)
 
 
 def _ties(count: int | None) -> str:

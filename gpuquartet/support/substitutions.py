@@ -36,8 +36,8 @@ class Means(NamedTuple):
 def check_gene_lengths(genes: GeneTrees) -> None:
     if genes.families:
         raise InputError(
-            "--lengths substitutions is for single-copy gene trees, since paths between paralogs "
-            "are longer than those between their species; use the default, coalescent units"
+            "--lengths substitutions is for single-copy gene trees, not for --families; leave it "
+            "out for coalescent units, or run score with it on single-copy orthologs"
         )
     forest = genes.forest
     has_quartets = (forest.leaves[forest.roots[:-1]] >= 4)[forest.tree_of_node]

@@ -116,6 +116,16 @@ def test_lengths_equal_the_definition(backend_name, seed, individuals, outgroup_
     assert checked == N - (len(outgroup) == 1)
 
 
+@pytest.mark.parametrize("weighting", ["support", "length", "hybrid"])
+def test_lengths_are_never_weighted(weighting):
+    species, genes = estimated_genes(0)
+    plain, weighted = (
+        gq.score(as_data(genes), species, lengths="substitutions", weighting=each).splits
+        for each in ("none", weighting)
+    )
+    assert plain == weighted
+
+
 def test_g_is_lamberts_function():
     x = 10.0 ** np.linspace(-3, 2, 50)
     assert _g(x) == pytest.approx(g(x), rel=1e-9)
@@ -166,6 +176,7 @@ def test_lengths_are_always_finite(genes):
     ("genes", "options", "message"),
     [
         ("((a:1,b:1):1,c:1,d:1);((a,b),c,d);", {}, "tree 2 of .* on 5 of its 5 branches"),
+        ("((a:1,b:1):1,c:1,d:1);", {"families": True}, "single-copy"),
         ({("a", "b", "c", "d"): 1}, {}, "for gene trees"),
         ("(a:1,b:1,c:1,d:1);", {"method": "buneman"}, "fully resolved"),
         ("((a:1,b:1):1,c:1,d:1);", {"gene_length": 0}, "gene length"),

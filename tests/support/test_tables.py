@@ -1,6 +1,6 @@
 import csv
 from io import StringIO
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -32,6 +32,18 @@ def test_the_gene_table_equals_the_definition(backend_name, individuals, dropped
         assert [int(cell) for cell in list(row.values())[:4]] == expected
         if agreeing + conflicting:
             assert float(row["share"]) == pytest.approx(agreeing / (agreeing + conflicting))
+
+
+def test_each_family_agrees_as_it_would_alone(backend_name):
+    species = gq.simulate.model_tree(6, height=4)
+    families = gq.simulate.gene_trees(species, 4, seed=1)
+    families = [f"({one[:-1]},{other[:-1]});" for one, other in pairwise(families)]
+    families += ["((t1,t2),((t3,t3),t4),((t5,t6),t5));"]
+    result = gq.score(families, species.tree, families=True, backend=backend_name)
+    for family, row in zip(families, rows_of(result.gene_table()), strict=True):
+        alone = gq.score(family, species.tree, families=True)
+        assert int(row["agreeing"]) == alone.score
+        assert int(row["conflicting"]) == alone.total_weight - alone.score
 
 
 def test_a_gene_with_no_quartet_has_no_share():
