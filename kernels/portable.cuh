@@ -36,7 +36,7 @@ DEVICE i64 atomic_add(i64* to, i64 x) { return (i64)atomicAdd((u64*)to, (u64)x);
 DEVICE void atomic_min(i32* to, i32 x) { atomicMin(to, x); }
 DEVICE void atomic_min(f64* to, f64 x) { atomicMin((i64*)to, __double_as_longlong(x)); }  // x >= 0
 #else
-#if defined(UNTUNED)  // built only so that an older processor still works, and so built quickly
+#if defined(UNTUNED)  // quick to compile: for the sanitizers, and as a fallback
 #define DEVICE [[maybe_unused]] static inline
 #define UNROLL
 #else

@@ -33,8 +33,9 @@ class SanitizerReport(AssertionError):
 
 @cache
 def program(name, text, variants, sanitizer):
-    source, table = '#include "threads.h"\n', []
-    for team in (0, 1):
+    teams = range(2 if sanitizer == "thread" else 1)
+    source, table = f'#define TEAMS {len(teams)}\n#include "threads.h"\n', []
+    for team in teams:
         source += f"namespace team{team} {{\n"
         source += "".join(f'#include "{header}"\n' for header in signature.HEADERS)
         for variant in variants:
@@ -45,8 +46,8 @@ def program(name, text, variants, sanitizer):
             source += "\n}\n"
         source += "}\n"
     for variant in variants:
-        one, other = (f"team{team}::with_{variant}" for team in (0, 1))
-        table.append(f'{{"{variant}", {one}::THREADS, {{{one}::entry, {other}::entry}}}}')
+        entries = ", ".join(f"team{team}::with_{variant}::entry" for team in teams)
+        table.append(f'{{"{variant}", team0::with_{variant}::THREADS, {{{entries}}}}}')
     source += f"const Variant variants[] = {{{', '.join(table)}}};\n"
     source += "int main(int argc, char** argv) { return run(variants, argc, argv); }\n"
     digest = hashlib.sha256((source + "".join(map(Path.read_text, HEADERS))).encode()).hexdigest()

@@ -82,7 +82,7 @@ class Cluster:
             )
         except (OSError, ValueError) as error:
             raise ClusterError(f"no Dask scheduler answers at {address} ({error})") from error
-        self._shared: tuple[Any, Any] = (None, None)
+        self._shared: tuple[Any, Any] = (object(), None)  # the value, and its future
         self._undo = ExitStack()
         self._undo.enter_context(_without_dask_logs())
         self._undo.callback(self._client.close)

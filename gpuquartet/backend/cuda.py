@@ -25,6 +25,8 @@ BLOCKS_PER_MULTIPROCESSOR = 16
 # after which Windows resets a card that drives a display.
 COST_PER_MULTIPROCESSOR = 5e8
 BUSY_THREADS_PER_MULTIPROCESSOR = 1024
+# No plan counts the temporary arrays of one window of array code; see WINDOW in ops/arrays.py.
+SPARE_MEMORY = 32 << 20
 COMPILING = "compiling kernels for this GPU, which makes this run slower; later runs reuse them"
 
 
@@ -169,7 +171,7 @@ class CudaBackend(Backend):
         free = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
         if self.max_memory:
             free = min(free, self.max_memory - pool.used_bytes())
-        return int(USABLE_SHARE * free)
+        return int(USABLE_SHARE * free) - SPARE_MEMORY
 
     @contextmanager
     def clear_errors(self) -> Iterator[None]:

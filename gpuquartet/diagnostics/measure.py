@@ -42,3 +42,18 @@ def kernel_seconds(backend: Backend, run: Run, repeats: int = 3) -> dict[str, fl
                 name: min(seconds, least.get(name, seconds)) for name, seconds in spent.items()
             }
     return least
+
+
+def fill_of_launches(backend: Backend, run: Run) -> dict[str, float]:
+    """For each kernel, its largest launch as a share of what fills the device, up to 1."""
+    launch = backend.launch
+    fill: dict[str, float] = defaultdict(float)
+
+    def counted(name: str, blocks: int | range, *arguments: Any, **keywords: Any) -> None:
+        count = blocks if isinstance(blocks, int) else len(blocks)
+        fill[name] = max(fill[name], min(1, count / backend.blocks_to_fill(name)))
+        launch(name, blocks, *arguments, **keywords)
+
+    with patch.object(backend, "launch", counted):
+        run(backend)
+    return fill

@@ -10,13 +10,14 @@ from ..backend import Array, Backend
 from ..model.quartets import QuartetWeights
 from ..model.ranks import unrank
 
-WINDOW = 1 << 16  # elements that a reference handles at once
+WINDOW = 1 << 16  # elements that array code handles at once, in up to 512 bytes each
 
 
-def windows(backend: Backend, stop: int, size: int = WINDOW) -> Iterator[slice]:
-    for first in range(0, stop, max(size, 1)):
+def windows(backend: Backend, stop: int, size: int | None = None) -> Iterator[slice]:
+    size = WINDOW if size is None else max(size, 1)
+    for first in range(0, stop, size):
         backend.monitor.tick()
-        yield slice(first, min(first + max(size, 1), stop))
+        yield slice(first, min(first + size, stop))
 
 
 def quartet_windows(

@@ -118,6 +118,8 @@ def test_auto_goes_on_when_nothing_compiles(plug_in, error):
     [
         (MemoryError("Out of memory allocating"), gq.LimitError, "ran out of memory"),
         (CUDADriverError("CUDA_ERROR_LAUNCH_TIMEOUT"), gq.BackendError, "the GPU failed"),
+        (RuntimeError("radix_sort: failed on 2nd step"), gq.BackendError, "radix_sort"),
+        (CompileException("cupy_sum.cu(1): error: bad\nlog"), gq.BackendError, "the GPU failed"),
     ],
 )
 def test_a_failure_midway(plug_in, error, kind, sentence):
@@ -128,7 +130,18 @@ def test_a_failure_midway(plug_in, error, kind, sentence):
     assert result.backend == "cpu" and result.optimal and sentence in result.summary()
 
 
+def test_any_error_from_inside_cupy_is_the_gpus_and_ours_is_not(plug_in):
+    inside = {"__name__": "cupy.cuda.compiler"}
+    exec("def save(*launch): raise PermissionError('the cache is read-only')", inside)
+    plug_in(run=inside["save"])
+    result = gq.infer(messy_genes(6, 5, 0))
+    assert result.backend == "cpu" and "the cache is read-only" in result.summary()
+    plug_in(run=raising(KeyError("a fault of ours")))
+    with pytest.raises(KeyError):
+        gq.infer(messy_genes(6, 5, 0))
+
+
 def test_the_budget_is_the_devices(plug_in):
-    plug_in(memory=1 << 20)
+    plug_in(memory=int((cuda.SPARE_MEMORY + (1 << 20)) / 0.9))
     with pytest.raises(gq.LimitError, match="subset-dp on 20 taxa needs"):
         gq.infer(as_data(random_weights(20, "sparse", 0), 20), "subset-dp", backend="cuda")

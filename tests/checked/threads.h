@@ -1,18 +1,18 @@
 // The checked build: a block is THREADS real threads with a real barrier, so that the sanitizers
 // see what a GPU's lanes would do. Two teams take alternate blocks, each with its own copy of the
-// kernel and so its own shared memory, which shows races between blocks too.
+// kernel and so its own shared memory, which shows races between blocks too. The other sanitizers
+// need only one team.
 //
 // Usage: program VARIANT FIRST_BLOCK BLOCKS ARGUMENT...
 // An argument is =CELL for a scalar, the path of an array, or @path for one too large to copy.
 #include <fcntl.h>
 #include <pthread.h>
+#include <sched.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <cstdio>
 #include <cstdlib>
 #include <cstring>
-#include <utility>
 
 struct Team {
     pthread_barrier_t within_block, between_blocks;
@@ -25,6 +25,7 @@ struct Lane {
 static thread_local Lane* self;
 
 #define CHECKED_BUILD
+#define UNTUNED
 #define KERNEL(name, ...) static void name(i64 first_block, i64, __VA_ARGS__)
 #define SHARED static
 #define SLOT (self->slot)
@@ -38,7 +39,7 @@ typedef void (*Entry)(i64 first_block, const i64* cells);
 struct Variant {
     const char* name;
     int threads;
-    Entry of_team[2];
+    Entry of_team[TEAMS];
 };
 
 static const Variant* chosen;
@@ -46,7 +47,7 @@ static i64 first_block, blocks, cells[32];
 
 static void* run_lane(void* lane) {
     self = (Lane*)lane;
-    for (self->slot = self->team_number; self->slot < blocks; self->slot += 2) {
+    for (self->slot = self->team_number; self->slot < blocks; self->slot += TEAMS) {
         chosen->of_team[self->team_number](first_block, cells);
         // A lane that skipped a barrier waits here while the others wait there, and the run hangs.
         pthread_barrier_wait(&self->team->between_blocks);
@@ -54,7 +55,19 @@ static void* run_lane(void* lane) {
     return nullptr;
 }
 
+// ThreadSanitizer finds a race from the lack of a barrier, whenever the threads happen to run. So
+// they may share one core, where waking them costs far less.
+static void stay_on_this_core() {
+    cpu_set_t core;
+    CPU_ZERO(&core);
+    CPU_SET(sched_getcpu(), &core);
+    sched_setaffinity(0, sizeof core, &core);
+    const sched_param priority = {};
+    sched_setscheduler(0, SCHED_BATCH, &priority);
+}
+
 static int run(const Variant* variants, int argc, char** argv) {
+    stay_on_this_core();
     for (chosen = variants; strcmp(chosen->name, argv[1]);) chosen++;
     first_block = atoll(argv[2]), blocks = atoll(argv[3]);
     int files[32];
@@ -74,10 +87,10 @@ static int run(const Variant* variants, int argc, char** argv) {
             if (pread(files[i], (void*)cells[i], size, 0) != size) return 2;
         }
     }
-    static Team teams[2];
+    static Team teams[TEAMS];
     static Lane lanes[512];
     static pthread_t threads[512];
-    const int count = chosen->threads, total = count * (blocks > 1 ? 2 : 1);
+    const int count = chosen->threads, total = count * (blocks > 1 ? TEAMS : 1);
     for (Team& team : teams) {
         pthread_barrier_init(&team.within_block, nullptr, count);
         pthread_barrier_init(&team.between_blocks, nullptr, count);
