@@ -14,13 +14,24 @@
 #include <cstdlib>
 #include <cstring>
 
+// Two that take turns. With one, a thread that leaves late would seem to ThreadSanitizer to have
+// waited for those already at the next barrier, which hides every race between the two.
+struct Barrier {
+    pthread_barrier_t turns[2];
+
+    void start(int threads) {
+        for (pthread_barrier_t& turn : turns) pthread_barrier_init(&turn, nullptr, threads);
+    }
+    void wait(int& passed) { pthread_barrier_wait(turns + passed++ % 2); }
+};
 struct Team {
-    pthread_barrier_t within_block, between_blocks;
+    Barrier within_block, between_blocks;
 };
 struct Lane {
     Team* team;
     int team_number, index, count;
     long long slot;
+    int barriers_passed, blocks_passed;
 };
 static thread_local Lane* self;
 
@@ -31,7 +42,7 @@ static thread_local Lane* self;
 #define SLOT (self->slot)
 #define LANE (self->index)
 #define LANES (self->count)
-static void barrier() { pthread_barrier_wait(&self->team->within_block); }
+static void barrier() { self->team->within_block.wait(self->barriers_passed); }
 
 #include "cpu/entry.h"
 
@@ -50,7 +61,7 @@ static void* run_lane(void* lane) {
     for (self->slot = self->team_number; self->slot < blocks; self->slot += TEAMS) {
         chosen->of_team[self->team_number](first_block, cells);
         // A lane that skipped a barrier waits here while the others wait there, and the run hangs.
-        pthread_barrier_wait(&self->team->between_blocks);
+        self->team->between_blocks.wait(self->blocks_passed);
     }
     return nullptr;
 }
@@ -92,14 +103,14 @@ static int run(const Variant* variants, int argc, char** argv) {
     static pthread_t threads[512];
     const int count = chosen->threads, total = count * (blocks > 1 ? TEAMS : 1);
     for (Team& team : teams) {
-        pthread_barrier_init(&team.within_block, nullptr, count);
-        pthread_barrier_init(&team.between_blocks, nullptr, count);
+        team.within_block.start(count);
+        team.between_blocks.start(count);
     }
     pthread_attr_t small_stack;
     pthread_attr_init(&small_stack);
     pthread_attr_setstacksize(&small_stack, 1 << 18);
     for (int i = 0; i < total; i++) {
-        lanes[i] = {teams + i / count, i / count, i % count, count, 0};
+        lanes[i] = {teams + i / count, i / count, i % count, count};
         if (pthread_create(threads + i, &small_stack, run_lane, lanes + i)) return 2;
     }
     for (int i = 0; i < total; i++) pthread_join(threads[i], nullptr);
