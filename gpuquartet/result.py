@@ -60,7 +60,7 @@ class Result:
     criterion: str = ""
     labels_are: str = ""
     lengths_are: str = ""
-    unused_support: bool = False  # the gene trees have support values, and were not weighted
+    unused_weighting: str | None = None  # that the labels of unweighted gene trees allow
     in_substitutions: bool = False  # the unit of the tree's lengths
     genes: GeneTrees | None = None  # with the next, what `gene_table` needs
     run_options: RunOptions = field(default_factory=RunOptions)

@@ -113,9 +113,7 @@ def quartets(options: Options) -> None:
     data = checked_input(data, conversion.model)
     with api.listing_quartets(data, conversion, run) as (job, pieces):
         outputs.write(output=text_writer(partial(_quartet_text, pieces)))
-    _tell_notes(
-        options, [f"quartets of {len(data.taxa):,} taxa; backend {job.backend.name}", *job.notes]
-    )
+    _tell_notes(options, [f"wrote the quartets of {len(data.taxa):,} taxa", *job.notes])
 
 
 def distances(options: Options) -> None:

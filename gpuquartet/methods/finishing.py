@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..backend.job import Job
 from ..errors import InputError
 from ..evidence.base import Evidence
@@ -140,8 +142,9 @@ def run_account(
     }
     if not isinstance(data, GeneTrees):
         return account
-    unused_support = weighting == "none" and not data.families and has_support(data)
-    return account | {"genes": data, "weighting": weighting, "unused_support": unused_support}
+    if weighting == "none" and not data.families and has_support(data):
+        account["unused_weighting"] = "support" if np.isnan(data.forest.length).all() else "hybrid"
+    return account | {"genes": data, "weighting": weighting}
 
 
 def _described(data: Data) -> str:

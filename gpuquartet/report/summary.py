@@ -1,6 +1,7 @@
 """The summary: what was read, what was sought, what is proved, what is weak and what to try."""
 
 from collections.abc import Iterator
+from math import floor, log10
 from typing import TYPE_CHECKING
 
 from ..methods import METHODS
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 STRONG_POSTERIOR = 0.95
 STRONG_BOOTSTRAP = 0.7
+DIGITS_WHEN_ROUNDED = 8
 
 
 def summary_lines(result: "Result") -> list[str]:
@@ -36,10 +38,10 @@ def _shown(number: float, result: "Result") -> str:
     """Without the digits that rounding the weights has made meaningless."""
     if isinstance(number, int):
         return f"{number:,}"
-    if not result.rounding or number < 10 * result.rounding:
-        return f"{number:,.12g}" if not result.rounding else f"{number:,.2g}"
-    places = max(0, -int(f"{result.rounding:e}".partition("e")[2]) - 1)
-    return f"{round(number, places):,.12g}" if number < 1e12 else f"{number:,.0f}"
+    digits = 12
+    if result.rounding and number:
+        digits = max(2, min(DIGITS_WHEN_ROUNDED, floor(log10(number) - log10(result.rounding))))
+    return f"{number:,.0f}" if 10**digits <= number < 1e20 else f"{number:,.{digits}g}"
 
 
 def _method_and_score(result: "Result") -> Iterator[str]:
@@ -60,11 +62,13 @@ def _method_and_score(result: "Result") -> Iterator[str]:
 
 def _claims(result: "Result") -> Iterator[str]:
     if result.optimal:
-        yield "proved optimal" + _ties(result.optimal_trees)
+        free = ", so the constraint costs nothing" if result.constrained else ""
+        yield f"proved optimal{free}{_ties(result.optimal_trees)}"
     elif result.given is not None:
         yield _partial_proof(result, result.given - result.required)
     elif result.upper_bound is not None:
-        yield "the best tree found, with no proof that it is the best" + _gap(result)
+        among = " that obeys the constraint" if result.constrained else ""
+        yield f"the best tree found{among}, with no proof that it is the best{_gap(result)}"
     if result.rounding:
         yield f"weights were rounded, so scores and claims hold to within {result.rounding:.2g}"
     if result.candidates and result.ties:
@@ -97,7 +101,8 @@ def _gap(result: "Result") -> str:
     bound, score = result.upper_bound, result.score
     if not bound or score is None or bound >= (result.total_weight or 0) or result.constrained:
         return ""
-    return f"; no tree can score over {100 * (bound - score) / (score or bound):.3g}% more"
+    gap = 100 * (bound - score) / bound
+    return f"; no tree scores above {_shown(bound, result)}, a gap of {gap:.3g}%"
 
 
 def _shape(result: "Result") -> Iterator[str]:
@@ -142,8 +147,11 @@ def _legend(result: "Result") -> Iterator[str]:
 
 
 def _advice(result: "Result") -> Iterator[str]:
-    if result.unused_support and result.upper_bound is not None:
-        yield "the gene trees have support values; --weighting hybrid discounts their weak branches"
+    if result.unused_weighting and result.upper_bound is not None:
+        flag = f"--weighting {result.unused_weighting}"
+        yield f"the gene trees have support values; {flag} discounts their weak branches"
+    if result.method == "search" and not result.optimal:
+        yield "without -m search, a proof is tried"
     if (result.optimal_trees or 1) > 1:
         yield "--ties FILE shows what the tied trees agree on"
     strengths, _, strong = _strengths(result)

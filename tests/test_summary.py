@@ -1,0 +1,97 @@
+import csv
+import json
+from dataclasses import replace
+from io import StringIO
+from xml.etree import ElementTree
+
+import pytest
+
+import gpuquartet as gq
+from examples import ROOT
+
+GENES = "((a,b),c,(d,(e,f)));" * 9 + "((a,c),b,(d,(e,f)));" * 6
+AB, EF = 0b111100, 0b110000  # as clusters: the sides without a
+
+
+@pytest.fixture
+def unproved():
+    return replace(gq.infer(GENES), optimal=False, optimal_trees=None, given=None, upper_bound=220)
+
+
+def test_a_proved_result():
+    result = gq.infer(GENES)
+    assert result.summary().splitlines()[:5] == [
+        "read 15 gene trees on 6 taxa",
+        "maximised the gene trees' quartets that the tree displays, as in ASTRAL",
+        "score 207 of 225 (92.00%)",
+        "proved optimal; no other tree ties",
+        "1 of 3 branches is weak (local posterior below 0.95); the weakest, at 0.90, groups a, b",
+    ]
+    report = json.loads(json.dumps(result.report()))
+    assert (report["gene_trees"], report["weighting"], report["proved_given"]) == (15, "none", [])
+
+
+@pytest.mark.parametrize(
+    ("fields", "claim"),
+    [
+        (
+            {"upper_bound": 210},
+            "no proof that it is the best; no tree scores above 210, a gap of 1.43%",
+        ),
+        ({"upper_bound": 225}, "the best tree found, with no proof that it is the best"),
+        (
+            {"constrained": True},
+            "found that obeys the constraint, with no proof that it is the best",
+        ),
+        (
+            {"given": {AB, EF}},
+            "keep 2 of its branches; the weakest of those has a local posterior of 0.902",
+        ),
+        (
+            {"given": {AB}, "required": {AB}, "constrained": True},
+            "proved best among all trees that obey the constraint",
+        ),
+        (
+            {"given": {AB, EF}, "required": {AB}, "constrained": True},
+            "constraint and keep 1 of its branches; that branch has a local posterior of 1.000",
+        ),
+    ],
+)
+def test_each_claim_short_of_optimal(unproved, fields, claim):
+    sets = {key: frozenset(value) for key, value in fields.items() if isinstance(value, set)}
+    summary = replace(unproved, **fields | sets).summary()
+    assert summary.splitlines()[3].endswith(claim) and "proved optimal" not in summary
+
+
+def test_given_branches_are_reported_and_marked(unproved, tmp_path):
+    def marks(result):
+        rows = csv.DictReader(StringIO(result.table()), delimiter="\t")
+        result.plot(tmp_path / "tree.svg")
+        texts = {node.text for node in ElementTree.parse(tmp_path / "tree.svg").iter()}
+        keys = sorted(text for text in texts if text and " by the " in text)
+        return result.report()["proved_given"], [row["given"] for row in rows], keys
+
+    assert marks(unproved) == (None, ["NA"] * 3, [])
+    assert marks(replace(unproved, given=frozenset([AB, EF]), required=frozenset([AB]))) == (
+        [["e", "f"], ["a", "b"]],
+        ["1", "1", "0"],
+        ["asked for by the constraint", "taken as given by the proof"],
+    )
+
+
+def test_weighting_is_suggested_only_where_it_could_be_used():
+    loci = [path.read_text() for path in sorted(ROOT.glob("examples/simulated_loci/*"))]
+    assert "--weighting hybrid" in gq.infer(loci).summary()
+    assert "--weighting" not in gq.infer(GENES).summary()
+    weighted = gq.infer(loci, weighting="hybrid")
+    assert "--weighting" not in weighted.summary()
+    assert f"score {weighted.score:,.2f} of" in weighted.summary()
+    no_lengths = gq.infer("((a,b)90,c,d);").summary()
+    assert "--weighting support" in no_lengths
+
+
+def test_the_functions_take_the_keywords_of_read():
+    genes, reading = "((a_1,b_1),(c_1,(d_1,d_2)));", {"species_pattern": "(.)_.", "families": True}
+    assert gq.infer(genes, **reading).score == gq.score(genes, "((a,b),c,d);", **reading).score == 1
+    assert dict(gq.quartets(genes, **reading).items()) == {("a", "b", "c", "d"): 1}
+    assert gq.split_decomposition(genes, **reading).taxa == tuple("abcd")
