@@ -134,6 +134,8 @@ def simulate(options: Options) -> None:
     shape = _taken(options, "taxa", "shape", "height", "branch_length")
     if ("tree" in options) == bool(shape) or (shape and "taxa" not in shape):
         raise InputError("give either --tree, or --taxa with the options of its shape")
+    if "ts_tv" in options and options.get("model") != "kimura":
+        tell("warning: --ts-tv has no effect without --model kimura")
     if shape:
         tree = simulator.model_tree(**shape, seed=options.get("seed", 0))
     else:

@@ -25,6 +25,7 @@ STEP = 0.42  # of a branch where lengths are not drawn: room for its bar and its
 BAR = 0.34
 RADIUS = 0.045  # of the pie that stands for the bar where branches may be short
 WIDTH_TO_SCALE = 7
+MARGIN = 0.25  # left of the root, for the label of a very short branch
 COLOURS = ("#0072B2", "#E69F00", "#CC79A7")  # told apart under colour blindness too
 MEANINGS = ("quartets for the branch (q1)", "for one rival (q2)", "for the other (q3)")
 MARKS = {"asked for by the constraint": "#D55E00", "taken as given by the proof": "#009E73"}
@@ -63,9 +64,9 @@ def tree_figure(result: "Result") -> Figure:
         not support and any(tree.length_above(1 << taxon) for taxon in range(n))
     )
     x, y, inches = _layout(tree, to_scale)
-    width, height = max(x) + 0.2, ROW * (n + 1)
+    width, height = max(x) + MARGIN + 0.1, ROW * (n + 1)
     figure = Figure(figsize=(width, height))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(-0.1, width - 0.1), ylim=(-ROW * n, ROW))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(-MARGIN, width - MARGIN), ylim=(-ROW * n, ROW))
     axes.set_axis_off()
     lines, pieces = [], []
     for node in range(1, len(clades)):
@@ -77,12 +78,13 @@ def tree_figure(result: "Result") -> Figure:
             continue
         at = x[node] if to_scale else (left + x[node]) / 2
         if cluster in tree.labels:
-            label = f"{tree.labels[cluster]:.2f}"
+            left_of, rise, align = 0.0, 0.045, "center"
             if to_scale:  # on the outside of the corner, where no line runs
+                left_of, align = RADIUS, "right"
                 rise = 0.035 if y[node] >= y[parents[node]] else -0.1
-                axes.text(at - RADIUS, y[node] + rise, label, size=6.5, ha="right")
-            else:
-                axes.text(at, y[node] + 0.045, label, size=6.5, ha="center")
+            label = f"{tree.labels[cluster]:.2f}"
+            # Only the names can pass the margins, and measuring text is most of the time.
+            axes.text(at - left_of, y[node] + rise, label, size=6.5, ha=align, in_layout=False)
         if cluster in support:
             pieces += (_pie if to_scale else _bar)(at, y[node], support[cluster].shares)
     axes.add_collection(LineCollection(lines, colors="black", linewidths=0.8))

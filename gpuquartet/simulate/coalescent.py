@@ -18,6 +18,7 @@ DEFAULT_RATE = 0.01
 
 def individuals_of(tree: ModelTree, individuals: int) -> dict[str, str]:
     """The species of each tip."""
+    check_whole("the number of individuals", individuals, 1)
     check_taxon_count(individuals * len(tree.taxa))
     return {
         name if individuals == 1 else f"{name}_{number}": name
@@ -45,8 +46,9 @@ def gene_trees(
     short branches, support from 0 to 100, and lengths in substitutions for each site. `rate` is the
     mean number of those in one coalescent unit, by default 0.01.
     """
-    if genes < 1 or individuals < 1 or not 0 <= missing < 1:
-        raise InputError("genes and individuals must be at least 1, and missing from 0 to below 1")
+    check_whole("the number of genes", genes, 1)
+    if not 0 <= missing < 1:
+        raise InputError(f"the chance of a missing tip must be from 0 to below 1, not {missing}")
     check_whole("the number of sites", sites, 1, 10**9)
     if rate is not None and sites is None:
         raise InputError("--rate is for estimated gene trees, and so needs --sites")

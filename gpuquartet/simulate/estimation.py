@@ -11,7 +11,7 @@ from .gene_tree import GeneTree
 
 RATE_SHAPE = 4  # of the gamma distribution of the genes' rates
 ODDS_OF_A_SITE = 4.0  # leads of 1, 2 and 3 sites give 67, 89 and 97, much as a bootstrap would
-SHORTEST = 1e-6  # IQ-TREE's least length
+SHORTEST, LONGEST = 1e-6, 10.0  # as programs that estimate trees bound their lengths
 
 
 def estimate(gene: GeneTree, sites: int, rate: float, random: np.random.Generator) -> None:
@@ -19,6 +19,7 @@ def estimate(gene: GeneTree, sites: int, rate: float, random: np.random.Generato
     _unroot(gene)
     children = gene.children
     lengths = np.array(gene.lengths) * rate * random.gamma(RATE_SHAPE, 1 / RATE_SHAPE)
+    lengths = np.minimum(lengths, LONGEST)
     changes = random.poisson(sites * lengths)
     gene.lengths = np.maximum(changes / sites, SHORTEST).tolist()
     parents = {child: node for node, below in enumerate(children) for child in below}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..errors import InputError
+from ..limits import check_whole
 from ..model.alignment import Alignment
 from ..model.model_tree import ModelTree
 from .trees import generator
@@ -32,8 +33,9 @@ def alignment(
     """
     if model not in MODELS:
         raise InputError(f"unknown model {model!r}; choose {', '.join(MODELS)}")
-    if sites < 1 or not 0 <= ts_tv < math.inf:
-        raise InputError("there must be at least one site, and ts/tv must be 0 or more")
+    check_whole("the number of sites", sites, 1)
+    if not 0 <= ts_tv < math.inf:
+        raise InputError(f"ts/tv must be 0 or more, not {ts_tv}")
     Backend().require((5 * len(tree.taxa) + 80) * sites, "the alignment", "simulate fewer sites")
     random = generator(seed, 1)
     lengths = np.array(tree.lengths[1:]) * _rates(edge_rates, len(tree.lengths) - 1, random)
@@ -60,15 +62,14 @@ def alignment(
 def _rates(rates: Rates, count: int, random: np.random.Generator) -> Array:
     if rates is None:
         return np.ones(1)
+    is_gamma = isinstance(rates, str) and rates.startswith("gamma:")
     try:
-        if isinstance(rates, str) and rates.startswith("gamma:"):
-            shape = float(rates.removeprefix("gamma:"))
-            drawn = random.gamma(shape, 1 / shape, count)
-        else:
-            listed = np.array(rates.split(",") if isinstance(rates, str) else rates, dtype=float)
-            drawn = random.permutation(listed[np.arange(count) % max(len(listed), 1)])
-        if np.all((drawn >= 0) & (drawn < math.inf)):
-            return drawn
-    except (IndexError, TypeError, ValueError, ZeroDivisionError):
-        pass
+        fields = rates.removeprefix("gamma:").split(",") if isinstance(rates, str) else rates
+        numbers = [float(field) for field in fields]
+    except (TypeError, ValueError):
+        numbers = []
+    if is_gamma and len(numbers) == 1 and 1e-100 < numbers[0] < math.inf:
+        return random.gamma(numbers[0], 1 / numbers[0], count)
+    if not is_gamma and numbers and all(0 <= number < math.inf for number in numbers):
+        return random.permutation(np.resize(numbers, count))
     raise InputError(f"rates are gamma:SHAPE or a list of numbers such as 0.2,1.8, not {rates!r}")

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..errors import InputError
+from ..limits import check_whole
 from ..model.model_tree import ModelTree
 from ..model.taxa import check_taxon_count
 
@@ -12,8 +13,7 @@ SHAPES = ("yule", "uniform", "caterpillar", "balanced")
 
 
 def generator(seed: int, purpose: int) -> np.random.Generator:
-    if seed < 0:
-        raise InputError(f"the seed must be 0 or more, not {seed}")
+    check_whole("the seed", seed, 0)
     return np.random.default_rng([seed, purpose])
 
 
@@ -31,11 +31,10 @@ def model_tree(
     Either every branch has `branch_length`, or every leaf lies `height` (by default 1) below the
     root: for `yule` with the times of a pure-birth process, otherwise in even steps.
     """
+    check_whole("the number of taxa", taxa, 2)
     check_taxon_count(taxa)
     if shape not in SHAPES:
         raise InputError(f"unknown shape {shape!r}; choose {', '.join(SHAPES)}")
-    if taxa < 2:
-        raise InputError(f"a tree needs at least two taxa, not {taxa}")
     if height is not None and branch_length is not None:
         raise InputError("give a height or a branch length, not both")
     if not all(size is None or 0 < size < math.inf for size in (height, branch_length)):

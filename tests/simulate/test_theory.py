@@ -127,7 +127,25 @@ def test_estimated_lengths_are_the_rate_times_the_true_ones():
     )
 
 
-@pytest.mark.parametrize("options", [{"rate": 0.1}, {"sites": 0}, {"sites": 9, "rate": -1}])
-def test_bad_settings_of_estimation_are_refused(options):
-    with pytest.raises(gq.InputError, match=r"sites|rate"):
-        gene_trees(model_tree(5), 1, **options)
+def test_very_long_branches_saturate():
+    (text,) = gene_trees(model_tree(4, height=1e300), 1, sites=1000)
+    assert Phylo.read(StringIO(text), "newick").total_branch_length() == pytest.approx(50, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("simulator", "options", "message"),
+    [
+        (gene_trees, {"genes": 1, "rate": 0.1}, "needs --sites"),
+        (gene_trees, {"genes": 1, "sites": 0}, "number of sites"),
+        (gene_trees, {"genes": 1, "sites": 9, "rate": -1}, "the rate"),
+        (gene_trees, {"genes": 2.5}, "number of genes"),
+        (gene_trees, {"genes": 1, "individuals": 0}, "number of individuals"),
+        (alignment, {"sites": 1e3}, "number of sites"),
+        (alignment, {"sites": 2, "site_rates": "1,1,-3"}, "rates are"),
+        (alignment, {"sites": 2, "edge_rates": "gamma:0"}, "rates are"),
+        (alignment, {"sites": 2, "seed": 1.5}, "the seed"),
+    ],
+)
+def test_bad_settings_are_refused(simulator, options, message):
+    with pytest.raises(gq.InputError, match=message):
+        simulator(model_tree(5), **options)
