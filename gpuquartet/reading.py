@@ -7,14 +7,15 @@ from numbers import Integral
 from typing import Any, TypedDict, Unpack
 
 from .errors import InputError
-from .io.detect import Data, parse
-from .io.foreign import from_object, given_trees, is_file, trees_in
-from .io.screening import gene_id_warning, remarks
-from .io.species_map import read_species_map, species_by_pattern
+from .io.common_taxa import pruned_to_common
+from .io.detect import Data
+from .io.files import read_files
+from .io.foreign import files_in, from_object, trees_in
+from .io.screening import remarks, urgent_warnings
+from .io.species_map import checked_map, read_species_map, species_by_pattern
 from .io.support import SCALES, contract_weak
 from .io.text import read_text
 from .model.gene_trees import GeneTrees
-from .model.quartets import QuartetWeights
 from .model.taxa import Taxa, check_taxon_count, near_misses, respelled, some_names
 from .model.tree import Tree
 from .storage import Path
@@ -45,7 +46,9 @@ def read(
 ) -> Data:
     """Gene trees, weighted quartets, distances or an alignment, told apart by content.
 
-    `source` is a path, `-` for standard input, an open file, or an object that `infer` takes.
+    `source` is a path, `-` for standard input, an open file, or an object that `infer` takes. Gene
+    trees may also be a list of paths, a folder or an archive.
+
     `format` is genetrees, quartets, distances or alignment. The other keywords are for gene trees:
     `map` or `species_pattern` takes tips to species, `families` allows several copies of a gene,
     and `min_support` contracts the branches below it. `support_scale` (percent, share or abayes)
@@ -70,8 +73,8 @@ def load(source: Any, prefer: str | None = None, **options: Unpack[ReadOptions])
         for key, value in options.items()
         if key != "format" and value is not None and value is not False
     ]
-    if is_file(source):
-        data = parse(read_text(source), kind, "genetrees" if for_genes else prefer, families)
+    if files := files_in(source):
+        data = read_files(files, kind, "genetrees" if for_genes else prefer, families)
     else:
         data = source if isinstance(source, Data) else from_object(source, families)
     if not for_genes:
@@ -104,32 +107,30 @@ def _with_species(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
         return genes.with_species(species_by_pattern(pattern, genes.tips))
     if species is None:
         return genes
-    species_of = species if isinstance(species, Mapping) else read_species_map(read_text(species))
-    if species_of.keys().isdisjoint(genes.tips):
-        raise InputError(
-            f"no individual of the map ({some_names(species_of, 3)}) is in the gene trees "
-            f"({some_names(genes.tips, 3)})"
-        )
-    return genes.with_species(species_of)
+    notes: tuple[str, ...] = ()
+    if not isinstance(species, Mapping):
+        species, notes = read_species_map(read_text(species), genes.tips)
+    species_of, faults = checked_map(species, genes.tips)
+    return replace(genes.with_species(species_of), notes=(*genes.notes, *notes, *faults))
 
 
 def checked_input(source: Any, model: str | None, **options: Unpack[ReadOptions]) -> Data:
     data = load(source, "alignment" if model else None, **options)
     if len(data.taxa) < 4:
         raise InputError(f"quartets need at least four taxa, and the input has {len(data.taxa)}")
-    if isinstance(data, GeneTrees) and (warning := gene_id_warning(data)):
-        warnings.warn(warning, stacklevel=3)  # at once: the run may be refused or very long
+    for warning in urgent_warnings(data):
+        warnings.warn(warning, stacklevel=3)
     check_taxon_count(len(data.taxa))
     return data
 
 
 def notes_on(data: Data) -> list[str]:
-    return [*data.notes, *(remarks(data) if isinstance(data, GeneTrees | QuartetWeights) else ())]
+    return [*data.notes, *remarks(data)]
 
 
 def on_common_taxa(data: Data, source: Any) -> tuple[Data, list[Tree]]:
-    """The data and the trees to be scored on them."""
-    return data, given_trees(source, data.taxa)
+    """The data and the trees to be scored on them, both pruned to the taxa that they share."""
+    return pruned_to_common(data, trees_in(source))
 
 
 def given_constraint(source: Any, taxa: Taxa) -> Tree:

@@ -1,6 +1,15 @@
 """Small files of each format that all say the same thing."""
 
+import io
 from itertools import count
+
+import gpuquartet as gq
+
+
+def read(content, **options):
+    """As from a file with these bytes or this text."""
+    data = content if isinstance(content, bytes) else content.encode()
+    return gq.read(io.BytesIO(data), **options)
 
 
 def numbered():

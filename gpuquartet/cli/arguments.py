@@ -1,8 +1,9 @@
 """The commands and their flags. A flag that is not given is absent, so defaults live in the API."""
 
 import argparse
-from collections.abc import Sequence
-from typing import Any
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any, NoReturn
 
 from .. import __version__
 from ..backend import BACKENDS
@@ -10,13 +11,25 @@ from ..evidence.sequence_distances import MODELS
 from ..io.detect import KINDS
 from ..io.support import SCALES
 from ..methods import METHODS
+from .hints import command_hint, flag_hints
 
-Parser = argparse.ArgumentParser
 _EXIT_CODES = """exit codes:
   0  a result, proved or not
   2  bad input or usage, or a backend that is unavailable
   3  the method has no tree for this input
   4  past a limit or the memory budget"""
+
+
+class Parser(argparse.ArgumentParser):
+    hints = ""
+
+    def flags(self) -> list[str]:
+        return [flag for action in self._actions for flag in action.option_strings]
+
+    def error(self, message: str) -> NoReturn:
+        if self.hints:  # the usage would bury them
+            self.exit(2, f"{self.prog}: error: {message}{self.hints}\n")
+        super().error(message)
 
 
 def _command(commands: Any, name: str, summary: str, epilog: str | None = None) -> Parser:
@@ -41,7 +54,11 @@ def _reading(parser: Parser, *, quartets: bool = True) -> None:
         "gene trees, weighted quartets, distances or an alignment" if quartets else "an alignment"
     )
     parser.add_argument(
-        "input", metavar="INPUT", help=f"{kinds}; gzip is read, - is standard input"
+        "input",
+        metavar="INPUT",
+        nargs="+",
+        help=f"{kinds}, compressed or not; - is standard input"
+        + ". Gene trees may be several files, a folder or an archive" * quartets,
     )
     add = parser.add_argument_group("input").add_argument
     add("--format", choices=KINDS, help="the kind of INPUT (default: told from its content)")
@@ -324,4 +341,22 @@ def parse_arguments(arguments: Sequence[str] | None) -> dict[str, Any]:
     _command(
         commands, "doctor", "check each backend and kernel; paste the output into a bug report"
     )
-    return vars(parser.parse_args(arguments))
+    return _options(parser, commands.choices, sys.argv[1:] if arguments is None else arguments)
+
+
+def _options(
+    parser: Parser, commands: Mapping[str, Parser], words: Sequence[str]
+) -> dict[str, Any]:
+    flags = {name: command.flags() for name, command in commands.items()}
+    if words and words[0] not in (*commands, *parser.flags()):
+        parser.error(command_hint(words, flags))
+    if words and "--quiet" in flags.get(words[0], ()):
+        commands[words[0]].hints = flag_hints(words, words[0], flags)
+    namespace, extra = parser.parse_known_args(words)
+    options = vars(namespace)
+    if extra and ("input" not in options or any(word.startswith("-") for word in extra)):
+        commands[options["command"]].error(f"unrecognized arguments: {' '.join(extra)}")
+    if "input" in options:
+        inputs = options["input"] + extra  # flags may stand between them
+        options["input"] = inputs[0] if len(inputs) == 1 else inputs
+    return options

@@ -30,9 +30,12 @@ class Outputs:
         self.paths |= {flag: options.pop(flag) for flag in FLAGS if flag in options}
         if self.paths["output"] == "-" and list(self.paths.values()).count("-") == 2:
             del self.paths["output"]  # another result has asked for standard output
-        taken = {
-            os.path.realpath(options[flag]) for flag in _INPUTS if options.get(flag, "-") != "-"
-        }
+        given = [options.get(flag, "-") for flag in _INPUTS]
+        paths = [
+            path for value in given for path in (value if isinstance(value, list) else [value])
+        ]
+        taken = {os.path.realpath(path) for path in paths if path != "-"}
+        folders = tuple(os.path.join(path, "") for path in taken if os.path.isdir(path))
         for flag, path in self.paths.items():
             if flag == "plot":
                 plot_format(path)
@@ -41,6 +44,10 @@ class Outputs:
             place = path if path == "-" else os.path.realpath(path)
             if place in taken and place != os.devnull:
                 raise InputError(f"{path} is already an input or another output of this command")
+            if place.startswith(folders) and os.path.isfile(place):
+                raise InputError(
+                    f"{path} is in a folder of input, and would be read; write elsewhere"
+                )
             taken.add(place)
 
     def write(self, **writers: Writer) -> None:

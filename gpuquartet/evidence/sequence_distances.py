@@ -8,7 +8,7 @@ from ..backend import Array, Backend
 from ..errors import InputError
 from ..model.alignment import ALPHABETS, UNKNOWN, Alignment
 from ..model.distances import Distances
-from ..model.taxa import Taxa
+from ..model.taxa import Taxa, some_names
 from ..ops.arrays import windows
 
 MODELS = {
@@ -113,6 +113,12 @@ def sequence_distances(
         matrix[beyond] = max_distance
         notes.append(f"capped {beyond.sum() // 2:,} distances at {max_distance:g}")
     elif not np.isfinite(matrix).all():
+        if len(empty := np.flatnonzero(alignment.states.min(axis=1) == UNKNOWN)):
+            names = some_names([alignment.taxa[taxon] for taxon in empty])
+            raise InputError(
+                f"there is no data for {names}, only gaps and unknown states; drop "
+                f"{'it' if len(empty) == 1 else 'them'} from the alignment"
+            )
         one, other = np.argwhere(~np.isfinite(matrix))[0]
         cause = "share no site" if np.isnan(matrix[one, other]) else f"are saturated under {model}"
         raise InputError(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 from ..errors import InputError
 from ..model.alignment import Alignment
@@ -9,65 +10,102 @@ from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetWeights
 from . import alignments, distances, gene_trees, quartets
+from .concordance import CF_COLUMN, read_concordance_factors
+from .distance_tables import id_file, read_distance_table
 from .nexus import Nexus
+from .nexus_alignment import read_nexus_alignment
+from .phylip_alignment import HEADER, read_phylip_alignment
 from .text import Text
 
 Data = GeneTrees | QuartetWeights | Distances | Alignment
+Format = tuple[str, object, Callable[[Text], Data]]  # its kind, whether the text fits, its reader
 KINDS = ("genetrees", "quartets", "distances", "alignment")
-_BLOCKS: dict[str, tuple[str, Callable[..., Data]]] = {
-    "distances": ("DISTANCES", distances.read_nexus_distances),
-    "alignment": ("CHARACTERS", alignments.read_nexus_alignment),
-    "genetrees": ("TREES", gene_trees.read_nexus_trees),
-}
+_BLOCKS = {"distances": "DISTANCES", "alignment": "CHARACTERS", "genetrees": "TREES"}
 _HEAD = 1 << 16
+_COMMENT = re.compile(r"\[[^\[\]]*+(?:\]|\Z)")
+# A tree that opens its line, or that follows a name and ends the line or fills the head.
+_TREE_LINE = re.compile(r"\s*+\(|[^(;]*+\([^;,]*+,(?:[^;]*+;(?:[^;]*+$|[^(;]*+\()|[^;]{9999})")
+_CLUSTAL = re.compile(
+    r"(?i)clustal|(?:muscle|probcons|msaprobs|kalign|t-coffee|biopython).*alignment"
+)
+
+
+def _head(text: Text) -> str:
+    """The start of the text, without comment lines."""
+    return re.sub(
+        r"(?m)^[ \t]*(?:#(?!(?i:mega|nexus))|;[^;\n]*$|//).*", "", text.content[:_HEAD]
+    ).lstrip()
 
 
 def is_nexus(text: Text) -> bool:
-    return text.content[:_HEAD].lstrip()[:6].upper() == "#NEXUS"
+    return bool(re.match(r"(?i)\s*(?:#NEXUS|BEGIN\s+\w+\s*;)", _COMMENT.sub("", _head(text))))
+
+
+def _is_newick(head: str) -> bool:
+    lines = [line for line in _COMMENT.sub("", head).split("\n", 200) if line.strip()]
+    if head.startswith(">"):  # FASTA, unless each name is over a tree
+        return any(line.lstrip().startswith("(") for line in lines[1:2])
+    return any(map(_TREE_LINE.match, lines[:5]))
+
+
+def holds_trees(text: Text) -> bool:
+    if is_nexus(text):
+        return bool(re.search(r"(?i)\bBEGIN\s+TREES\s*;", text.content))
+    return _is_newick(_head(text))
 
 
 def parse(
     text: Text, kind: str | None = None, prefer: str | None = None, families: bool = False
 ) -> Data:
-    """`kind` overrides the content. `prefer` chooses among the blocks of a NEXUS file."""
+    """`kind` overrides the content. `prefer` chooses where the content allows several kinds."""
     if kind not in (None, *KINDS):
         raise InputError(f"unknown format {kind!r}; choose {', '.join(KINDS)}")
-    if is_nexus(text):
-        return _parse_nexus(Nexus(text), kind, prefer, families)
-    formats = [
-        (fits, read) for found, fits, read in _formats(text, families) if kind in (None, found)
-    ]
-    for fits, read in formats:
-        if fits:
-            return read(text)
-    if kind:
-        return formats[0][1](text)  # whose error will name the place
-    raise InputError(
-        f"{text.name} is not gene trees, quartets, distances or an alignment in a known format; it "
-        f"starts with {text.content.lstrip()[:40]!r}"
-    )
+    data = (_parse_nexus if is_nexus(text) else _parse_other)(text, kind, prefer, families)
+    data.notes += text.notes
+    return data
 
 
-def _formats(text: Text, families: bool) -> list[tuple[str, object, Callable[[Text], Data]]]:
-    """Each format's kind, whether the text looks like it, and its reader."""
-    head = re.sub(r"(?m)^[#;](?!(?i:mega)).*", "", text.content[:_HEAD]).lstrip()
+def _parse_other(text: Text, kind: str | None, prefer: str | None, families: bool) -> Data:
+    head = _head(text)
     first, second = (*[line for line in head.split("\n", 50) if line.strip()], "", "")[:2]
-    return [
-        ("quartets", _lists_quartets(text, first), quartets.read_newick_quartets),
+    literal, is_mega = kind == "distances", head[:5].lower() == "#mega"
+    read_newick = partial(gene_trees.read_newick, families=families)
+    formats: list[Format] = [
         (
-            "genetrees",
-            head.startswith(("(", "[")),
-            lambda text: gene_trees.read_newick(text, families),
+            "quartets",
+            kind != "genetrees" and _lists_quartets(text, first, prefer),
+            quartets.read_newick_quartets,
         ),
+        ("quartets", CF_COLUMN.search(head[:4096]), read_concordance_factors),
+        ("genetrees", not is_mega and _is_newick(head), read_newick),
         ("alignment", head.startswith(">"), alignments.read_fasta),
-        ("distances", re.fullmatch(r"\s*[0-9]+\s*", first), distances.read_phylip_distances),
-        ("distances", head[:5].lower() == "#mega", distances.read_mega_distances),
         (
             "alignment",
-            re.fullmatch(r"[0-9]+\s+[0-9]+[ A-Za-z\t]*", first),
-            alignments.read_phylip_alignment,
+            _CLUSTAL.match(head) and not re.search(r"[\t,;]\S+[\t,;]", first),
+            alignments.read_clustal,
         ),
-        ("quartets", quartets.CF_COLUMN.search(head[:4096]), quartets.read_concordance_factors),
+        (
+            "alignment",
+            text.content[:99].lstrip().startswith("# STOCKHOLM"),
+            alignments.read_stockholm,
+        ),
+        (
+            "alignment",
+            re.match(r"!![AN]A_MULTIPLE_ALIGNMENT|PileUp\s*\n", head),
+            alignments.read_msf,
+        ),
+        (
+            "distances",
+            re.fullmatch(r"\s*0*[1-9][0-9]*\s*", first) and not id_file(text),
+            partial(distances.read_phylip_distances, literal=literal),
+        ),
+        (
+            "alignment",
+            is_mega and distances.is_mega_alignment(head),
+            alignments.read_mega_alignment,
+        ),
+        ("distances", is_mega, partial(distances.read_mega_distances, literal=literal)),
+        ("alignment", HEADER.fullmatch(first), read_phylip_alignment),
         (
             "quartets",
             quartets.QMC_QUARTET.fullmatch((*first.split(None, 1), "")[0]),
@@ -76,32 +114,52 @@ def _formats(text: Text, families: bool) -> list[tuple[str, object, Callable[[Te
         (
             "distances",
             second and re.search(r"[\t,;| ]\"?[\d.]", head),
-            distances.read_distance_table,
+            partial(read_distance_table, literal=literal),
         ),
+        ("genetrees", head.startswith("["), read_newick),
     ]
+    readers = [(fits, read) for found, fits, read in formats if kind in (None, found)]
+    for fits, read in readers:
+        if fits:
+            return read(text)
+    if kind:
+        return readers[0][1](text)  # whose error will name the place
+    raise InputError(
+        f"{text.name} is not gene trees, quartets, distances or an alignment in a known format; it "
+        f"starts with {text.content.lstrip()[:40]!r}"
+    )
 
 
-def _lists_quartets(text: Text, first: str) -> bool:
+def _lists_quartets(text: Text, first: str, prefer: str | None) -> bool:
     """Lines `((A,B),(C,D));` are quartets if any has a weight, or if they name over four taxa."""
     if not quartets.NEWICK_QUARTET.fullmatch(first):
         return False
     names: set[str] = set()
-    for _, line in text.lines():
+    for _, line in text.uncommented():
         if not (match := quartets.NEWICK_QUARTET.fullmatch(line)):
             return bool(re.search(r";[ \t]*[-+.\d]", text.content))
         if match[5]:
             return True
         names.update(name.strip() for name in match.groups()[:4])
-    return len(names) > 4
+    return len(names) > 4 and prefer != "genetrees"
 
 
-def _parse_nexus(nexus: Nexus, kind: str | None, prefer: str | None, families: bool) -> Data:
-    held = [found for found, (block, _) in _BLOCKS.items() if block in nexus.blocks]
+def _parse_nexus(text: Text, kind: str | None, prefer: str | None, families: bool) -> Data:
+    nexus = Nexus(text)
+    held = [found for found, block in _BLOCKS.items() if block in nexus.blocks]
     if not held or kind not in (None, *held):
-        wanted = _BLOCKS[kind][0] if kind in _BLOCKS else "TREES, DISTANCES, DATA or CHARACTERS"
-        raise InputError(f"{nexus.text.name} has no {wanted} block that holds {kind or 'input'}")
-    block, read = _BLOCKS[kind or (prefer if prefer in held else held[0])]
-    data = read(nexus, families) if block == "TREES" else read(nexus)
+        wanted = _BLOCKS.get(kind or "", "TREES, DISTANCES, DATA or CHARACTERS")
+        raise InputError(f"{text.name} has no {wanted} block that holds {kind or 'input'}")
+    chosen = kind or (prefer if prefer in held else held[0])
+    data: Data
+    if chosen == "genetrees":
+        data = gene_trees.read_nexus_trees(nexus, families)
+    elif chosen == "distances":
+        data = distances.read_nexus_distances(nexus, literal=bool(kind))
+    else:
+        data = read_nexus_alignment(nexus)
     if len(held) > 1 and not kind:
-        data.notes += (f"read the {block} block of {nexus.text.name}; --format chooses another",)
+        data.notes += (
+            f"read the {_BLOCKS[chosen]} block of {text.name}; --format chooses another",
+        )
     return data

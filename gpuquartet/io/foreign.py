@@ -11,10 +11,11 @@ from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetWeights
 from ..model.taxa import Taxa
 from ..model.tree import Tree, quoted
-from .detect import Data, parse
+from .detect import Data
+from .files import read_files
 from .gene_trees import read_newick
 from .newick_comments import support_in
-from .text import as_text, read_text
+from .text import as_text
 
 Node = tuple[Iterable[Any], object, object, Any]  # its children, name, label and branch length
 
@@ -35,10 +36,16 @@ def is_file(value: object) -> bool:
     return hasattr(value, "readline")
 
 
+def files_in(value: object) -> list[Any]:
+    """The one file or the several that the value is, or none."""
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    return values if all(map(is_file, values)) else []
+
+
 def trees_in(source: Any) -> GeneTrees:
     """From a file or from objects."""
-    if is_file(source):
-        source = parse(read_text(source), "genetrees")
+    if files := files_in(source):
+        source = read_files(files, "genetrees")
     elif not isinstance(source, GeneTrees):
         source = from_object(source)
     if not isinstance(source, GeneTrees):
@@ -133,6 +140,8 @@ def from_object(value: Any, families: bool = False) -> Data:
         items = list(value)
         if items and all(hasattr(item, "id") and hasattr(item, "seq") for item in items):
             return Alignment([(item.id, str(item.seq)) for item in items])
+        if files := files_in(items):
+            return read_files(files, families=families)
         trees = [_newick_of(item) for item in items]
         if trees and all(trees):
             return read_newick(as_text("the given trees", "\n".join(map(str, trees))), families)

@@ -1,62 +1,87 @@
-"""Gene trees from Newick or from NEXUS TREES blocks, with or without a Translate table."""
+"""Gene trees from Newick or from NEXUS TREES blocks, with or without Translate tables."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import LimitError
+from ..errors import InputError, LimitError
 from ..limits import MAX_TIPS_IN_A_TREE
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
+from ..model.taxa import some_names
 from .newick import Newick, by_first_use, refuse_repeats
+from .newick_comments import WEIGHT
+from .newick_surroundings import trees_alone
 from .newick_tokens import Masked
 from .nexus import Block, Nexus, unquoted
 from .text import Text
 
 _TREE_NAME = re.compile(r"(?:'[^']*+'|[^=])*+=")
+_WEIGHT_COMMENT = re.compile(r"\[(&[^\[\]]*)\]")
 
 
 def read_newick(text: Text, families: bool = False) -> GeneTrees:
-    newick = Newick(Masked(text, text.content))
-    return _checked(text, newick, newick.forest, newick.names, families)
+    masked, notes = trees_alone(text)
+    newick = Newick(masked)
+    return _checked(text, newick, newick.forest, newick.names, families, notes)
 
 
 def read_nexus_trees(nexus: Nexus, families: bool = False) -> GeneTrees:
-    from ..errors import InputError
-
-    tables = [_translation(nexus, block) for block in nexus.blocks["TREES"]]
-    if any(table != tables[0] for table in tables):
-        raise InputError(f"{nexus.text.name}: its TREES blocks have different Translate tables")
-    pieces, copied = [], 0
-    for block in nexus.blocks["TREES"]:
-        for command in sorted(block.get("TREE", []) + block.get("UTREE", [])):
-            if not (name := _TREE_NAME.match(nexus.content, command.start, command.stop)):
-                nexus.fail(command, "a TREE command has no '='")
-            tree = nexus.text.content[name.end() : command.stop + 1]
-            pieces += [" " * (name.end() - copied), tree]
+    content = nexus.text.content
+    pieces, copied, block_of_tree = [], 0, []
+    for number, block in enumerate(nexus.blocks["TREES"]):
+        for command in block.all("TREE", "UTREE"):
+            name = _TREE_NAME.match(nexus.content, command.start, command.stop)
+            if not (name and nexus.content[name.end() : command.stop].strip()):
+                nexus.fail(command, "a TREE command needs '=' and a tree")
+            comments = _WEIGHT_COMMENT.finditer(content, command.start, name.end())
+            weight = next((found[0] for found in comments if WEIGHT.match(found[1])), "")
+            pieces += [weight.rjust(name.end() - copied), content[name.end() : command.stop + 1]]
             copied = command.stop + 1
+            block_of_tree.append(number)
     newick = Newick(Masked(nexus.text, "".join(pieces)))
-    tip = newick.forest.tip.copy()
-    words = [tables[0].get(word, word) for word in newick.names]
-    tip[tip >= 0], names = by_first_use(words, tip[tip >= 0])
-    return _checked(nexus.text, newick, newick.forest.with_tips(tip), names, families)
+    if len(newick.forest) != len(block_of_tree):
+        raise InputError(f"{nexus.text.name}: a TREE command has a ';' or a quote out of place")
+
+    # Each block has its own table, so a tip is known by its block and its token.
+    tables = [_translation(block) for block in nexus.blocks["TREES"]]
+    tip, tokens = newick.forest.tip.copy(), newick.names
+    blocks = np.array(block_of_tree)[newick.forest.tree_of_node[tip >= 0]]
+    keys, uses = np.unique(blocks * len(tokens) + tip[tip >= 0], return_inverse=True)
+    used = [(tables[key // len(tokens)], tokens[key % len(tokens)]) for key in keys.tolist()]
+    tip[tip >= 0], names = by_first_use([table.get(word, word) for table, word in used], uses)
+    notes = []
+    if bare := [
+        word for table, word in used if any(tables) and word not in table and word.isdigit()
+    ]:
+        notes.append(
+            f"warning: no Translate table of {nexus.text.name} names the tips "
+            f"{some_names(dict.fromkeys(bare))}, so each number is a taxon"
+        )
+    return _checked(nexus.text, newick, newick.forest.with_tips(tip), names, families, notes)
 
 
-def _translation(nexus: Nexus, block: Block) -> dict[str, str]:
+def _translation(block: Block) -> dict[str, str]:
     """Without a Translate table, trees may use the numbers of the TAXA block."""
-    labels = nexus.taxon_labels("TAXA")
+    labels = block.taxon_labels()
     table = {str(i): name for i, name in enumerate(labels, 1)} | {name: name for name in labels}
-    for command in block.get("TRANSLATE", []):
-        words = [unquoted(word) for word in nexus.words(command) if word != ","]
+    for command in block.all("TRANSLATE"):
+        words = [unquoted(word) for word in block.nexus.words(command) if word != ","]
         if len(words) % 2 or "" in words or len(set(words[::2])) < len(words) // 2:
-            nexus.fail(command, "Translate must pair each token with one name")
+            block.nexus.fail(command, "Translate must pair each token with one name")
+        table = {name: name for name in words[1::2]} | table
         table |= dict(zip(words[::2], words[1::2], strict=True))
     return table
 
 
 def _checked(
-    text: Text, newick: Newick, forest: Forest, names: Sequence[str], families: bool
+    text: Text,
+    newick: Newick,
+    forest: Forest,
+    names: Sequence[str],
+    families: bool,
+    notes: list[str],
 ) -> GeneTrees:
     if not families:
         refuse_repeats(newick, forest, names)
@@ -64,6 +89,8 @@ def _checked(
         raise LimitError(
             f"{text.name} has a tree of {most:,} tips; the limit is {MAX_TIPS_IN_A_TREE:,}"
         )
-    return GeneTrees.from_source(
+    genes = GeneTrees.from_source(
         text.name, forest.unrooted(), tuple(names), newick.labels, newick.weights, families
     )
+    genes.notes = tuple(notes)
+    return genes

@@ -101,17 +101,29 @@ def _checked_structure(tokens: Tokens) -> tuple[Array, Array]:
         ((marks == COMMA) & (depth == 0), "a comma stands outside the parentheses"),
         (opens & (before == CLOSE) & (depth == 0), "the ';' at its end is missing"),
         (opens & (before == CLOSE), "a comma or a ')' is missing before '('"),
-        (named & (before == END), "text stands outside the parentheses"),
+        (named & (before == END) & ~lone_tip, "text stands outside the parentheses"),
         (opens & named, "a comma is missing between a name and '('"),
         (is_leaf & ~named, "a leaf has no name"),
     ]
     if found := [(int(np.argmax(faulty)), cause) for faulty, cause in faults if faulty.any()]:
         tokens.fail(*min(found, key=lambda fault: fault[0]))
+    _refuse_decimal_commas(tokens)
     if not is_leaf.any():
         raise InputError(f"{name} holds no tree")
     if depth.max() > MAX_NESTING:
         raise LimitError(f"{name} nests {depth.max():,} deep; the limit is {MAX_NESTING:,}")
     return depth, is_leaf
+
+
+def _refuse_decimal_commas(tokens: Tokens) -> None:
+    """`a:0,12` would read as a tip named 12 beside one with a length of 0."""
+    measured = ~np.isnan(tokens.length)
+    digits = np.array([word[:1].isdigit() for word in tokens.words])[tokens.piece]
+    split = measured[:-1] & (tokens.marks[:-1] == COMMA) & digits[1:] & ~measured[1:]
+    if np.count_nonzero(split) > max(np.count_nonzero(measured) / 2, 2):
+        tokens.fail(
+            int(np.argmax(split)), "the lengths have decimal commas; write them with points"
+        )
 
 
 def refuse_repeats(newick: Newick, forest: Forest, names: Sequence[str]) -> None:

@@ -53,6 +53,9 @@ class Masked:
             raise LimitError(f"{self.text.name} has over a million different quoted labels")
         return (_QUOTE + chr(_FIRST_CODE + code)).ljust(len(found), _FILLER)
 
+    def fail(self, place: int, cause: str) -> NoReturn:
+        self.text.fail(place, f"tree {1 + self.content.count(';', 0, place)}: {cause}")
+
     def word(self, piece: str) -> str:
         word = piece.strip()
         is_quoted = word.startswith(_QUOTE) and not word[2:].strip(_FILLER)
@@ -159,5 +162,4 @@ class Tokens:
         return np.append(found, len(content))[: len(self.marks)]
 
     def fail(self, mark: int, cause: str) -> NoReturn:
-        tree = 1 + np.count_nonzero((self.marks[:mark] == END) & (self.before[:mark] != END))
-        self.masked.text.fail(int(self.places[mark]), f"tree {tree}: {cause}")
+        self.masked.fail(int(self.places[mark]), cause)

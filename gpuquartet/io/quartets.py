@@ -1,9 +1,8 @@
-"""Weighted quartets, in three formats. A repeated quartet adds up, and a missing weight is 1.
+"""Weighted quartets, in lists. A repeated quartet adds up, and a missing weight is 1.
 
 Newick:  `((A,B),(C,D)); 12.5`, one to a line.
 QMC:     `A,B|C,D:12.5`, parted by white space.
-Concordance factors:  a table with columns `t1..t4` or `taxon1..taxon4`, and `CF12_34`, `CF13_24`,
-`CF14_23` (or with dots). The weight is the factor, times `ngenes` where that column exists.
+Tables of concordance factors have a module of their own.
 """
 
 import re
@@ -14,11 +13,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.quartets import EXACT, QuartetWeights, checked_weight
-from ..model.ranks import PAIRINGS
 from ..model.taxa import checked_taxa
 from ..model.tree import quoted
 from .nexus import unquoted
-from .spreadsheet import plain_number, table_rows
 from .text import Text
 
 _NAME = r"""\s*+('[^']*+(?:''[^']*+)*+'|"[^"]*+"|[^(),;:\[\]]++)\s*+"""
@@ -26,10 +23,9 @@ _PAIR = rf"\s*+\({_NAME},{_NAME}\)\s*+"
 NEWICK_QUARTET = re.compile(rf"\s*+\({_PAIR},{_PAIR}\)\s*+;\s*+([^\s(\[]*+)\s*+")
 _FAN = re.compile(rf"\s*+\({_NAME},{_NAME},{_NAME},{_NAME}\)\s*+;\s*+(\S*+)\s*+")
 QMC_QUARTET = re.compile(r"([^\s,(]++),([^\s,|]++\|[^\s,]++),([^\s,:]++)(?::(\S++))?")
-CF_COLUMN = re.compile(r"CF12[._]34", re.IGNORECASE)
 
 
-class _Collector:
+class Collector:
     """Names and weights repeat, so each distinct one is checked once."""
 
     def __init__(self, text: Text) -> None:
@@ -70,39 +66,40 @@ class _Collector:
         )
 
 
-def _uncommented(text: Text) -> list[tuple[int, str]]:
-    return [(number, line) for number, line in text.lines() if not line.startswith("#")]
-
-
 def read_newick_quartets(text: Text) -> QuartetWeights:
-    collector = _Collector(text)
-    for number, line in _uncommented(text):
+    collector = Collector(text)
+    for number, line in text.uncommented():
         if not (match := NEWICK_QUARTET.fullmatch(line)):
             text.fail_at_line(number, f"expected `((A,B),(C,D)); weight`, not {line[:60]!r}")
         collector.add(number, match.groups()[:4], match[5] or "1")
-    return collector.result()
+    quartets = collector.result()
+    if not re.search(r";[ \t]*[\d.]", text.content):
+        quartets.notes = (
+            f"read {text.name} as quartets of weight 1; --format genetrees reads it as gene trees",
+        )
+    return quartets
 
 
 def read_fans(text: Text) -> list[tuple[tuple[str, ...], str]]:
     """Weights of unresolved quartets, as lines `(A,B,C,D); 12.5`."""
     fans = []
-    for number, line in _uncommented(text):
+    for number, line in text.uncommented():
         if not (match := _FAN.fullmatch(line)):
             text.fail_at_line(number, f"expected `(A,B,C,D); weight`, not {line[:60]!r}")
-        _Collector(text).add(number, match.groups()[:4], match[5] or "1")
+        Collector(text).add(number, match.groups()[:4], match[5] or "1")
         fans.append((tuple(unquoted(name.strip()) for name in match.groups()[:4]), match[5] or "1"))
     return fans
 
 
 def read_qmc(text: Text) -> QuartetWeights:
     entries: list[tuple[int, str, str, str, str]] = []
-    for number, line in _uncommented(text):
+    for number, line in text.uncommented():
         for word in line.split():
             if not (match := QMC_QUARTET.fullmatch(word)):
                 text.fail_at_line(number, f"expected `A,B|C,D:weight`, not {word[:60]!r}")
             entries.append((number, match[1], match[2], match[3], match[4] or "1"))
     outer = {name for entry in entries for name in (entry[1], entry[3])}
-    collector = _Collector(text)
+    collector = Collector(text)
     for number, a, middle, d, weight in entries:
         parts = middle.split("|")
         if len(parts) > 2:  # a name holds a bar; names that stand alone elsewhere tell where
@@ -116,33 +113,6 @@ def read_qmc(text: Text) -> QuartetWeights:
                 )
             parts = cuts[known.index(max(known))]
         collector.add(number, (a, *parts, d), weight)
-    return collector.result()
-
-
-def read_concordance_factors(text: Text) -> QuartetWeights:
-    rows = table_rows(text)
-    start = next((i for i, (_, cells) in enumerate(rows) if any(map(CF_COLUMN.match, cells))), None)
-    if start is None:
-        raise InputError(f"{text.name} has no header with the column CF12_34")
-    line, header = rows[start]
-    names = [re.sub(r"^(taxon|tx)", "t", cell.lower()).replace(".", "_") for cell in header]
-    wanted = ["t1", "t2", "t3", "t4", "cf12_34", "cf13_24", "cf14_23"] + ["ngenes"] * (
-        "ngenes" in names
-    )
-    for name in wanted:
-        if names.count(name) != 1:
-            text.fail_at_line(line, f"the header must have one column {name.replace('cf', 'CF')}")
-    columns = [names.index(name) for name in wanted]
-    collector = _Collector(text)
-    for line, cells in rows[start + 1 :]:
-        if cells == header:  # tables that were joined
-            continue
-        if not max(columns) < len(cells) <= len(header):
-            text.fail_at_line(line, f"the row has {len(cells)} cells and the header {len(header)}")
-        values = [cells[column] for column in columns]
-        times = plain_number(values[7]) if len(values) > 7 else "1"
-        for pairing, factor in zip(PAIRINGS, values[4:7], strict=True):
-            collector.add(line, tuple(values[i] for i in pairing), plain_number(factor), times)
     return collector.result()
 
 

@@ -22,8 +22,9 @@ from .nexus import Nexus
 
 
 def read_nexus_splits(nexus: Nexus) -> Splits:
-    taxa = checked_taxa(nexus.taxon_labels("TAXA"))
-    settings, matrix = nexus.settings("SPLITS"), nexus.command("SPLITS", "MATRIX")
+    block = nexus.blocks["SPLITS"][0]
+    taxa = checked_taxa(block.taxon_labels())
+    settings, matrix = block.settings(), block.command("MATRIX")
     has = {key: settings.get(key, "NO") != "NO" for key in ("LABELS", "CONFIDENCES", "INTERVALS")}
     weighted = settings.get("WEIGHTS") != "NO"
     if has["INTERVALS"] or not taxa:

@@ -3,26 +3,30 @@
 import csv
 import re
 import shlex
+from collections.abc import Sequence
+from itertools import dropwhile
 
 from .text import Text
 
 Row = tuple[int, list[str]]  # with its line number
 _DECIMAL = re.compile(r"\d*[.,]\d+")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"\s*#(?:[\s#]|[^\t,;]*$)")  # Mash starts its header with #query
 _GROUPED = re.compile(r"\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+")
 
 
-def table_rows(text: Text) -> list[Row]:
-    """From the header on, without empty rows and trailing empty cells.
+def table_rows(text: Text) -> tuple[list[Row], list[Row]]:
+    """The rows from the first that has several cells, and those above it, such as a title.
 
-    Lines above the header that hold one cell (a title, `sep=;` or a comment) are passed over.
+    Comments, empty rows, empty columns at the left and trailing empty cells are left out.
     """
-    lines = text.lines()
+    lines = [line for line in text.lines() if not _COMMENT.match(line[1])]
     sample = [line for _, line in lines[:20]]
     delimiter = max("\t;,|", key=lambda mark: sum(mark in line for line in sample))
     if 2 * sum(delimiter in line for line in sample) <= len(sample):
         delimiter = " "
     rows: list[Row] = []
+    above: list[Row] = []
     for number, line in lines:
         try:
             if '"' not in line:
@@ -39,7 +43,22 @@ def table_rows(text: Text) -> list[Row]:
         filled = len(cells) - cells.count("")
         if filled > 1 or (filled and rows):
             rows.append((number, cells))
-    return _without_grouping(text, rows, delimiter)
+        elif filled:
+            above.append((number, cells))
+    margin = min(
+        (len(cells) - len(list(dropwhile("".__eq__, cells))) for _, cells in rows), default=0
+    )
+    if margin:
+        rows, above = (
+            [(n, cells[margin:] or cells) for n, cells in part] for part in (rows, above)
+        )
+    return _without_grouping(text, rows, delimiter), above
+
+
+def is_serial(cells: Sequence[str]) -> bool:
+    """Whether these are the numbers that R and pandas give to rows and columns without names."""
+    found = [cell.lstrip("VX[,").rstrip("],") for cell in cells]
+    return any(found == [str(i) for i in range(first, first + len(cells))] for first in (0, 1))
 
 
 def _without_grouping(text: Text, rows: list[Row], delimiter: str) -> list[Row]:

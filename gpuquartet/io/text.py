@@ -1,27 +1,29 @@
-"""The one place where bytes become text: compression, encodings and line ends."""
+"""The one place where bytes become text: encodings and line ends."""
 
 import codecs
 import os
 import re
 import sys
-import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import IO, Any, NoReturn
 
-from ..errors import InputError, LimitError
+from ..errors import InputError
 from ..limits import MAX_TEXT_BYTES
 from ..storage import Path
+from .archives import Member, Unpacker
+from .unread import unread_format
 
 Source = Path | IO[Any]
-_PIECE = 1 << 24
+Line = tuple[int, str]  # with its number
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ARCHIVES = {b"PK\x03\x04": "a zip archive or a spreadsheet", b"BZh9": "bzip2", b"\xfd7zXZ": "xz"}
+_HEAD = 1 << 12
 _CONTROLS = bytes([*range(9), *range(14, 32)])
 
 
@@ -31,6 +33,7 @@ class Text:
 
     name: str
     content: str
+    notes: tuple[str, ...] = ()
 
     def fail(self, offset: int, cause: str) -> NoReturn:
         line = self.content.count("\n", 0, offset) + 1
@@ -40,32 +43,77 @@ class Text:
     def fail_at_line(self, line: int, cause: str) -> NoReturn:
         raise InputError(f"{self.name}, line {line}: {cause}")
 
-    def lines(self) -> list[tuple[int, str]]:
+    def lines(self) -> list[Line]:
         """The lines that are not blank, with their numbers."""
         return [(i, line) for i, line in enumerate(self.content.split("\n"), 1) if line.strip()]
 
+    def uncommented(self) -> list[Line]:
+        lines = [line for line in self.lines() if not line[1].lstrip().startswith("#")]
+        if not lines:
+            raise InputError(f"{self.name} holds only comments")
+        return lines
 
-def read_text(source: Source) -> Text:
-    """From a path, `-` for standard input, or an open file."""
-    if source == "-":
-        name, source = "standard input", sys.stdin.buffer
-    elif isinstance(source, str | os.PathLike):
-        name = os.fspath(source)
-    elif hasattr(source, "read"):
-        name = str(getattr(source, "name", "the input"))
-    else:
+    def skipped_from(self, rest: list[Line]) -> tuple[str, ...]:
+        """The note on lines that follow the data, if there are any."""
+        return tuple(
+            f"warning: skipped the text of {self.name} from line {number} on: {line.strip()[:40]!r}"
+            for number, line in rest[:1]
+        )
+
+
+def source_name(source: Source) -> str:
+    if isinstance(source, str | os.PathLike):
+        return "standard input" if source == "-" else os.fspath(source)
+    if not hasattr(source, "read"):
         raise InputError(f"cannot read a {type(source).__name__}; give a path or an open file")
+    return str(getattr(source, "name", "the input"))
+
+
+def new_unpacker() -> Unpacker:
+    return Unpacker(MAX_TEXT_BYTES)
+
+
+def members_of(source: Source, unpacker: Unpacker) -> Iterator[Member]:
+    """The files in a path, `-` for standard input, or an open file. An archive has several."""
+    name = source_name(source)
     try:
-        if isinstance(source, str | os.PathLike):
+        if source == "-":
+            data = b"".join(unpacker.pieces(name, sys.stdin.buffer))
+        elif isinstance(source, str | os.PathLike):
             with open(source, "rb") as file:
-                data = _bounded(name, _pieces(file))
+                data = b"".join(unpacker.pieces(name, file))
         else:
-            data = _bounded(name, _pieces(source))
+            data = b"".join(unpacker.pieces(name, source))
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {name}: {getattr(error, 'strerror', 0) or error}") from error
-    if data.startswith(b"\x1f\x8b"):
-        data = _bounded(name, _inflated(name, data))
-    return as_text(name, _decoded(name, data))
+    return unpacker.members(name, data)
+
+
+def read_text(source: Source) -> Text:
+    found = [(name, data) for name, data in members_of(source, new_unpacker()) if data is not None]
+    if len(found) != 1:
+        raise InputError(
+            f"{source_name(source)} holds {len(found):,} files, and one is needed here"
+        )
+    return decoded_text(*found[0])
+
+
+def decoded_text(name: str, data: bytes) -> Text:
+    if kind := unread_format(data[:_HEAD]):
+        raise InputError(f"{name} is {kind}")
+    content, encoding = _decoded(name, data)
+    text = as_text(name, content)
+    if encoding == "cp1252":
+        return replace(text, notes=(f"{name} is not UTF-8, so it is read as Windows-1252",))
+    return text
+
+
+def respelled_text(text: Text, names: Iterable[str]) -> Text:
+    """With its accents stored as those of the names are: with their letters, or apart."""
+    if text.content.isascii():
+        return text
+    whole = all(unicodedata.is_normalized("NFC", name) for name in names)
+    return replace(text, content=unicodedata.normalize("NFC" if whole else "NFD", text.content))
 
 
 def as_text(name: str, content: str) -> Text:
@@ -73,6 +121,8 @@ def as_text(name: str, content: str) -> Text:
     content = content.replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in content:
         content = re.sub(r"\r+\n|\r", "\n", content)
+    if not (content.isascii() or unicodedata.is_normalized("NFD", content)):
+        content = unicodedata.normalize("NFC", content)  # or one name would be stored in two ways
     text = Text(name, content)
     encoded = content.encode("utf-8", "replace")
     if len(encoded.translate(None, _CONTROLS)) < len(encoded):
@@ -83,51 +133,13 @@ def as_text(name: str, content: str) -> Text:
     return text
 
 
-def _pieces(file: IO[Any]) -> Iterator[bytes]:
-    while piece := file.read(_PIECE):
-        yield piece.encode("utf-8", "replace") if isinstance(piece, str) else piece
-
-
-def _inflated(name: str, data: bytes) -> Iterator[bytes]:
-    import gzip
-    import io
-
-    try:
-        # Measuring first refuses a bomb without holding it.
-        for keep in (False, True):
-            with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-                while piece := file.read(_PIECE):
-                    _check_size(name, file.tell())
-                    if keep:
-                        yield piece
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{name} is damaged or cut short as a gzip file ({error})") from error
-
-
-def _check_size(name: str, size: int) -> None:
-    if size > MAX_TEXT_BYTES:
-        raise LimitError(f"{name} holds more text than the limit of {MAX_TEXT_BYTES >> 30} GB")
-
-
-def _bounded(name: str, pieces: Iterator[bytes]) -> bytes:
-    held, size = [], 0
-    for piece in pieces:
-        size += len(piece)
-        _check_size(name, size)
-        held.append(piece)
-    return b"".join(held)
-
-
-def _decoded(name: str, data: bytes) -> str:
-    for start, kind in _ARCHIVES.items():
-        if data.startswith(start):
-            raise InputError(f"{name} is {kind}; only plain text and gzip are read")
+def _decoded(name: str, data: bytes) -> tuple[str, str]:
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and data[:64].count(0) > len(data[:64]) // 4:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     for encoding in encodings or ("utf-8", "cp1252"):
         try:
-            return data.decode(encoding)
+            return data.decode(encoding), encoding
         except UnicodeDecodeError as error:
             # Read as Windows-1252, the accents of a damaged UTF-8 file would change silently.
             if encoding == "utf-8" and not data.decode(encoding, "ignore").isascii():

@@ -14,10 +14,10 @@ UNKNOWN = 255
 ALPHABETS = {
     "binary": ("01", ""),
     "dna": ("AGCT", "RYSWKMBDHVNX"),  # purines first, so that a transition changes the last bit
-    "protein": ("ACDEFGHIKLMNPQRSTVWY", "BJOUXZ*"),
+    "protein": ("ACDEFGHIKLMNPQRSTVWY", "BJOUXZ!"),
     "standard": ("0123456789", ""),
 }
-GAPS = "-?~"
+GAPS = "-?~.*_"
 
 
 class Alignment:
@@ -49,7 +49,7 @@ class Alignment:
             if not str(sequence).isascii():
                 raise InputError(f"the sequence of {name} has a character that is not ASCII")
         letters = np.frombuffer(b"".join(rows), dtype=np.uint8).reshape(len(rows), usual)
-        self.kind = kind or _kind_of(letters)
+        self.kind, self.notes = (kind, ()) if kind else _kind_of(letters)
         if self.kind not in ALPHABETS:
             raise InputError(f"unknown kind of sequence {kind!r}; choose {', '.join(ALPHABETS)}")
         alphabet, ambiguous = ALPHABETS[self.kind]
@@ -58,6 +58,8 @@ class Alignment:
         code[list(alphabet.encode())] = range(len(alphabet))
         if self.kind == "dna":
             code[ord("U")] = code[ord("T")]
+            if usual % 3 == 0:
+                code[ord("!")] = UNKNOWN  # MACSE fills a codon with it at a frameshift
         self.states = code[letters]
         if (self.states == UNKNOWN - 1).any():
             taxon, site = np.argwhere(self.states == UNKNOWN - 1)[0]
@@ -84,13 +86,22 @@ class Alignment:
         return f"<Alignment: {len(self.taxa):,} taxa, {self.states.shape[1]:,} {self.kind} sites>"
 
 
-def _kind_of(letters: Array) -> str:
+def _kind_of(letters: Array) -> tuple[str, tuple[str, ...]]:
+    """Also gives a note where the letters could be of another kind."""
     counts = sum(np.bincount(row, minlength=256) for row in letters)
 
     def total(characters: str) -> int:
         return int(np.take(counts, list(characters.encode())).sum())
 
-    telling = letters.size - total(GAPS + "NX")
+    telling = letters.size - total(GAPS + "NX!")
     if 2 * total("0123456789") > telling:
-        return "standard" if total("23456789") else "binary"
-    return "dna" if total("ACGTU") >= 0.75 * telling else "protein"
+        return "standard" if total("23456789") else "binary", ()
+    bases, codes = total("ACGTU"), total("RYSWKMBDHV")
+    if bases >= 0.75 * telling:
+        return "dna", ()
+    if bases + codes < 0.999 * telling:  # a quarter of a protein is E, F, I, L, P and Q
+        return "protein", ()
+    return "dna", (
+        f"read the sequences as DNA, since they have only nucleotide codes; {codes / telling:.0%} "
+        "of those are ambiguous and left out",
+    )

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..backend import Array
 from .forest import Forest
-from .taxa import Taxa
+from .labels import ranked_labels
+from .taxa import Taxa, composed
 from .tree import Tree
 
 
@@ -130,3 +131,32 @@ class GeneTrees:
             taxa=tuple(self.taxa[taxon] for taxon in order),
             taxon_of_tip=taxon_of_tip[tip_order],
         )
+
+
+def joined_genes(parts: Sequence[GeneTrees]) -> GeneTrees:
+    """The trees of all the parts in order. Each is from one source, with its tips as its taxa."""
+    number: dict[str, int] = {}
+    spelling: dict[str, str] = {}
+    label_number: dict[str, int] = {}
+    tips, labels = [], []
+    for part in parts:
+        names = [spelling.setdefault(composed(name), name) for name in part.tips]
+        own = [number.setdefault(name, len(number)) for name in names]
+        tips.append(np.array([*own, -1])[part.forest.tip])
+        own = [label_number.setdefault(label, len(label_number)) for label in part.labels]
+        labels.append(np.array([*own, -1])[part.forest.label])
+    label, ranked = ranked_labels(np.concatenate(labels), list(label_number))
+    forest = Forest(
+        np.concatenate([part.forest.depth for part in parts]),
+        np.concatenate(tips),
+        label,
+        np.concatenate([part.forest.length for part in parts]),
+    )
+    weights = [np.ones(len(p)) if p.gene_weights is None else p.gene_weights for p in parts]
+    return replace(
+        GeneTrees.from_source("", forest, tuple(number), ranked, np.concatenate(weights)),
+        sources=tuple(part.sources[0] for part in parts),
+        origins=np.concatenate([np.add(part.origins, (i, 0)) for i, part in enumerate(parts)]),
+        families=parts[0].families,
+        notes=tuple(note for part in parts for note in part.notes),
+    )

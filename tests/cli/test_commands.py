@@ -36,7 +36,9 @@ def test_infer_score_and_quartets_agree(command):
         report["score"],
     )
     header, *rows = Path("t.tsv").read_text().splitlines()
-    assert header == "taxa\tq1\tq2\tq3\tf1\tf2\tf3\tpp1\tpp2\tpp3\tgenes\tlength"
+    assert header.startswith(
+        "taxa\tq1\tq2\tq3\tf1\tf2\tf3\tpp1\tpp2\tpp3\tgenes\tlength\tpolytomy_p"
+    )
     assert len(rows) == len(report["splits"]) == len(report["taxa"]) - 3
     assert json.loads(Path("ties.json").read_text())["count"] == report["optimal_trees"] == 1
 

@@ -5,14 +5,11 @@ from contextlib import suppress
 import numpy as np
 import pytest
 import samples
+from samples import read
 
 import gpuquartet as gq
 from gpuquartet.io.distances import phylip_lines
 from gpuquartet.io.quartets import quartet_lines
-
-
-def read(content, **options):
-    return gq.read(io.StringIO(content), **options)
 
 
 @pytest.mark.parametrize("content", samples.QUARTETS)
@@ -126,6 +123,7 @@ def mutated(text, chance):
     return text
 
 
+@pytest.mark.filterwarnings("ignore:the input resolves no quartet")
 @pytest.mark.parametrize("kind", ["TREES", "QUARTETS", "DISTANCES", "ALIGNMENTS"])
 def test_damaged_input_ends_in_a_result_or_one_of_our_errors(kind):
     chance, read_whole = random.Random(kind), 0

@@ -2,7 +2,7 @@ import gzip
 import io
 
 import pytest
-from samples import numbered
+from samples import numbered, read
 
 import gpuquartet as gq
 
@@ -13,12 +13,6 @@ begin trees; translate 1 a, 2 b, 3 'c', 4 d, 5 é;
   tree 'one = 1' [&lnP=-3] = [&U] (1,2,(3,4));
   TREE * two=(1,3,(2,(4,5)[&x={1,2}]:0.1));
 end;"""
-
-
-def read(content, **options):
-    return gq.read(
-        io.BytesIO(content if isinstance(content, bytes) else content.encode()), **options
-    )
 
 
 @pytest.mark.parametrize(
@@ -135,7 +129,7 @@ def test_maps(text):
     ("text", "message"),
     [
         ("a A\na B", "line 2: a is in both A and B"),
-        ("A a\nB b", "no individual"),
+        ("x A\ny B", "no individual"),
         ("a A\nb B x", "line 2"),
     ],
 )

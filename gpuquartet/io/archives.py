@@ -1,0 +1,125 @@
+"""Compressed files and archives, opened in memory and within one limit on their total size."""
+
+import io
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
+from stat import S_ISLNK
+from typing import IO, Any
+
+from ..errors import Error, InputError, LimitError
+
+Member = tuple[str, bytes | None]  # a name, and the content unless it is no plain file
+_PIECE = 1 << 24
+_HELD_UNMEASURED = 1 << 27
+_MOST_LAYERS = 5
+_COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](?:1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ"}
+
+
+class Unpacker:
+    """Counts all that it reads, so that many files cannot together pass the limit."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit, self.size = limit, 0
+
+    def _check(self, name: str, more: int) -> None:
+        if self.size + more > self.limit:
+            subject = f"with {name} the input" if self.size else name
+            raise LimitError(f"{subject} holds more text than the limit of {self.limit >> 30} GB")
+
+    def pieces(self, name: str, file: IO[Any]) -> Iterator[bytes]:
+        size = 0
+        while piece := file.read(_PIECE):
+            size += len(piece)
+            self._check(name, size)
+            yield piece.encode("utf-8", "replace") if isinstance(piece, str) else piece
+
+    def members(self, name: str, data: bytes, layers: int = 0) -> Iterator[Member]:
+        """The plain files inside the data, or the data itself. An archive's go by name."""
+        if layers > _MOST_LAYERS:
+            raise InputError(f"{name} is packed in too many layers; unpack it first")
+        for module, start in _COMPRESSIONS.items():
+            if re.match(start, data):
+                yield from self.members(name, self._inflated(name, module, data), layers + 1)
+                return
+        if data.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not _is_document(data):
+            packed = self._in_zip(name, data)
+        elif data[257:263] in (b"ustar\0", b"ustar "):
+            packed = self._in_tar(name, data)
+        else:
+            self._check(name, len(data))
+            self.size += len(data)
+            yield name, data
+            return
+        for inner, content in packed:
+            path = f"{name}/{inner.removeprefix('./')}"
+            if content is None:
+                yield path, None
+            else:
+                yield from self.members(path, content, layers + 1)
+
+    def _whole(self, name: str, opened: Callable[[], IO[bytes]]) -> bytes:
+        """What is large is measured first, so that a bomb is refused without being held."""
+        held, size = [], 0
+        with opened() as file:
+            for piece in self.pieces(name, file):
+                size += len(piece)
+                held += [piece] * (size <= _HELD_UNMEASURED)
+        if size <= _HELD_UNMEASURED:
+            return b"".join(held)
+        held.clear()
+        with opened() as file:
+            return file.read()
+
+    def _inflated(self, name: str, module: str, data: bytes) -> bytes:
+        kind = {"bz2": "bzip2", "lzma": "xz"}.get(module, module)
+        with _damage_reported(name, kind):
+            return self._whole(name, lambda: import_module(module).open(io.BytesIO(data)))
+
+    def _in_zip(self, name: str, data: bytes) -> Iterator[Member]:
+        import zipfile
+
+        with _damage_reported(name, "zip"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            self._check(name, sum(entry.file_size for entry in archive.infolist()))
+            for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
+                # Python cannot bound what its other methods inflate in one step.
+                bounded = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+                if entry.flag_bits & 1 or not bounded:
+                    raise InputError(
+                        f"{name} is encrypted, or not compressed in the usual way; unpack it first"
+                    )
+                if S_ISLNK(entry.external_attr >> 16):
+                    yield entry.filename, None
+                elif not entry.is_dir():
+                    yield entry.filename, self._whole(name, partial(archive.open, entry))
+
+    def _in_tar(self, name: str, data: bytes) -> Iterator[Member]:
+        import tarfile
+
+        with _damage_reported(name, "tar"), tarfile.TarFile(fileobj=io.BytesIO(data)) as archive:
+            entries = sorted(archive.getmembers(), key=lambda entry: entry.name)
+            # The library takes a damaged or missing header for the end of the archive.
+            if data[archive.offset : archive.offset + 512] != bytes(512):
+                raise EOFError("its end is missing")
+            self._check(name, sum(entry.size for entry in entries))
+            for entry in entries:
+                if not entry.isdir():
+                    file = archive.extractfile(entry) if entry.isfile() else None
+                    yield entry.name, file.read() if file else None
+
+
+def _is_document(data: bytes) -> bool:
+    """Spreadsheets are zip files too."""
+    return b"[Content_Types].xml" in data[-(1 << 16) :] or data[30:38] == b"mimetype"
+
+
+@contextmanager
+def _damage_reported(name: str, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (Error, MemoryError):
+        raise
+    except Exception as error:  # each library has its own, and lets those of the others through
+        raise InputError(f"{name} is damaged or cut short as a {kind} file ({error})") from error

@@ -1,0 +1,177 @@
+"""Matrices saved as tables, with names above the columns, before the rows, both or neither."""
+
+import os
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..backend import Array
+from ..errors import InputError
+from ..model.distances import Distances
+from ..model.taxa import check_taxon_count
+from .distance_matrix import SHAPES, are_numbers, finished, laid_out, numbers
+from .distance_pairs import lists_pairs, read_pairs
+from .nexus import unquoted
+from .spreadsheet import Row, is_serial, table_rows
+from .text import Line, Text, read_text
+
+Matrix = tuple[Sequence[str], Array]
+_ROW_NUMBER = re.compile(r"(?m)^ +\d+: +(?=\S+ +[\d.]+ )")  # Clustal's percent identity matrix
+
+
+def id_file(text: Text) -> str | None:
+    """Where PLINK keeps the names of a matrix."""
+    path = re.sub(r"\.(?:gz|bz2|xz)$", "", text.name) + ".id"
+    return path if os.path.isfile(path) else None
+
+
+def _values(text: Text, line: int, cells: Sequence[str], name: str) -> Array:
+    try:
+        return numbers(cells)
+    except ValueError as error:
+        text.fail_at_line(line, f"in the row of {name}, {error} is not a number")
+
+
+def _square(text: Text, names: Sequence[str], rows: list[Row]) -> Matrix:
+    """Each row's cells fill it from the left."""
+    n = len(names)
+    matrix = np.full((n, n), np.nan)
+    for row, (name, (line, cells)) in enumerate(zip(names, rows, strict=True)):
+        if len(cells) > n:
+            text.fail_at_line(line, f"the row of {name} has {len(cells)} distances, not {n}")
+        matrix[row, : len(cells)] = _values(text, line, cells, name)
+    return names, matrix
+
+
+def _shaped(text: Text, names: Sequence[str], rows: list[Row]) -> Matrix:
+    """An upper triangle may start each row at its diagonal, with no empty cells before it."""
+    n, lengths = len(names), [len(cells) for _, cells in rows]
+    for shape in (SHAPES["UPPER", True], SHAPES["UPPER", False]):
+        if lengths == [len(shape(row, n)) for row in range(n)]:
+            values = [_values(text, *row, name) for row, name in zip(rows, names, strict=True)]
+            return names, laid_out(values, shape)
+    return _square(text, names, rows)
+
+
+def _after_labels(rows: list[Row]) -> list[Row]:
+    return [(line, cells[1:]) for line, cells in rows]
+
+
+def _plink_names(path: str, n: int) -> list[str]:
+    """The individuals' ids, with their families' where they are not unique."""
+    ids = [line.split()[:2] for _, line in read_text(path).uncommented()]
+    if len(ids) != n:
+        raise InputError(f"{path} has {len(ids)} names, and the matrix {n} rows")
+    alone = [row[-1] for row in ids]
+    return alone if len(set(alone)) == n else ["_".join(row) for row in ids]
+
+
+def _nameless(text: Text, rows: list[Row], notes: list[str]) -> Matrix:
+    lengths, ascending = [len(cells) for _, cells in rows], list(range(1, len(rows) + 1))
+    if lengths in (ascending, ascending[::-1]):
+        at = -1 if lengths == ascending else 0
+        ends = set(numbers([cells[at] for _, cells in rows]).tolist())
+        if ends not in ({0}, {1}, {100}):  # the triangle lacks its diagonal, and so one row
+            rows = [(0, []), *rows] if lengths == ascending else [*rows, (0, [])]
+    elif max(lengths) != len(rows):
+        text.fail_at_line(
+            rows[0][0], f"{len(rows)} rows of {max(lengths)} numbers are no square matrix"
+        )
+    if path := id_file(text):
+        notes.append(f"took the names from {path}")
+        return _shaped(text, _plink_names(path, len(rows)), rows)
+    notes.append(f"warning: {text.name} has no names, so its rows are the taxa 1 to {len(rows)}")
+    return _shaped(text, [str(row + 1) for row in range(len(rows))], rows)
+
+
+def _as_r_names_it(name: str) -> str:
+    """R makes column names fit for variables, and leaves row names alone."""
+    name = re.sub(r"[^\w.]", ".", name)
+    return name if re.match(r"[^\W\d_]|\.(?!\d)", name) else "X" + name
+
+
+def _with_both(text: Text, header: Row, rows: list[Row], notes: list[str]) -> Matrix:
+    """The header may lack its corner cell, and its order may differ from that of the rows."""
+    n, labels = len(rows), [unquoted(cells[0]) for _, cells in rows]
+    titles = [unquoted(name) for name in header[1]]
+    if titles == ["", *labels[:-1]] or titles == labels[:-1]:  # the last column would be empty
+        titles.append(labels[-1])
+    if len(titles) not in (n, n + 1):
+        text.fail_at_line(header[0], f"the header has {len(titles)} cells, and {n} rows follow")
+    names, rows = titles[-n:], _after_labels(rows)
+    if n > 1 and names[0] not in labels and names[1:] == labels[:-1]:  # as R prints a dist
+        return _square(text, [names[0], *labels], [(0, []), *rows])
+    if n > 1 and labels[0] not in names and names[:-1] == labels[1:]:
+        rows = [(line, ["", *cells]) for line, cells in rows]
+        return _square(text, [*labels, names[-1]], [*rows, (0, [])])
+    if set(labels) != set(names):
+        if set(names) == set(map(_as_r_names_it, labels)) and len(set(names)) == n:
+            label_of = {_as_r_names_it(label): label for label in labels}
+            names = [label_of[name] for name in names]
+            notes.append(
+                f"took the names of {text.name} from its rows, since R has rewritten its header"
+            )
+        elif is_serial(names):
+            names = labels
+        elif is_serial(labels):
+            labels = names
+    known = set(names)
+    for (line, _), label in zip(rows, labels, strict=True):
+        if label not in known:
+            text.fail_at_line(line, f"the row {label!r} has no column of that name")
+    if len(set(labels)) == len(known) == n:
+        row_of = dict(zip(labels, rows, strict=True))
+        return _shaped(text, names, [row_of[name] for name in names])
+    return _square(text, labels if len(set(labels)) < n else names, rows)  # refused by that name
+
+
+def _matrix(text: Text, rows: list[Row], notes: list[str]) -> Matrix:
+    """Names may be numbers, so the shape of the table helps to tell where they are."""
+    first, body = rows[0][1], rows[1:]
+    width, column = max(len(cells) for _, cells in body), [cells[0] for _, cells in body]
+    corner_is_diagonal = first[0][:1].isdigit() or [first[0]] == body[0][1][1:2]
+    if (
+        are_numbers([*first, *column])
+        and corner_is_diagonal
+        and len(first) not in (len(body), len(rows) + 1)
+    ):
+        return _nameless(text, rows, notes)
+    if len(first) == len(body) >= width and are_numbers(column) and set(column) != set(first):
+        return _shaped(text, [unquoted(name) for name in first], body)
+    heads_columns = set(column) <= set(first) or len(body) + 1 == width >= len(first)
+    if first[0] and are_numbers(first[1:]) and (len(first) < 3 or not heads_columns):
+        if (cells := max(width, len(first)) - 1) not in (len(rows), len(body)):
+            text.fail_at_line(
+                rows[0][0], f"{len(rows)} rows of {cells} distances are no square matrix"
+            )
+        return _shaped(text, [unquoted(row[0]) for _, row in rows], _after_labels(rows))
+    return _with_both(text, rows[0], body, notes)
+
+
+def _without_margins(rows: list[Row], above: list[Row]) -> tuple[list[Row], list[Line]]:
+    """The table, and the text under it. A row of one cell may be the tip of a triangle."""
+    first = rows[0][1]
+    if above and len(first) == 2 and are_numbers(first[1:]):
+        has_diagonal = len({cells[-1] for _, cells in rows}) == 1
+        if not has_diagonal or are_numbers([first[0], *above[-1][1]]):
+            rows = [above[-1], *rows]
+    filled = [len(cells) - cells.count("") for _, cells in rows]
+    last = max(i for i, count in enumerate(filled) if count > 1)
+    stop = last + 1 + (filled[last] == 2)
+    return rows[:stop], [(line, cells[-1]) for line, cells in rows[stop:]]
+
+
+def read_distance_table(text: Text, literal: bool = False) -> Distances:
+    rows, above = table_rows(Text(text.name, _ROW_NUMBER.sub("", text.content)))
+    rows, footer = _without_margins(rows, above) if rows else ([], [])
+    if len(rows) < 2:
+        raise InputError(f"{text.name} is not a table of distances")
+    notes = [*text.skipped_from(footer)]
+    if lists_pairs(rows):
+        distances = read_pairs(text, rows, literal)
+    else:
+        check_taxon_count(len(rows) - 1)
+        distances = finished(text, *_matrix(text, rows, notes), literal)
+    distances.notes += tuple(notes)
+    return distances

@@ -1,0 +1,49 @@
+"""Formats that are known and not read, so that a refusal can say what a file is."""
+
+import re
+
+_ALIGN = "convert it to an alignment, in FASTA or PHYLIP"
+_NEWICK = "export its trees as Newick or NEXUS"
+_TEXT = "save it as CSV or plain text"
+_UNPACK = "unpack it first"
+_DOWNLOAD = "download the raw file instead"
+_FORMATS = (
+    (rb"##fileformat=VCF|#CHROM\s+POS\s", "VCF", f"{_ALIGN}, with a tool such as vcf2phylip"),
+    (rb"BCF\x02", "BCF", _ALIGN),
+    (rb"BAM\x01|CRAM[\x01-\x04]|@(?:HD\tVN|SQ\tSN):", "mapped reads (SAM, BAM or CRAM)", _ALIGN),
+    (rb"@\S.*\n[A-Za-z.]+\r?\n\+", "FASTQ", "assemble and align the reads first"),
+    (rb"LOCUS  +\S+ +\d+ (?:bp|aa)", "GenBank", _ALIGN),
+    (rb"ID   \S+;", "EMBL", _ALIGN),
+    (rb"##maf\b", "MAF", _ALIGN),
+    (rb"##gff-version", "GFF", "it holds annotations, and no trees or alignment"),
+    (rb"#FormatVersion Mauve", "XMFA", _ALIGN),
+    (rb">(?:P1|F1|DL|DC|RL|RC);", "PIR", _ALIGN),
+    (rb"(?i:(?:(?:mxram|nstates)[^;]*;\s*)*xread\s)", "a TNT matrix", _ALIGN),
+    (rb"\x6c\x1b\x01", "PLINK genotypes", "give the matrix that plink --distance writes"),
+    (rb"IQ-TREE (?:multicore |version |\d)", "an IQ-TREE report or log", "give the .treefile"),
+    (rb"--- # IQ-TREE", "an IQ-TREE checkpoint", "give the .treefile"),
+    (rb"(?is:<(?:\?xml.{0,400}?<)?phyloxml)", "phyloXML", _NEWICK),
+    (rb"(?is:<(?:\?xml.{0,400}?<)?(?:nex:)?nexml)", "NeXML", _NEWICK),
+    (rb"(?i:<!doctype html|<html)", "a web page", _DOWNLOAD),
+    (rb"<\?xml", "XML", _NEWICK),
+    (rb"version https://git-lfs", "a Git LFS pointer", _DOWNLOAD),
+    (rb'(?:\[\s*)?\{\s*"', "JSON", _NEWICK),
+    (rb"\{\\rtf", "rich text", _TEXT),
+    (rb"%PDF-", "PDF", _TEXT),
+    (rb"PK\x03\x04|\xd0\xcf\x11\xe0", "a spreadsheet or a document", _TEXT),
+    (rb"RD[XA][23]\n|X\n\0\0\0", "an R object", "write it out with write.tree or write.csv"),
+    (rb"\x93NUMPY", "a NumPy array", "load it in Python and pass it to gpuquartet.infer"),
+    (rb"\x89HDF", "HDF5", _TEXT),
+    (rb"\x28\xb5\x2f\xfd", "compressed with zstd", _UNPACK),
+    (rb"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),
+    (rb"Rar!\x1a", "a RAR archive", _UNPACK),
+)
+_ANY = b"|".join(b"(%s)" % start for start, _, _ in _FORMATS)
+
+
+def unread_format(head: bytes) -> str | None:
+    """What a file that starts so is, and what to do with it."""
+    if not (match := re.match(_ANY, head.removeprefix(b"\xef\xbb\xbf").lstrip())):
+        return None
+    _, kind, advice = _FORMATS[(match.lastindex or 1) - 1]
+    return f"{kind}, which is not read; {advice}"
