@@ -80,6 +80,6 @@ SYSTEM_windows := Windows
 cross: cross-aarch64-linux-gnu cross-aarch64-macos cross-x86_64-macos cross-x86_64-windows-gnu
 
 cross-%: build/tools/installed
-	$(TOOLS) CXX='python-zig c++ -target $*' cmake -S . -B build/cross/$* -G Ninja \
+	$(TOOLS) CXX='python-zig cc -target $*' cmake -S . -B build/cross/$* -G Ninja \
 		-DCMAKE_BUILD_TYPE=Release -DCMAKE_SYSTEM_NAME=$(SYSTEM_$(word 2,$(subst -, ,$*)))
-	$(TOOLS) cmake --build build/cross/$*
+	$(TOOLS) cmake --build build/cross/$* --target kernels

@@ -92,14 +92,12 @@ def _examine_case(backend: Backend, case: Case, say: Say) -> bool:
             for variant in case.variants:
                 if not is_right(case.prepare(size, variant, False)[0], size, variant, Backend()):
                     return False
-        trial = _trial(backend, case, case.timing_size)
-        if not is_right(trial.run, trial.size, usual, Backend()):
-            return False
-        # Past that size the references take too long, and the CPU's kernels are the judge.
+        trial, judge = _trial(backend, case, case.timing_size), Backend()
+        # The references are too slow for what fills a GPU, so the CPU's kernels judge that.
         if backend.name == "cuda" and host_backend_name() == "cpu":
-            trial = _grown(backend, case, trial)
-            if not is_right(trial.run, trial.size, usual, open_backend("cpu")):
-                return False
+            trial, judge = _grown(backend, case, trial), open_backend("cpu")
+        if not is_right(trial.run, trial.size, usual, judge):
+            return False
         with backend.clear_errors():
             seconds = kernel_seconds(backend, trial.run)
     except Error as error:

@@ -6,8 +6,6 @@
 // 64 MB of address space.
 #include <stdint.h>
 
-#include <atomic>
-
 #include "exported.h"
 #include "level.h"
 #include "system.h"
@@ -18,13 +16,22 @@ using Entry = void (*)(int64_t block, int64_t slot, const int64_t* cells);
 constexpr double SECONDS_TO_SPIN = 0.002;
 constexpr int64_t LONGEST_RUN = 256;
 
+// As std::atomic, so that no C++ library is needed, not even its headers.
+class Counter {
+    int64_t value = 0;
+
+   public:
+    operator int64_t() const { return __atomic_load_n(&value, __ATOMIC_SEQ_CST); }
+    int64_t fetch_add(int64_t step) { return __atomic_fetch_add(&value, step, __ATOMIC_SEQ_CST); }
+};
+
 // Lives on its caller's stack.
 struct Launch {
     Entry entry;
     const int64_t* cells;
     int64_t first, count, threads;
     int64_t slots = 1;  // guarded by the pool's lock
-    std::atomic<int64_t> taken{0}, helpers_at_work{0};
+    Counter taken{}, helpers_at_work{};
 
     bool has_place() const { return slots < threads && taken < count; }
 
@@ -44,7 +51,7 @@ struct Pool {
     Launch* newest = nullptr;
     int64_t helpers = 0;
 } pool;
-std::atomic<int64_t> launches{0};
+Counter launches;
 
 void help() {
     for (int64_t seen = 0;;) {
@@ -55,11 +62,11 @@ void help() {
         seen = launches;
         Launch* const launch = pool.newest;
         const int64_t slot = launch && launch->has_place() ? launch->slots++ : 0;
-        if (slot) launch->helpers_at_work++;
+        if (slot) launch->helpers_at_work.fetch_add(1);
         pool.posted.unlock();
         if (slot) {
             launch->work(slot);
-            launch->helpers_at_work--;
+            launch->helpers_at_work.fetch_add(-1);
         }
     }
 }
@@ -69,7 +76,7 @@ void post(Launch& launch) {
     pool.newest = &launch;
     // Under a limit on threads or memory, those that did start do all the work.
     while (pool.helpers < launch.threads - 1 && start_thread<help>()) pool.helpers++;
-    launches++;
+    launches.fetch_add(1);
     pool.posted.unlock();
     pool.posted.wake_all();
 }
