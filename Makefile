@@ -80,6 +80,7 @@ SYSTEM_windows := Windows
 cross: cross-aarch64-linux-gnu cross-aarch64-macos cross-x86_64-macos cross-x86_64-windows-gnu
 
 cross-%: build/tools/installed
-	$(TOOLS) CXX='python-zig cc -target $*' cmake -S . -B build/cross/$* -G Ninja \
-		-DCMAKE_BUILD_TYPE=Release -DCMAKE_SYSTEM_NAME=$(SYSTEM_$(word 2,$(subst -, ,$*)))
+	$(TOOLS) cmake --fresh -S . -B build/cross/$* -G Ninja -DCMAKE_BUILD_TYPE=Release \
+		'-DCMAKE_CXX_COMPILER=python-zig;cc;-target;$*' -DCMAKE_INSTALL_NAME_TOOL=false \
+		-DCMAKE_SYSTEM_NAME=$(SYSTEM_$(word 2,$(subst -, ,$*)))
 	$(TOOLS) cmake --build build/cross/$* --target kernels

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from stand_in import run_on_cpu
 
 from examples import ROOT
 from gpuquartet.backend import signature
@@ -25,6 +26,9 @@ ENVIRONMENT = {
     "TSAN_OPTIONS": "halt_on_error=1 atexit_sleep_ms=0",
     "ASAN_OPTIONS": "detect_leaks=0",
 }
+# Of a long launch. Its last blocks have the longest rows, and those between are like the blocks of
+# the shorter launches that smaller sizes make. EVERY_BLOCK=1 leaves none out.
+FIRST_BLOCKS, LAST_BLOCKS = 64, 160
 
 
 class SanitizerReport(AssertionError):
@@ -34,7 +38,7 @@ class SanitizerReport(AssertionError):
 @cache
 def program(name, text, variants, sanitizer):
     teams = range(2 if sanitizer == "thread" else 1)
-    source, table = f'#define TEAMS {len(teams)}\n#include "threads.h"\n', []
+    source, table = f'#define CHECKED_TEAMS {len(teams)}\n#include "threads.h"\n', []
     for team in teams:
         source += f"namespace team{team} {{\n"
         source += "".join(f'#include "{header}"\n' for header in signature.HEADERS)
@@ -76,6 +80,11 @@ def runner(sanitizer, edit=lambda text: text):
 
     def run(kernel, variant, first_block, blocks, values):
         path = program(kernel.name, edit(kernel.text), tuple(kernel.variants), sanitizer)
+        skipped = (
+            0 if os.environ.get("EVERY_BLOCK") else max(0, blocks - FIRST_BLOCKS - LAST_BLOCKS)
+        )
+        if skipped:
+            run_on_cpu(kernel, variant, first_block + FIRST_BLOCKS, skipped, values)
         with tempfile.TemporaryDirectory() as folder:
             words = []
             for number, value in enumerate(values):
@@ -87,7 +96,8 @@ def runner(sanitizer, edit=lambda text: text):
                 else:
                     words.append(f"={int.from_bytes(value.tobytes(), 'little', signed=True)}")
             # The sanitizers' fixed shadow addresses clash with newer kernels' randomised layouts.
-            line = ["setarch", "-R", path, variant, str(first_block), str(blocks), *words]
+            grid = map(str, (first_block, blocks, FIRST_BLOCKS, skipped))
+            line = ["setarch", "-R", path, variant, *grid, *words]
             done = subprocess.run(
                 line, env=os.environ | ENVIRONMENT, capture_output=True, text=True, timeout=600
             )

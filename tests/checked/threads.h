@@ -3,7 +3,8 @@
 // kernel and so its own shared memory, which shows races between blocks too. The other sanitizers
 // need only one team.
 //
-// Usage: program VARIANT FIRST_BLOCK BLOCKS ARGUMENT...
+// Usage: program VARIANT FIRST_BLOCK BLOCKS SKIP_FROM SKIPPED ARGUMENT...
+// Of the launch's blocks, counted from its first, so many from there on are left out.
 // An argument is =CELL for a scalar, the path of an array, or @path for one too large to copy.
 #include <fcntl.h>
 #include <pthread.h>
@@ -50,15 +51,16 @@ typedef void (*Entry)(i64 first_block, const i64* cells);
 struct Variant {
     const char* name;
     int threads;
-    Entry of_team[TEAMS];
+    Entry of_team[CHECKED_TEAMS];
 };
 
 static const Variant* chosen;
-static i64 first_block, blocks, cells[32];
+static i64 first_block, blocks, skip_from, skipped, cells[32];
 
 static void* run_lane(void* lane) {
     self = (Lane*)lane;
-    for (self->slot = self->team_number; self->slot < blocks; self->slot += TEAMS) {
+    for (i64 turn = self->team_number; turn < blocks; turn += CHECKED_TEAMS) {
+        self->slot = turn < skip_from ? turn : turn + skipped;
         chosen->of_team[self->team_number](first_block, cells);
         // A lane that skipped a barrier waits here while the others wait there, and the run hangs.
         self->team->between_blocks.wait(self->blocks_passed);
@@ -80,11 +82,12 @@ static void stay_on_this_core() {
 static int run(const Variant* variants, int argc, char** argv) {
     stay_on_this_core();
     for (chosen = variants; strcmp(chosen->name, argv[1]);) chosen++;
-    first_block = atoll(argv[2]), blocks = atoll(argv[3]);
+    first_block = atoll(argv[2]), skip_from = atoll(argv[4]), skipped = atoll(argv[5]);
+    blocks = atoll(argv[3]) - skipped;
     int files[32];
     i64 sizes[32] = {};
-    for (int i = 0; i < argc - 4; i++) {
-        const char* word = argv[4 + i];
+    for (int i = 0; i < argc - 6; i++) {
+        const char* word = argv[6 + i];
         if (word[0] == '=') {
             cells[i] = atoll(word + 1);
             continue;
@@ -98,10 +101,10 @@ static int run(const Variant* variants, int argc, char** argv) {
             if (pread(files[i], (void*)cells[i], size, 0) != size) return 2;
         }
     }
-    static Team teams[TEAMS];
+    static Team teams[CHECKED_TEAMS];
     static Lane lanes[512];
     static pthread_t threads[512];
-    const int count = chosen->threads, total = count * (blocks > 1 ? TEAMS : 1);
+    const int count = chosen->threads, total = count * (blocks > 1 ? CHECKED_TEAMS : 1);
     for (Team& team : teams) {
         team.within_block.start(count);
         team.between_blocks.start(count);
@@ -114,7 +117,7 @@ static int run(const Variant* variants, int argc, char** argv) {
         if (pthread_create(threads + i, &small_stack, run_lane, lanes + i)) return 2;
     }
     for (int i = 0; i < total; i++) pthread_join(threads[i], nullptr);
-    for (int i = 0; i < argc - 4; i++)
+    for (int i = 0; i < argc - 6; i++)
         if (sizes[i] && pwrite(files[i], (void*)cells[i], sizes[i], 0) != sizes[i]) return 2;
     return 0;
 }
