@@ -60,12 +60,14 @@ def _unmapped() -> int:
 
 
 @cache
-def _map_libraries() -> None:
+def _map_libraries() -> bool:
     """Before arrays take the space: later, an import would fail and BLAS would end the process."""
     import_module("numpy.random")
-    if _unmapped() > BLAS_BUFFER + SPARE_ADDRESS_SPACE:
-        square = np.ones((128, 128))
-        np.matmul(square, square)
+    if _unmapped() < BLAS_BUFFER + SPARE_ADDRESS_SPACE:
+        return False
+    square = np.ones((128, 128))
+    np.matmul(square, square)
+    return True
 
 
 def address_room() -> int:
@@ -75,5 +77,4 @@ def address_room() -> int:
     """
     if _unmapped() == UNLIMITED:
         return UNLIMITED
-    _map_libraries()
-    return int(USABLE_SHARE * (_unmapped() - SPARE_ADDRESS_SPACE))
+    return int(USABLE_SHARE * (_unmapped() - SPARE_ADDRESS_SPACE)) if _map_libraries() else 0

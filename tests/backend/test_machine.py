@@ -91,6 +91,18 @@ def test_a_tight_limit_on_address_space_gives_a_tree_and_a_bound(flag, kilobytes
     assert report["tree"] and report["score"] == 339_023_690 <= report["upper_bound"]
 
 
+@needs_data
+def test_a_limit_too_tight_for_blas_is_refused_before_blas_ends_the_process():
+    script = """import os, resource, sys
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import psutil, gpuquartet as gq
+genes, infer = gq.read(sys.argv[1]), gq.infer
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + (36 << 20), -1))
+infer(genes)"""
+    line = [sys.executable, "-c", script, DATA / "genetrees" / "plants103_1kp.tre"]
+    assert "LimitError" in subprocess.run(line, capture_output=True, text=True).stderr
+
+
 def test_the_room_under_a_limit_can_be_taken_and_leaves_threads_and_libraries_theirs():
     script = """import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
