@@ -20,6 +20,7 @@ def numbered():
 QUARTET_WEIGHTS = {tuple("ABCD"): 12.5, tuple("ACBD"): 1, tuple("ABCE"): 3}
 QUARTETS = [
     "((A,B),(C,D)); 10\n((C,A),(B,D));\n((A, B), (C, E));3e0\n(('D',C),(B,A)); 2.5",
+    "Quartets of run 1\n((A,B),(C,D)); 12.5\n((A,C),(B,D)); 1\n((A,B),(C,E)); 3",
     "A,B|C,D:12.5\nA,C|B,D\nA,B|C,E:3.000\n",
     "A,B|C,D:12.5 A,C|B,D:1 A,B|C,E:3 ",
     "t1,t2,t3,t4,CF12_34,CF13_24,CF14_23,ngenes\nA,B,C,D,0.125,0.01,0,100.0\nA,B,C,E,1,0,0,3\n",

@@ -43,7 +43,7 @@ def _by_biopython(text: Text, lines: list[str], format: str) -> Alignment:
     title = format.upper() if format == "msf" else format.capitalize()
     try:
         found = list(AlignIO.parse(io.StringIO("\n".join(lines) + "\n"), format))  # type: ignore[no-untyped-call]
-    except (ValueError, AssertionError, LookupError, RuntimeError, Warning) as error:
+    except (ValueError, AssertionError, LookupError, RuntimeError) as error:
         cause = " ".join(str(error).split())[:200] or "its blocks do not match"
         raise InputError(
             f"{text.name} is damaged or cut short as a {title} file ({cause})"
@@ -54,14 +54,21 @@ def _by_biopython(text: Text, lines: list[str], format: str) -> Alignment:
 
 
 def read_clustal(text: Text) -> Alignment:
-    # Biopython needs straight columns, which editors do not keep, and knows only some titles.
-    rows = [
-        line.split()[:2] if line.strip("*:. \t") else []
-        for line in text.content.strip().split("\n")[1:]
-    ]
-    width = max((len(row[0]) for row in rows if row), default=0)
-    lines = [" ".join([row[0].ljust(width), *row[1:]]) if row else "" for row in rows]
-    return _by_biopython(text, ["CLUSTAL", "", *lines], "clustal")
+    """Biopython's reader names no place in its errors, and never ends on a file cut short."""
+    chunks: dict[str, list[str]] = {}
+    block: set[str] = set()
+    first = text.lines()[0][0]
+    for number, line in enumerate(text.content.split("\n")[first:], first + 1):
+        if not line.strip("*:. \t"):  # blank, or the marks of conserved sites
+            block = set()
+        elif not (row := re.fullmatch(r"\s*(\S+)\s+(\S+)(?:\s+\d+)?\s*", line)):
+            text.fail_at_line(number, "expected a name and its part of the sequence")
+        elif row[1] in block:
+            text.fail_at_line(number, f"the name {row[1]!r} is used more than once")
+        else:
+            block.add(row[1])
+            chunks.setdefault(row[1], []).append(row[2])
+    return with_dots_read(text, [(0, name, "".join(parts)) for name, parts in chunks.items()])
 
 
 def read_stockholm(text: Text) -> Alignment:

@@ -73,7 +73,7 @@ def _parse_other(text: Text, kind: str | None, prefer: str | None, families: boo
     formats: list[Format] = [
         (
             "quartets",
-            kind != "genetrees" and _lists_quartets(text, first, prefer),
+            kind in (None, "quartets") and _lists_quartets(text, head, prefer),
             quartets.read_newick_quartets,
         ),
         ("quartets", CF_COLUMN.search(head[:4096]), read_concordance_factors),
@@ -113,7 +113,7 @@ def _parse_other(text: Text, kind: str | None, prefer: str | None, families: boo
         ),
         (
             "distances",
-            second and re.search(r"[\t,;| ]\"?[\d.]", head),
+            second and re.search(r"[\t,;| \n]\"?[\d.]", head),
             partial(read_distance_table, literal=literal),
         ),
         ("genetrees", head.startswith("["), read_newick),
@@ -130,10 +130,13 @@ def _parse_other(text: Text, kind: str | None, prefer: str | None, families: boo
     )
 
 
-def _lists_quartets(text: Text, first: str, prefer: str | None) -> bool:
+def _lists_quartets(text: Text, head: str, prefer: str | None) -> bool:
     """Lines `((A,B),(C,D));` are quartets if any has a weight, or if they name over four taxa."""
-    if not quartets.NEWICK_QUARTET.fullmatch(first):
+    first = next((line for line in head.split("\n", 9)[:9] if "(" in line), "")
+    if not (match := quartets.NEWICK_QUARTET.fullmatch(first)):
         return False
+    if match[5][:1].isdigit():
+        return True
     names: set[str] = set()
     for _, line in text.uncommented():
         if not (match := quartets.NEWICK_QUARTET.fullmatch(line)):

@@ -14,11 +14,22 @@ from .text import Text
 _VALUE_HEADERS = (r"(?i).*\bdist(?:ances?)?\b.*", r"(?i)value|ani|.*identity|snps?|d")
 
 
-def _without_row_numbers(rows: list[Row]) -> list[Row]:
+def _names_first(rows: list[Row]) -> list[Row]:
+    """Without row numbers, and with the distances third if they are among the names."""
     header, body = rows[0][1], [cells for _, cells in rows[1:]]
     numbered = not header[0] or len(header) + 1 == len(body[0])
     if numbered and len(body[0]) > 3 and all(cells[0].isdigit() for cells in body):
         return [(rows[0][0], header[not header[0] :])] + [(n, cells[1:]) for n, cells in rows[1:]]
+    for at, title in enumerate(header[:2]):
+        if (
+            re.fullmatch(_VALUE_HEADERS[0], title)
+            and are_numbers([cells[at] for cells in body if cells[at:]])
+            and len(rows) > len(header) + 1
+        ):
+            return [
+                (n, [*cells[:at], *cells[at + 1 : 3], *cells[at : at + 1], *cells[3:]])
+                for n, cells in rows
+            ]
     return rows
 
 
@@ -26,7 +37,7 @@ def lists_pairs(rows: list[Row]) -> bool:
     """A matrix has numbers in its second column, and about as many rows as columns."""
     if len(rows) < 3 or any(len(cells) < 3 for _, cells in rows[:3]):
         return False
-    body = [cells for _, cells in _without_row_numbers(rows)[1:] if len(cells) > 2]
+    body = [cells for _, cells in _names_first(rows)[1:] if len(cells) > 2]
     if 2 * sum(not are_numbers(cells[1:2]) for cells in body) > len(body):
         return True
     repeats = len({cells[0] for cells in body}) < len(body)
@@ -39,7 +50,7 @@ def lists_pairs(rows: list[Row]) -> bool:
 
 def read_pairs(text: Text, rows: list[Row], literal: bool) -> Distances:
     """A pair may be listed one way round or both."""
-    rows = _without_row_numbers(rows)
+    rows = _names_first(rows)
     header = [] if any(are_numbers([cell]) for cell in rows[0][1][2:]) else rows[0][1]
     titles = [title.replace("_", " ") for title in header]
     named = [

@@ -106,11 +106,12 @@ def _with_both(text: Text, header: Row, rows: list[Row], notes: list[str]) -> Ma
         rows = [(line, ["", *cells]) for line, cells in rows]
         return _square(text, [*labels, names[-1]], [*rows, (0, [])])
     if set(labels) != set(names):
-        if set(names) == set(map(_as_r_names_it, labels)) and len(set(names)) == n:
-            label_of = {_as_r_names_it(label): label for label in labels}
-            names = [label_of[name] for name in names]
+        label_of = {_as_r_names_it(label).casefold(): label for label in labels}
+        keys = [_as_r_names_it(name).casefold() for name in names]
+        if label_of.keys() == set(keys) and len(label_of) == n:
+            names = [label_of[key] for key in keys]
             notes.append(
-                f"took the names of {text.name} from its rows, since R has rewritten its header"
+                f"took the names of {text.name} from its rows; its header spells them otherwise"
             )
         elif is_serial(names):
             names = labels

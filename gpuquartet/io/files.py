@@ -160,7 +160,7 @@ def read_files(
             "from several files"
         )
     genes = joined_genes(reader.parts)
-    count = f"read {len(genes):,} gene trees from {len(reader.parts):,} files"
+    count = f"the gene trees are from {len(reader.parts):,} file{'s' * (len(reader.parts) > 1)}"
     notes = sorted(genes.notes, key=lambda note: not note.startswith("warning:"))
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES:,} more notes on single files"]

@@ -67,14 +67,18 @@ class Collector:
 
 
 def read_newick_quartets(text: Text) -> QuartetWeights:
-    collector = Collector(text)
+    collector, titles = Collector(text), []
     for number, line in text.uncommented():
+        if not collector.rows and "(" not in line:
+            titles.append(f"skipped line {number} of {text.name} as a title")
+            continue
         if not (match := NEWICK_QUARTET.fullmatch(line)):
             text.fail_at_line(number, f"expected `((A,B),(C,D)); weight`, not {line[:60]!r}")
         collector.add(number, match.groups()[:4], match[5] or "1")
     quartets = collector.result()
+    quartets.notes = tuple(titles[:3])
     if not re.search(r";[ \t]*[\d.]", text.content):
-        quartets.notes = (
+        quartets.notes += (
             f"read {text.name} as quartets of weight 1; --format genetrees reads it as gene trees",
         )
     return quartets

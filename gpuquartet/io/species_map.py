@@ -97,7 +97,7 @@ def _table(rows: list[Row], tips: set[str]) -> _Reading:
         pattern.fullmatch(cell) for cell in first for pattern in (*_SPECIES_HEADERS, _TIP_HEADER)
     )
     if is_header and len(rows) > 1:
-        rows, width = rows[1:], max(width, len(rows[1][1]) if len(rows) == 2 else 0)
+        rows = rows[1:]
     header = [""] * (width - len(first)) + first if is_header else []  # R leaves out the corner
     misfits = [number for number, cells in rows if len(cells) != width or width < 2]
     rows = [row for row in rows if len(row[1]) == width > 1]
@@ -135,7 +135,7 @@ def _table(rows: list[Row], tips: set[str]) -> _Reading:
     note = f"the map has its individuals in column {own + 1} and their species in {source}"
     if len(others) > 1 and not named:
         note = f"warning: {note}; a header `species` would choose another"
-    notes = (note,) * (len(others) > 1 or own > chosen)
+    notes = (note,) * (len(others) > 1 or own > chosen or is_header)
     numbers = (number for number, _ in rows)
     return _Reading(list(zip(numbers, columns[own], species, strict=True)), misfits, notes)
 
@@ -192,9 +192,14 @@ def read_species_map(text: Text, tips: Taxa) -> tuple[dict[str, str], tuple[str,
     for number, individual, species in best.entries:
         if not (species and individual):
             text.fail_at_line(number, "a name is empty")
-        if species == "NA" or species_of.setdefault(individual, species) == species:
-            continue  # R's missing value is no species
-        text.fail_at_line(number, f"{individual} is in both {species_of[individual]} and {species}")
+        if species_of.setdefault(individual, species) != species:
+            text.fail_at_line(
+                number, f"{individual} is in both {species_of[individual]} and {species}"
+            )
+    if "NA" in species_of.values():
+        notes += (
+            f"warning: NA in {text.name} counts as a species; drop its rows if it means unknown",
+        )
     return species_of, notes
 
 

@@ -106,7 +106,9 @@ def _described(genes: GeneTrees, numbers: Array, ranges: Array) -> tuple[str, li
     names = [f"{low:g} to {full:g}" + " (aBayes)" * bool(low) for low, full in scales.tolist()]
     warnings = []
     if len(scales) > 1:
-        names = [f"{name} in {count:,} trees" for name, count in zip(names, counts, strict=True)]
+        names = [
+            f"{name} in {count:,} of the trees" for name, count in zip(names, counts, strict=True)
+        ]
         rare = np.argmin(counts)
         warnings.append(
             f"the gene trees' support is on different scales, told for each tree: "

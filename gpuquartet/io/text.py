@@ -104,7 +104,9 @@ def decoded_text(name: str, data: bytes) -> Text:
     content, encoding = _decoded(name, data)
     text = as_text(name, content)
     if encoding == "cp1252":
-        return replace(text, notes=(f"{name} is not UTF-8, so it is read as Windows-1252",))
+        return replace(
+            text, notes=(f"warning: {name} is not UTF-8, so it is read as Windows-1252",)
+        )
     return text
 
 

@@ -65,6 +65,8 @@ def pairs(line, header="", every=False):
         ",a,b,c,d\n0,0,3,7,9\n1,3,0,8,10\n2,7,8,0,6\n3,9,10,6,0\n",
         ",a,b,c,d\na,-,3,7,9\nb,0,-,8,10\nc,0,0,-,6\nd,0,0,0,-\n",
         "Title,,,\n,a,b,c\na,,,\nb,3,,\nc,7,8,\nd,9,10,6\n,,,\nTable. Estimates of divergence,,,\n",
+        ",A,B,C,D\na,0\nb,3,0\nc,7,8,0\nd,9,10,6,0\n",
+        pairs("{d},{a},{b}\n", "distance,one,other\n"),
         "Title\na 0\nb 3 0\nc 7 8 0\nd 9 10 6 0\n",
         "#\n#  Percent Identity  Matrix\n\n  1: a  100.00 97 93 91\n  2: b  97 100.00 92 90\n"
         "  3: c  93 92 100.00 94\n  4: d  91 90 94 100.00\n",
@@ -161,7 +163,8 @@ def test_other_forms_of_concordance_factors(content):
         ("2\na\nb 1\n2\na\nb 2\n", "line 4: a second matrix"),
         (f"2 12\n{ROWS}", "line 4: there is more sequence than the 2 taxa"),
         (f"3 6\n{HALVES[0]}\n{HALVES[1]}", "line 6: there is more sequence"),
-        (f"CLUSTAL W\n\n{HALVES[0]}\none GTAC-A\n", "damaged or cut short as a Clustal file"),
+        (f"CLUSTAL W\n\n{HALVES[0]}\none GTAC-A\n", "one has 12 sites, and the others 6"),
+        ("CLUSTAL W\n", "has no sites"),
         (f"# STOCKHOLM 1.0\n{ROWS}//\n" * 2, "holds 2 Stockholm alignments"),
         (f"#NEXUS\n{characters(ROWS, 12)}begin assumptions; exset * e = 9-13; end;", "9-13 is not"),
     ],
