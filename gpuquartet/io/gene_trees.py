@@ -92,5 +92,5 @@ def _checked(
     genes = GeneTrees.from_source(
         text.name, forest.unrooted(), tuple(names), newick.labels, newick.weights, families
     )
-    genes.notes = tuple(notes)
+    genes.notes = (*notes, *newick.notes)
     return genes

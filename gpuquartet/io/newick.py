@@ -50,7 +50,7 @@ class Newick:
         self._piece_of_node = mark_of_node.copy()
         self._piece_of_node[forks] = closes + 1
         self.forest = Forest(depth[mark_of_node], tip, length=tokens.length[self._piece_of_node])
-        self.weights = np.ones(len(self.forest))
+        self.weights, self.notes = np.ones(len(self.forest)), tokens.notes()
         if masked.comments:
             self._read_comments()
         label, labels = by_first_use(tokens.words, tokens.piece[closes + 1])

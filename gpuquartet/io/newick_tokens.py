@@ -26,6 +26,8 @@ _MASKED = re.compile(
 _QUOTE, _FILLER, _FIRST_CODE = "\x01", "\x02", 0x10000
 _SEPARATE = bytes.maketrans(b"();:", b",,,,")
 _NO_LENGTH = (b"", b"na", b"none", b"null", b"?", b"-")
+# A length with a stray letter, or with the mark that PAML or HyPhy puts on a branch.
+_SUFFIXED = re.compile(rb"\s*(-?\d*\.\d+(?:[eE][-+]?\d+)?)(?:[A-Za-z]|\s*[#$]\d+|\{\w*\})\s*")
 _TOKENS_AT_ONCE = 1 << 14
 
 
@@ -92,6 +94,7 @@ class Tokens:
         is_word = ~is_number & (np.diff(stops, prepend=-1) > 1)
         words, numbers = [], []
         self._numbers_read = 0
+        self._suffixed: list[int] = []
         for first in range(0, len(stops), _TOKENS_AT_ONCE):
             window = slice(first, first + _TOKENS_AT_ONCE)
             start = stops[first - 1] + 1 if first else 0
@@ -112,8 +115,12 @@ class Tokens:
         except ValueError:
             pass
         values = list(map(_length, tokens))
-        if None in values:
-            self._refuse_length(self._piece_of_number[first + values.index(None)])
+        for at in (at for at, value in enumerate(values) if value is None):
+            piece = self._piece_of_number[first + at]
+            if not (match := _SUFFIXED.fullmatch(tokens[at])):
+                self._refuse_length(piece)
+            values[at] = float(match[1])
+            self._suffixed.append(piece)
         return np.array(values, dtype=np.float64)
 
     def _lengths(self, numbers: Array) -> Array:
@@ -127,12 +134,23 @@ class Tokens:
         length[np.isinf(length)] = np.nan
         return length
 
-    def _refuse_length(self, piece: int) -> NoReturn:
+    def _shown(self, piece: int) -> str:
         start = self.places[piece - 1] + 1 if piece else 0
-        shown = self.masked.text.content[start : self.places[piece]].strip()[:40]
+        return repr(self.masked.text.content[start : self.places[piece]].strip()[-60:])
+
+    def notes(self) -> list[str]:
+        return [
+            f"warning: skipped text after {len(self._suffixed):,} of the branch lengths of "
+            f"{self.masked.text.name}, as in {self._shown(piece)} in tree "
+            f"{1 + np.count_nonzero(self.marks[:piece] == END)}"
+            for piece in self._suffixed[:1]
+        ]
+
+    def _refuse_length(self, piece: int) -> NoReturn:
+        shown = self._shown(piece)
         self.fail(
             piece,
-            f"{shown!r} has a branch length that is not a number; a name with a colon needs quotes",
+            f"{shown} has a branch length that is not a number; a name with a colon needs quotes",
         )
 
     def _checked_word(self, index: int, piece: bytes) -> str:

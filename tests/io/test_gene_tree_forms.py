@@ -75,6 +75,7 @@ def test_a_tree_of_one_tip(tip):
         (f"[&W -1]{ONE}", r"tree 1: the weight in \[&W -1\]"),
         (f"{ONE}[&W 1/0]{ONE}", "tree 2: the weight"),
         ("(a:1:2,b,(c,d));", "'a:1:2'.*a name with a colon needs quotes"),
+        ("(a:0.1b:0.2,c,(d,e));", "not a number"),
         ("(a:1_0,b,(c,d));", "not a number"),
         ("(a:0,1,b:0,2,(c:1,5,d:2,7):0,3);", "decimal commas"),
         ("(a,b,(a,d));", "--families"),
@@ -114,6 +115,12 @@ def test_lengths_and_support_wherever_the_root_is(newick):
 def test_missing_lengths():
     genes = read("(a:nan,b:-nan,(c:inf,d:NA,e:2,f:):1:95);")
     assert branches(genes, genes.forest.length) == {"e": 2, "cdef": 1} and not has_support(genes)
+
+
+def test_text_after_a_length():
+    genes = read("(a:0.25A,b:.5 #1,(c:1.0{Foreground},d));")
+    assert branches(genes, genes.forest.length) == {"bcd": 0.25, "b": 0.5, "c": 1}
+    assert "after 3 of the branch lengths" in genes.notes[0] and "'a:0.25A'" in genes.notes[0]
 
 
 def test_lengths_of_other_libraries():
