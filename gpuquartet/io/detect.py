@@ -49,6 +49,8 @@ def _is_newick(head: str) -> bool:
 
 
 def holds_trees(text: Text) -> bool:
+    if text.content.startswith("("):
+        return True
     if is_nexus(text):
         return bool(re.search(r"(?i)\bBEGIN\s+TREES\s*;", text.content))
     return _is_newick(_head(text))

@@ -138,6 +138,12 @@ def _matrix(text: Text, rows: list[Row], notes: list[str]) -> Matrix:
         and len(first) not in (len(body), len(rows) + 1)
     ):
         return _nameless(text, rows, notes)
+    if (
+        are_numbers([*first[1:], *column])
+        and any(cell[:2] in ("0.", "0,") for cell in column)
+        and len(first) == len(rows)
+    ):
+        return _nameless(text, rows, notes)  # no taxon is named 0.03, whatever the corner holds
     if len(first) == len(body) >= width and are_numbers(column) and set(column) != set(first):
         return _shaped(text, [unquoted(name) for name in first], body)
     heads_columns = set(column) <= set(first) or len(body) + 1 == width >= len(first)
@@ -174,5 +180,7 @@ def read_distance_table(text: Text, literal: bool = False) -> Distances:
     else:
         check_taxon_count(len(rows) - 1)
         distances = finished(text, *_matrix(text, rows, notes), literal)
+    if are_numbers(distances.taxa) and not all(map(str.isdigit, distances.taxa)):
+        notes.append(f"warning: took numbers such as {distances.taxa[-1]} in {text.name} for names")
     distances.notes += tuple(notes)
     return distances

@@ -4,13 +4,18 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import cast
 
-from ..errors import InputError
+import numpy as np
+
+from ..errors import Error, InputError
 from ..model.gene_trees import GeneTrees, joined_genes
 from ..model.taxa import some_names
 from .archives import Member, Unpacker
 from .detect import Data, holds_trees, parse
-from .text import Source, decoded_text, members_of, new_unpacker, source_name
+from .gene_trees import read_newick
+from .text import Source, Text, as_text, decoded_text, members_of, new_unpacker, source_name
 
 # IQ-TREE, RAxML and MrBayes write several trees for a gene. Of these the first is the estimate.
 _ROLES = (
@@ -25,6 +30,7 @@ _GENE_AND_ROLE = re.compile(
     r"(?:\.(?:gz|bz2|xz))?",
     re.DOTALL,
 )
+_BARE_TREES = re.compile(r"(?:\s*+\([^;\[]*+;)++\s*+")
 _MOST_NOTES = 5
 _HIDDEN = re.compile(r"[/\\](?:\.|__MACOSX[/\\])|~$")
 
@@ -52,74 +58,82 @@ def _in_folder(folder: str, unpacker: Unpacker) -> Iterator[Member]:
             yield path, None
 
 
-class _Reader:
+def _skipped(names: Sequence[str], why: str, warn: bool = False) -> list[str]:
+    note = f"skipped {len(names):,} file{'s' * (len(names) > 1)} {why}: {some_names(names, 3)}"
+    return ["warning: " * warn + note] * bool(names)
+
+
+def _tree_texts(members: list[tuple[str, bytes]], named: set[str]) -> tuple[list[Text], list[str]]:
     """A file that the user names must be gene trees. One that is found may be something else."""
-
-    def __init__(self, families: bool) -> None:
-        self.families = families
-        self.parts: list[GeneTrees] = []
-        self.notes: list[str] = []
-
-    def skip(self, names: list[str], why: str, warn: bool = False) -> None:
-        if names:
-            note = f"skipped {len(names):,} file{'s' * (len(names) > 1)} {why}"
-            self.notes.append(f"{'warning: ' * warn}{note}: {some_names(names, 3)}")
-
-    def add(self, members: list[tuple[str, bytes]], named: set[str]) -> None:
-        texts, empty, others = {}, [], []
-        for number, (name, data) in enumerate(members):
-            if not data.strip():
-                empty.append(name)
-                continue
-            try:
-                text = decoded_text(name, data)
-            except InputError:
-                if name in named or data.lstrip().startswith((b"(", b"#NEXUS")):
-                    raise
-                text = None
-            if text and holds_trees(text):
-                texts[number] = text
-            elif name in named:
-                raise InputError(
-                    f"{name} holds no gene trees, and only those are read from several files"
-                )
-            else:
-                others.append(name)
-        best: dict[str, int] = {}
-        roles = {number: _gene_and_role(text.name) for number, text in texts.items()}
-        for gene, role in roles.values():
-            if role in _ROLES:
-                best[gene] = min(best.get(gene, len(_ROLES)), _ROLES.index(role))
-        lesser = []
-        for number, text in texts.items():
-            gene, role = roles[number]
-            if text.name not in named and role in _ROLES and _ROLES.index(role) > best[gene]:
-                lesser.append(text.name)
-            else:
-                genes = parse(text, "genetrees", families=self.families)
-                assert isinstance(genes, GeneTrees)
-                self.parts.append(genes)
-        read = {_gene_and_role(part.sources[0])[1] for part in self.parts}
-        alike = [name for name in others if _gene_and_role(name)[1] in read]
-        self.skip(empty, "with nothing in them", warn=True)
-        self.skip(alike, "named like the gene trees, but with none", warn=True)
-        self.skip(sorted(set(others).difference(alike)), "with no gene trees")
-        self.skip(lesser, "with other trees of a gene that has a final one")
-
-    def doubts(self) -> Iterator[str]:
-        """Signs that a gene is counted more than once."""
-        names = [part.sources[0] for part in self.parts]
-        genes = Counter(_gene_and_role(name)[0] for name in names)
-        repeated = [name for name in names if genes[_gene_and_role(name)[0]] > 1]
-        if repeated:
-            shown = some_names(repeated, 4)
-            yield f"warning: these may be trees of the same gene, and each counts: {shown}"
-        several = [part.sources[0] for part in self.parts if len(part) > 1]
-        if several and 2 * len(several) < len(names):
-            yield (
-                "warning: most files hold one tree and these hold several, each of which counts as "
-                f"a gene: {some_names(several, 3)}"
+    texts, empty, others = [], [], []
+    for name, data in members:
+        if not data.strip():
+            empty.append(name)
+            continue
+        try:
+            text = decoded_text(name, data)
+        except InputError:
+            if name in named or data.lstrip().startswith((b"(", b"#NEXUS")):
+                raise
+            text = None
+        if text and holds_trees(text):
+            texts.append(text)
+        elif name in named:
+            raise InputError(
+                f"{name} holds no gene trees, and only those are read from several files"
             )
+        else:
+            others.append(name)
+    roles = {_gene_and_role(text.name)[1] for text in texts}
+    alike = [name for name in others if _gene_and_role(name)[1] in roles]
+    return texts, [
+        *_skipped(empty, "with nothing in them", warn=True),
+        *_skipped(alike, "named like the gene trees, but with none", warn=True),
+        *_skipped(sorted(set(others).difference(alike)), "with no gene trees"),
+    ]
+
+
+def _lesser(names: list[str]) -> set[str]:
+    """The files that a program has written for a gene beside a better one."""
+    ranks = {
+        name: (gene, _ROLES.index(role))
+        for name, (gene, role) in zip(names, map(_gene_and_role, names), strict=True)
+        if role in _ROLES
+    }
+    best = dict(sorted(ranks.values(), reverse=True))
+    return {name for name, (gene, rank) in ranks.items() if rank > best[gene]}
+
+
+def _parsed(texts: list[Text], families: bool) -> GeneTrees:
+    """Thousands of small files are parsed as one, unless something must be said of one of them."""
+    if all(_BARE_TREES.fullmatch(text.content) and not text.notes for text in texts):
+        counts = np.array([text.content.count(";") for text in texts])
+        with suppress(Error):
+            genes = read_newick(as_text("", "\n".join(text.content for text in texts)), families)
+            if len(genes) == counts.sum() and not genes.notes:
+                genes.sources = tuple(text.name for text in texts)
+                genes.origins[:, 0] = np.repeat(np.arange(len(texts)), counts)
+                genes.origins[:, 1] -= np.repeat(np.cumsum(counts) - counts, counts)
+                return genes
+    parts = [parse(text, "genetrees", families=families) for text in texts]
+    return joined_genes(cast(list[GeneTrees], parts))
+
+
+def _doubts(genes: GeneTrees) -> Iterator[str]:
+    """Signs that a gene is counted more than once."""
+    stems = [_gene_and_role(name)[0] for name in genes.sources]
+    uses = Counter(stems)
+    if repeated := [
+        name for name, stem in zip(genes.sources, stems, strict=True) if uses[stem] > 1
+    ]:
+        shown = some_names(repeated, 4)
+        yield f"warning: these may be trees of the same gene, and each counts: {shown}"
+    several = [genes.sources[at] for at in np.flatnonzero(np.bincount(genes.origins[:, 0]) > 1)]
+    if several and 2 * len(several) < len(stems):
+        yield (
+            "warning: most files hold one tree and these hold several, each of which counts as a "
+            f"gene: {some_names(several, 3)}"
+        )
 
 
 def read_files(
@@ -129,7 +143,7 @@ def read_files(
     families: bool = False,
 ) -> Data:
     """One file may hold any kind of input, even in a folder or an archive."""
-    unpacker, reader = new_unpacker(), _Reader(families)
+    unpacker = new_unpacker()
     members: list[tuple[str, bytes]] = []
     named, passed = set(), []
     for source in sources:
@@ -143,15 +157,15 @@ def read_files(
             else:
                 members.append((name, data))
         named.add(top)
-    reader.skip(passed, "that are hidden, links or no plain files")
+    skipped = _skipped(passed, "that are hidden, links or no plain files")
     if len(members) == 1:
         found = parse(decoded_text(*members.pop()), kind, prefer, families)
-        found.notes += tuple(reader.notes)
+        found.notes += tuple(skipped)
         return found
     if members and kind not in (None, "genetrees"):
         raise InputError(f"only gene trees are read from several files, and --format is {kind}")
-    reader.add(members, named)
-    if not reader.parts:
+    texts, others = _tree_texts(members, named)
+    if not texts:
         held = (
             f"none of its {len(members):,} files holds gene trees" if members else "it has no file"
         )
@@ -159,10 +173,12 @@ def read_files(
             f"{some_names(list(map(source_name, sources)), 3)}: {held}; only gene trees are read "
             "from several files"
         )
-    genes = joined_genes(reader.parts)
-    count = f"the gene trees are from {len(reader.parts):,} file{'s' * (len(reader.parts) > 1)}"
+    lesser = _lesser([text.name for text in texts]) - named
+    skipped += others + _skipped(sorted(lesser), "with other trees of a gene that has a final one")
+    genes = _parsed([text for text in texts if text.name not in lesser], families)
+    count = f"the gene trees are from {len(genes.sources):,} file{'s' * (len(genes.sources) > 1)}"
     notes = sorted(genes.notes, key=lambda note: not note.startswith("warning:"))
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES:,} more notes on single files"]
-    genes.notes = (count, *notes, *reader.notes, *reader.doubts())
+    genes.notes = (count, *notes, *skipped, *_doubts(genes))
     return genes

@@ -72,6 +72,15 @@ def test_what_is_large_is_measured_and_then_read(monkeypatch):
     assert list(read(lzma.compress(b"".join(TREES.values())))) == EXPECTED
 
 
+def test_plain_files_keep_their_places(tmp_path):
+    files = {"a.tre": b"(a,b,(c,d));(a,b,c);\n", "b.tre": b"(a,c,(b,d));(a,d,(b,c));"}
+    genes = gq.read(folder_of(tmp_path, files))
+    places = [f"tree {number} of {tmp_path / name}" for name in files for number in (1, 2)]
+    assert list(map(genes.describe, range(4))) == places
+    with pytest.raises(gq.InputError, match=r"c\.tre, line 1.*tree 1: the name 'a' occurs twice"):
+        gq.read(folder_of(tmp_path, {"c.tre": b"(a,a,(b,c));"}))
+
+
 def test_lists_of_paths(tmp_path):
     paths = [folder_of(tmp_path, TREES) / name for name in TREES]
     assert list(gq.read(paths)) == list(gq.read(tmp_path.glob("a*"))) + EXPECTED[1:] == EXPECTED

@@ -85,6 +85,12 @@ def test_names_beside_a_plink_triangle(tmp_path):
     assert found.taxa == tuple("abcd") and found.matrix.tolist() == MATRIX
 
 
+def test_distances_are_not_taken_for_names_in_silence():
+    found = read("NA,0.3,0.7\n0.3,0,0.8\n0.7,0.8,0")
+    assert found.taxa == tuple("123") and found.matrix[0].tolist() == [0, 0.3, 0.7]
+    assert "numbers such as 1.7" in read("NA,1.3,1.7\n1.3,0,1.8\n1.7,1.8,0").notes[0]
+
+
 def test_identities_are_told_from_large_distances():
     identities, large = "4\na\nb 97\nc 93 92\nd 91 90 94", "4\na\nb 83\nc 87 88\nd 89 90 86"
     assert read(identities).matrix.tolist() == MATRIX and "identities" in read(identities).notes[0]
