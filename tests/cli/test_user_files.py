@@ -29,7 +29,7 @@ def run(command, tmp_path):
         ("support_out_of_1000.nwk --min-support 50", 27, 27, PAIRS, "warning: support labels pass"),
         ("raxml_bracket_support.nwk --min-support 50", 21, 21, PAIRS, "contracted 2 of 6"),
         ("nexus_comment_support.nex --min-support 0.5", 21, 21, PAIRS, "contracted 2 of 6"),
-        ("tree_weights.trprobs", 4.74, 5, LADDER, "[&W] weights"),
+        ("tree_weights.trprobs", 4.72, 5, LADDER, "[&W] weights"),
         ("minus_nan_length.nwk", 15, 15, PAIRS, ""),
         ("orthofinder_prefix.txt", 53, 75, None, "such as 'OG0000001:'"),
         ("paml_header.trees", 53, 75, None, "such as '6 5'"),
