@@ -1,12 +1,15 @@
 """Weights under which no tree scores less than it truly does, and a good tree has little regret."""
 
+import math
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
 from ..backend import Array, Backend
 from ..model.quartets import QuartetTable
-from ..ops.proof.extend_splits import extend_splits, first_frontier
+from ..ops.arrays import widened
+from ..ops.proof.extend_splits import Frontier, extend_splits, first_frontier
 from ..ops.proof.level_table import level_table
 from ..ops.proof.shift_excess import CLAIM_SLOTS_PER_SHIFT, Shifts, find_excess, shift_excess
 from ..ops.proof.triple_sums import triple_sums
@@ -32,6 +35,12 @@ def regret_type(n: int, limit: int) -> tuple[str, int]:
     return dtype, min(factor, 256)
 
 
+class Listing(NamedTuple):
+    splits: float  # at the step that has most
+    work: float  # in table entries read
+    sides: Array | None
+
+
 class Regrets:
     """Invariant: for every binary tree T, factor * score(T) <= offset + T's sum over `table`."""
 
@@ -44,6 +53,7 @@ class Regrets:
         self._met = backend.to_device(meeting_depths)
         self._offset = level_table(backend, self.table, self._met, to_heaviest=False)
         self._at_heaviest = False
+        self._triples: Array = None  # of the table as it is while levelled to the heaviest
         self.score = self._offset // self.factor  # of the good tree
         self.passes = self._margin = 0
         self.work = 0  # of the passes, in table entries that the listing reads in the same time
@@ -63,7 +73,7 @@ class Regrets:
             self._offset += level_table(
                 self.backend, self.table, self._met, to_heaviest=to_heaviest
             )
-            self._at_heaviest = to_heaviest
+            self._at_heaviest, self._triples = to_heaviest, None
 
     def shrink(self) -> bool:
         """One pass over the quartets that outweigh the good tree's; False if none can be made."""
@@ -85,24 +95,50 @@ class Regrets:
         self.bound = min(self.bound, (self._offset + self._excess.regret) // self.factor)
         return True
 
-    def rival_splits(self, most_splits: int, most_work: int) -> Array | None:
+    def rival_splits(self, most_splits: int, most_work: float) -> Array | None:
         """Every split of every tree at least as good as the good tree, as rows of booleans on the
         host, with the trivial ones and the empty one. None past either limit."""
+        return self._listing(most_splits, most_work, sampled=0).sides
+
+    def forecast(self, sample: int, most_splits: float, most_work: float) -> Listing:
+        """What listing would take, from a random `sample` of the splits at each step (Knuth 1975).
+
+        It stops once past a limit. If it never had to leave a split out, it is the listing.
+        """
+        return self._listing(most_splits, most_work, sampled=sample)
+
+    def _listing(self, most_splits: float, most_work: float, sampled: int) -> Listing:
         backend, n = self.backend, self.n
         self._level(to_heaviest=True)
         # No entry is above 0 now, so a rival's entries sum to at least -threshold, and so do those
         # of each of its splits. The threshold rests on the true score, never on changed weights.
         threshold = self._offset - self.factor * self.score
-        triples = triple_sums(backend, self.table, n, above_middle=True)
+        if self._triples is None:
+            self._triples = triple_sums(backend, self.table, n, above_middle=True)
         frontier, room = first_frontier(backend, n), backend.room()
+        stands_for, splits, work = 1, 0, 0
         for placed in range(1, n):
-            backend.monitor.tick(placed / n, f"{frontier.sides.shape[0]:,} splits")
+            backend.monitor.tick(placed / n, f"{stands_for * frontier.sides.shape[0]:,} splits")
             capacity = min(most_splits, room // (4 * (n + 16 * (n - placed))))
-            extended, work = extend_splits(
-                backend, self.table, triples, frontier, threshold, max(capacity, 1)
+            extended, step = extend_splits(
+                backend, self.table, self._triples, frontier, threshold, int(max(capacity, 1))
             )
-            most_work -= work
-            if extended is None or most_work < 0:
-                return None
-            frontier = extended
-        return backend.to_host(frontier.sides).view(bool)
+            if extended is None:
+                return Listing(math.inf, work, None)
+            frontier, work = extended, work + stands_for * step
+            splits = max(splits, stands_for * frontier.sides.shape[0])
+            if splits > most_splits or work > most_work:
+                return Listing(splits, work, None)
+            if 0 < sampled < frontier.sides.shape[0]:
+                frontier, stands_for = _half_of(backend, frontier, placed), 2 * stands_for
+        sides = backend.to_host(frontier.sides).view(bool) if stands_for == 1 else None
+        return Listing(splits, work, sides)
+
+
+def _half_of(backend: Backend, frontier: Frontier, seed: int) -> Frontier:
+    """Chosen by a hash of each split, since their order depends on the threads."""
+    xp = backend.xp
+    keys = np.random.default_rng(seed).integers(1 << 40, size=frontier.sides.shape[1])
+    hashes = xp.sum(widened(xp, frontier.sides) * backend.to_device(keys), axis=1)
+    kept = xp.nonzero(hashes % 65521 % 2 == 0)[0]
+    return Frontier(*(xp.take(part, kept, axis=0) for part in frontier))
