@@ -66,6 +66,11 @@ class Checkpoint:
         """Nothing is written until the section is offered again, since its arrays are in flux."""
         self._sections[section] = None
 
+    def discard(self, section: str) -> None:
+        """For work that was given up half way."""
+        if section in self._sections and self._sections[section] is None:
+            del self._sections[section]
+
     def offer(self, section: str, state: Callable[[], State]) -> None:
         if self.path is not None:
             self._sections[section] = state

@@ -68,6 +68,7 @@ class Evidence(Source):
 
     matrix: Array | None = None  # where the weights come from distances
     criterion: str  # what a tree's score is, in words
+    rounds_in_tables = False  # whether a table's rounding is its own, and not just the tally's
     notes: tuple[str, ...] = ()
 
     def evidence(self, job: Job) -> "Evidence":
@@ -128,7 +129,20 @@ class Evidence(Source):
         """For each branch, the support of its three resolutions; none comes from distances."""
         raise NotImplementedError
 
+    def strengths(self, backend: Backend, around: BranchGroups) -> Array:
+        """For each branch, its lead over its better rival, in standard deviations of a count."""
+        frequencies = self.frequencies(backend, around)
+        own, rival = frequencies[:, 0], frequencies[:, 1:].max(axis=1)
+        return (own - rival) / np.sqrt(np.maximum(own + rival, 1e-300))
+
     def require_start(self, backend: Backend, size: int) -> None:
         """That there is memory for joining neighbours, and for searching from there."""
         what = f"a tree on {len(self.taxa):,} taxa"
         backend.require(size, what, "raise --max-memory or use fewer taxa", on_host=True)
+
+
+def branch_strengths(backend: Backend, evidence: Evidence, tree: Tree) -> dict[int, float]:
+    """By cluster."""
+    around = BranchGroups(tree)
+    values = evidence.strengths(backend, around).tolist()
+    return dict(zip((end.cluster for end in around.ends), values, strict=True))

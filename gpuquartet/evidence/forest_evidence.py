@@ -12,7 +12,7 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..errors import LimitError
-from ..model.quartets import MAX_TOTAL, Scale
+from ..model.quartets import MAX_TOTAL, NARROW_LIMIT, Scale
 from ..model.tree import Tree
 from ..ops.counting.tally import Tally
 from ..ops.counting.weigh_quartets import most_batches, workspace
@@ -20,7 +20,6 @@ from ..ops.search.weighed_quadripartitions import WeighedQuadripartitions
 from .base import TablePlan
 from .gene_evidence import GeneEvidence, agreement
 
-NARROW_LIMIT = 2**27 - 1  # leaves the proof's 32-bit working copy its three bits for fractions
 COARSEST = 1e-5  # the share of all weight that rounding may take before the table is widened
 
 
@@ -30,6 +29,8 @@ def _unit_for(weight: float, most_units: float) -> Fraction:
 
 
 class ForestEvidence(GeneEvidence):
+    rounds_in_tables = True
+
     @abstractmethod
     def heaviest_by_gene(self) -> Array:
         """At least what each gene adds to any one entry of the table."""

@@ -8,8 +8,10 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.job import Job
+from ..model.branch_groups import BranchGroups
 from ..model.distances import Distances
 from ..model.quartets import QuartetTable
+from ..model.ranks import PAIRINGS
 from ..model.tree import Tree
 from ..ops.counting.fold_table import fold_table, measured_table
 from ..ops.counting.four_point import four_point_table
@@ -64,3 +66,21 @@ class FourPoint(Evidence):
     def starting_distances(self, backend: Backend) -> Array:
         self.require_start(backend, 16 * len(self.taxa) ** 2)
         return self.matrix
+
+    def strengths(self, backend: Backend, around: BranchGroups) -> Array:
+        """The Buneman score of the mean distances between the four groups, where the median
+        branch has a strength of 2."""
+        order = np.tile(around.order, 2)
+        sums = np.pad(self.distances.matrix[np.ix_(order, order)].cumsum(0).cumsum(1), (1, 0))
+        start, length = np.array([found[0] for found in around.queries]).T
+        stop = start + length
+
+        def mean(g: int, h: int) -> Array:
+            whole = sums[stop[g], stop[h]] + sums[start[g], start[h]]
+            return (
+                (whole - sums[start[g], stop[h]] - sums[stop[g], start[h]]) / length[g] / length[h]
+            )
+
+        own, one, other = (mean(w, x) + mean(y, z) for w, x, y, z in PAIRINGS)
+        leads = np.minimum(one, other) - own
+        return 2 * leads / (np.median(np.abs(leads)) or 1)

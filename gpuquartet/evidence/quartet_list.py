@@ -86,6 +86,11 @@ class QuartetList(Evidence):
     def frequencies(self, backend: Backend, around: BranchGroups) -> Array:
         return _weight_sums(self.quartets, around)
 
+    def strengths(self, backend: Backend, around: BranchGroups) -> Array:
+        """Weights need not be counts, so a branch's shares are taken as those of 100 genes."""
+        sums = self.frequencies(backend, around)
+        return 10 * (sums[:, 0] - sums[:, 1:].max(axis=1)) / np.maximum(sums.sum(axis=1), 1e-300)
+
 
 def _weight_sums(quartets: QuartetWeights, groups: BranchGroups) -> Array:
     """A set of four taxa lies around a branch when that branch alone parts two from two."""

@@ -14,6 +14,7 @@ from ..model.binary_tree import BinaryTree, other_ways
 from ..ops.search.quadripartitions import ArcCounter
 
 KEPT_PER_TAXON = 257
+BARRED = -(1 << 62)  # the gain of a crossing that is not allowed
 
 
 class Survey(Protocol):

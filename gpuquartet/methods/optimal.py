@@ -1,7 +1,11 @@
 """The methods that seek the best of all binary trees."""
 
+from dataclasses import replace
+from fractions import Fraction
+
 from ..backend.job import Job
 from ..evidence.base import Evidence
+from ..evidence.constraint import Constraint
 from ..model.tree import Tree
 from ..proof.best_tree import Best, best_tree, exact_tree
 from ..result import Result
@@ -9,43 +13,73 @@ from ..support.tree_set import TreeSet
 from .scoring import scored, tied_tree
 
 
-def optimal(job: Job, data: Evidence, tie: int = 1) -> Result:
-    return _result(job, data, best_tree(job, data, prove=True), tie)
+def optimal(job: Job, data: Evidence, tie: int = 1, constraint: Tree | None = None) -> Result:
+    constraint = _binding(job, constraint)
+    best = best_tree(job, data, prove=True, constraint=constraint)
+    return _result(job, data, best, tie, constraint)
 
 
-def search(job: Job, data: Evidence) -> Result:
-    return _result(job, data, best_tree(job, data, prove=False), 1)
+def search(job: Job, data: Evidence, constraint: Tree | None = None) -> Result:
+    constraint = _binding(job, constraint)
+    best = best_tree(job, data, prove=False, constraint=constraint)
+    return _result(job, data, best, 1, constraint)
 
 
 def subset_dp(job: Job, data: Evidence, tie: int = 1) -> Result:
     if job.monitor.has_time_limit:
         job.notes.append("subset-dp has no tree until it ends, so it ignored the time limit")
-    return _result(job, data, exact_tree(job, data), tie)
+    return _result(job, data, exact_tree(job, data), tie, None)
 
 
-def _result(job: Job, data: Evidence, best: Best, tie: int) -> Result:
-    tree, scale = best.tree, data.scale
-    tally = best.tally
-    if tie != 1:
-        tree = Tree(data.taxa, tied_tree(best.ties, tie))
-    if data.genes is not None:
-        # A table counts its entries, but here each gene's quartet is one of the input's.
-        tally = tally._replace(satisfied=tally.displayed, listed=tally.total)
-    elif best.ties and best.ties.count > 1:
-        # Tied trees differ in how many quartets they display, and the tally is of any one.
-        (tally,) = data.tallies(job, [tree])
-    result = scored(tree, tally, scale)
-    result.upper_bound = scale.value(best.bound)
-    result.optimal = best.bound == tally.displayed
-    result.optimal_trees = best.optima
-    result.ties = TreeSet(data.taxa, best.ties) if best.ties else None
-    result.used_table, result.proof_tried = best.table, best.proof_tried
+def _binding(job: Job, constraint: Tree | None) -> Tree | None:
+    if constraint is None or constraint.clusters:
+        return constraint
+    job.notes.append(
+        "warning: the constraint has no internal branch, so it rules out nothing; to keep a group "
+        "together, also name at least two taxa outside it"
+    )
+    return None
+
+
+def _required(constraint: Tree, tree: Tree, given: frozenset[int]) -> frozenset[int]:
+    """A branch for each of the constraint's. Any tree that has them all obeys it."""
+    showing = Constraint(constraint, tree.taxa).branches_in(tree.clusters).values()
+    if not all(showing):
+        raise AssertionError("the tree lacks a branch of the constraint")
+    return frozenset(
+        min(found, key=lambda cluster: (cluster in given, cluster)) for found in showing
+    )
+
+
+def _result(job: Job, data: Evidence, best: Best, tie: int, constraint: Tree | None) -> Result:
+    tree = best.tree if tie == 1 else Tree(data.taxa, tied_tree(best.ties, tie))
+    with job.monitor.stage("score"):
+        (tally,), scale = data.tallies(job, [tree]), data.scale
+    gap = Fraction(tally.heaviest - tally.displayed)
+    if best.gap is not None:
+        gap = min(gap, best.gap / scale.unit)
+    given, required = best.given, frozenset[int]()
+    if constraint is not None:
+        required = _required(constraint, tree, given or frozenset())
+        given = None if given is None else given | required
     if job.monitor.timed_out:
         job.notes.append("stopped at the time limit")
-    elif best.proof_tried and best.optima is None:
-        failure = "count the trees that tie" if result.optimal else "finish the proof"
-        job.notes.append(
-            f"too many splits stayed in question to {failure}; "
-            "a higher --effort goes further, if the memory allows"
-        )
-    return result
+    elif best.proof_tried and not gap and best.optima is None and constraint is None:
+        job.notes.append("the trees that tie with it, if any, were not counted")
+    elif best.table and best.proof_tried and gap and given != required:
+        job.notes.append("a higher --effort may prove more, if the memory allows")
+    # A claim compares two trees, each of whose scores a table may have rounded.
+    rounding = scale.rounding + 2 * best.rounding * data.rounds_in_tables
+    return replace(
+        scored(tree, tally, scale),
+        upper_bound=scale.value(tally.displayed + gap),
+        optimal=not gap,
+        optimal_trees=best.optima,
+        ties=TreeSet(data.taxa, best.ties) if best.ties else None,
+        given=given if gap else frozenset(),
+        required=required,
+        constrained=constraint is not None,
+        rounding=rounding,
+        used_table=best.table,
+        proof_tried=best.proof_tried,
+    )

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..backend import Array
 from .forest import Forest
+from .hashing import mixed
 from .weighted_forest import child_toward, repeats
 
 MOST_COST = 3
@@ -74,12 +75,6 @@ def _root_costs(forest: Forest) -> Array:
     return np.where(is_root, np.iinfo(np.int64).max, whole + np.cumsum(steps[:-1]) + at_root)
 
 
-def _mixed(keys: Array) -> Array:
-    for shift, odd in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):  # SplitMix64
-        keys = (keys ^ keys >> np.uint64(shift)) * np.uint64(odd)
-    return keys ^ keys >> np.uint64(31)
-
-
 def _levels(depth: Array) -> list[Array]:
     order = np.argsort(depth, kind="stable")
     return [order[start:stop] for start, stop in pairwise([0, *np.cumsum(np.bincount(depth))])]
@@ -91,11 +86,11 @@ def _branch_digests(forest: Forest, species: Sequence[str]) -> Array:
     summed, levels = names[forest.tip], _levels(forest.depth)[1:]
     down, up = np.zeros((2, len(summed)), dtype=np.uint64)
     for level in reversed(levels):
-        down[level] = _mixed(summed[level])
+        down[level] = mixed(summed[level])
         np.add.at(summed, forest.parent[level], down[level])
     for level in levels:
         parent = forest.parent[level]
-        up[level] = _mixed(summed[parent] - down[level] + up[parent])
+        up[level] = mixed(summed[parent] - down[level] + up[parent])
     return down + up
 
 

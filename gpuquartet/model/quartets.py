@@ -16,6 +16,7 @@ from .taxa import Taxa, checked_taxa
 
 # The dynamic programmes sum up to 64 times the total weight in 64 bits.
 MAX_TOTAL = 1 << 55
+NARROW_LIMIT = 2**27 - 1  # leaves the proof's 32-bit working copy three bits for fractions
 EXACT = Context(prec=400)
 _LARGEST, _SMALLEST = Decimal("1e100"), Decimal("1e-330")
 

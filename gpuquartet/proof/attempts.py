@@ -1,8 +1,10 @@
 """Proving a tree optimal: shrink its regret, list the splits that a rival could have, solve."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +15,45 @@ from ..model.decomposition import Decomposition
 from ..model.quartets import MAX_TOTAL, QuartetTable
 from ..model.taxa import masks_from, membership
 from ..model.tree import Tree
-from .regret import Regrets
+from ..ops.counting.tally import heaviest_sum
+from .regret import Regrets, coarsened
 from .split_dp import decompose, heaviest_trees
 from .thinning import thinned
 
-# Limits on work, at an effort of 1. Work is table entries read, about 5e9 a second on two cores.
-MOST_SPLITS = 1_000_000
-MOST_WORK = 5e10
-MOST_PASSES = 40
+
+class Limits(NamedTuple):
+    """At an effort of 1. Work is table entries read, about 5e9 a second on two cores."""
+
+    splits: float
+    work: float
+    passes: float
+
+    def times(self, effort: float) -> "Limits":
+        return Limits(*(effort * limit for limit in self))
+
+
+WHOLE = Limits(1_000_000, 5e10, 40)
 SLOWING, STALLED = 0.85, 0.98  # the shares of the regret that a pass leaves
 LISTING_WORK = 10  # times the number of sets: what listing only a tree's own splits costs
 FEW_SPLITS = 1500  # are solved over sooner than they are thinned
+SAMPLE = 512  # splits, for a forecast
 SHORT = 1 / 16  # of the limits, for a try that more shrinking can follow
 THINNED_TO = 1 / 32  # of the most splits; solving takes that much longer for each
+TIED_DIVISIONS = 40_000  # more would hold up the answer for the sake of counting ties
+# On published data, a few thousand splits are listed at a regret of this times n^2 times the
+# largest weight.
+LOW_REGRET = 0.07
+QUICK_WORK = 2e9  # of shrinking, in an attempt that a proof by regions can follow
+# Once shrinking had slowed, it shortened no list of a published set over 25 times more.
+HOPELESS = 1000
+FORECAST_ERROR = 3
+
+
+class Rules(NamedTuple):
+    """What a constraint rules out."""
+
+    barred: Array  # entries of the table
+    allows: Callable[[Array], Array]  # of splits, as rows of booleans
 
 
 @dataclass
@@ -34,63 +62,85 @@ class _Course:
 
     tree: Tree
     regrets: Regrets
-    thinning_fits: bool  # in 64-bit sums
     enough: float  # the regret at which the next try is due
-    tries: int = 0
+    has_slowed: bool = False
     is_spent: bool = False
 
 
 class Proof:
-    """`bound` is true from the first attempt on, even where the time limit ends one."""
+    """With rules, all is among the trees that obey them, as each tree given here must.
 
-    def __init__(self, job: Job, table: QuartetTable, most_splits: int) -> None:
-        self.job, self.table = job, table
-        self.most_splits = int(most_splits * job.effort)
+    `bound` is true from the first attempt on, even where the time limit ends one. A `coarse` proof
+    lists from a narrow copy of a table whose weights span many orders, and keeps no bound.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        table: QuartetTable,
+        limits: Limits,
+        rules: Rules | None = None,
+        *,
+        coarse: bool = False,
+    ) -> None:
+        self.job, self.table, self.rules, self._coarse = job, table, rules, coarse
+        self.limits = limits.times(job.effort)
         self.bound: int | None = None
+        self.is_at_bound = False  # then the last tree given is a best one
+        self.has_all_ties = True
+        self.forecast = 0.0  # of the length of the last list
         self._listing_work = LISTING_WORK * math.comb(table.n, 4)
-        self._most_work = job.effort * max(MOST_WORK, 4 * self._listing_work)
+        self._most_work = max(self.limits.work, 4 * job.effort * self._listing_work)
         self._course: _Course | None = None
 
     def attempt(self, tree: Tree, *, quick: bool = False) -> Decomposition | None:
-        """All the optimal trees, or None past the limits. The tree need not be one of them.
+        """The best trees, or None past the limits. The tree need not be one of them.
 
         There is a short try whenever the regret has fallen far, and a long one when it stops.
-        A `quick` attempt makes only the first, and none if a single pass is long. The next attempt
-        from the same tree goes on from there.
+        A `quick` attempt makes only the first, and only if that is cheap. The next attempt from the
+        same tree goes on from there.
         """
         if self._course is None or self._course.tree != tree:
             self._course = None  # so that there is one working copy of the table at a time
             self._course = self._start_from(tree)
         course = self._course
         if quick:
-            return self._try(course) if course.regrets.work_of_a_pass <= MOST_WORK else None
+            is_near = course.regrets.regret <= 2 * course.enough
+            is_cheap = course.regrets.work_of_a_pass <= QUICK_WORK / 4
+            return self._try(course) if is_near or is_cheap else None
         while not course.is_spent:
             if ties := self._try(course):
                 return ties
         return None
 
     def _start_from(self, tree: Tree) -> _Course:
+        backend, met = self.job.backend, tree.meeting_depths()
         with self.job.monitor.stage("shrink"):
-            regrets = Regrets(self.job.backend, self.table, tree.meeting_depths())
+            table = coarsened(backend, self.table, met) if self._coarse else self.table
+            regrets = Regrets(backend, table, met, self.rules.barred if self.rules else None)
         self._note_bound(regrets)
-        # Before any shrinking, the bound is the sum of the heaviest quartets.
-        thinning_fits = regrets.bound <= MAX_TOTAL
-        # On published data, a few thousand splits are listed at a regret of this size.
-        return _Course(tree, regrets, thinning_fits, 0.07 * self.table.n**2 * self.table.limit)
+        return _Course(tree, regrets, LOW_REGRET * table.n**2 * table.limit)
 
     def _try(self, course: _Course) -> Decomposition | None:
         monitor, regrets = self.job.monitor, course.regrets
         with monitor.stage("shrink"):
-            self._shrink(regrets, course.enough, STALLED if course.tries else SLOWING)
-        course.is_spent = not regrets.regret or (
-            course.tries > 0 and regrets.regret > course.enough
-        )
-        course.enough, course.tries = regrets.regret / 8, course.tries + 1
-        share = 1 if course.is_spent else SHORT
-        most_splits = max(int(share * self.most_splits), min(self.most_splits, FEW_SPLITS))
-        most_work = int(max(share * self._most_work, 3 * self._listing_work))
+            self._shrink(regrets, course.enough, STALLED if course.has_slowed else SLOWING)
+        has_slowed = regrets.regret > course.enough
+        course.is_spent = self.is_at_bound or (has_slowed and course.has_slowed)
+        course.enough = regrets.regret / 8
+        course.has_slowed |= has_slowed
+        share = 1 if course.is_spent and not self.is_at_bound else SHORT
+        most_splits = max(share * self.limits.splits, min(self.limits.splits, FEW_SPLITS))
+        most_work = max(share * self._most_work, 3 * self._listing_work)
         with monitor.stage("list"):
-            sides = regrets.rival_splits(most_splits, most_work)
+            far = HOPELESS * self.limits.splits if has_slowed else FORECAST_ERROR * most_splits
+            self.forecast, work, sides = regrets.forecast(SAMPLE, max(far, SAMPLE))
+            course.is_spent |= has_slowed and self.forecast > far
+            if (
+                sides is None
+                and max(self.forecast / most_splits, work / most_work) < FORECAST_ERROR
+            ):
+                sides = regrets.rival_splits(most_splits, most_work)
         with monitor.stage("solve"):
             return None if sides is None else self._solve(sides, course)
 
@@ -99,30 +149,35 @@ class Proof:
         before = math.inf
         while True:
             self._note_bound(regrets)
-            gap = self.table.scale.value(regrets.bound - regrets.score)
-            self.job.monitor.tick(status=f"gap {gap:,}")
+            self.job.monitor.tick(status=f"pass {regrets.passes + 1}")
             stalled = regrets.passes > 3 and regrets.regret > slow * before
-            spent = (
-                regrets.passes >= MOST_PASSES * self.job.effort
-                or regrets.work > 2 * self._most_work
-            )
+            spent = regrets.passes >= self.limits.passes or regrets.work > 2 * self._most_work
             before = regrets.regret
             if before <= enough or stalled or spent or not regrets.shrink():
                 return
 
     def _note_bound(self, regrets: Regrets) -> None:
-        self.bound = regrets.bound if self.bound is None else min(self.bound, regrets.bound)
+        self.is_at_bound = regrets.bound == regrets.score
+        if not self._coarse:
+            self.bound = regrets.bound if self.bound is None else min(self.bound, regrets.bound)
 
     def _solve(self, sides: Array, course: _Course) -> Decomposition | None:
-        backend, most = self.job.backend, max(FEW_SPLITS, int(THINNED_TO * self.most_splits))
+        backend, table = self.job.backend, self.table
+        most = max(FEW_SPLITS, int(THINNED_TO * max(self.limits.splits, WHOLE.splits / 4)))
+        if self.rules:
+            sides = sides[self.rules.allows(sides)]
         if not _lists(sides, course.tree):
             raise AssertionError("the list of rival splits lacks those of the tree it started from")
+        may_thin = len(sides) > FEW_SPLITS and heaviest_sum(backend, table) <= MAX_TOTAL
         with suppress(LimitError):
-            if len(sides) > FEW_SPLITS and course.thinning_fits:
-                sides = thinned(backend, self.table, sides, most)
-            if len(sides) <= most:
-                trees = decompose(backend, self.table.n, masks_from(sides))
-                return heaviest_trees(backend, self.table, trees)
+            lists = thinned(backend, table, sides, most) if may_thin else iter([sides])
+            for number, splits in enumerate(lists):
+                with suppress(LimitError):
+                    if len(splits) <= most:
+                        tied = TIED_DIVISIONS if may_thin and not number else None
+                        trees = decompose(backend, table.n, masks_from(splits), most_divisions=tied)
+                        self.has_all_ties = not number
+                        return heaviest_trees(backend, table, trees)
         return None
 
 

@@ -1,6 +1,13 @@
-"""The main job: the best tree that can be found, with a proof or with a true bound."""
+"""The main job: the best tree that can be found, and the most that can be proved of it.
 
-from dataclasses import dataclass
+In order: a search; a quick attempt at the whole proof; the proof by regions, which also improves
+the tree; and a long attempt at the whole, unless the regions show that it would fail.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from math import comb
 
 import numpy as np
@@ -8,17 +15,22 @@ import numpy as np
 from ..backend import Array
 from ..backend.job import Job
 from ..backend.memory import format_size
+from ..errors import LimitError
 from ..evidence.base import Evidence
+from ..evidence.constraint import Constraint
 from ..evidence.tables import build_table, tally_by_ranges
 from ..limits import MAX_TABLE_TAXA
 from ..model.decomposition import Decomposition
+from ..model.hashing import mixed
 from ..model.quartets import QuartetTable
-from ..model.taxa import relabelled
+from ..model.taxa import cluster_of, relabelled
 from ..model.tree import Tree
-from ..ops.counting.tally import Tally, tally_table
+from ..ops.counting.tally import tally_table
 from ..ops.subsets.subset_table import SubsetTable
 from ..search.rounds import Search, prefers_table
-from .attempts import FEW_SPLITS, MOST_SPLITS, Proof
+from .attempts import FEW_SPLITS, WHOLE, Proof, Rules
+from .by_regions import RegionProof
+from .one_region import Setting
 from .regret import regret_type
 from .subset_dp import check_subset_size, subset_dp
 
@@ -26,114 +38,206 @@ FALLBACK_TAXA = 22
 SUBSETS_PER_SPLIT = 64  # the subset DP solves so many in the time that a listed split takes
 # Estimates for two cores, at an effort of 1. They decide alike on every machine and backend.
 SECONDS_FOR_A_PROOF = 15
+SECONDS_FOR_WEIGHING = 30  # more, where a table is the slower kind to build
 SECONDS_FOR_A_BOUND = 1
 PROOF_SECONDS_PER_SET = 5e-8
+MOST_SWEEPS = 6
 _ADVICE = "raise --max-memory, or use nj or buneman for distances and search for other input"
 
 
 @dataclass
 class Best:
     tree: Tree
-    tally: Tally
-    bound: int  # in units, as the tally
-    table: bool  # whether the table of all quartets was held
+    gap: Fraction | None = None  # no tree at all scores more than this above it
+    given: frozenset[int] | None = None  # no allowed tree that has these branches scores more
+    rounding: float = 0  # the most by which the tables' rounding can have changed a score
+    table: bool = False  # whether the table of all quartets was held
     proof_tried: bool = False
     optima: int | None = None
-    ties: Decomposition | None = None
+    ties: Decomposition | None = None  # of the allowed trees
 
 
-def _why_no_proof(job: Job, data: Evidence) -> str | None:
-    n, plan = len(data.taxa), data.plan
+def _why_no_whole_proof(job: Job, data: Evidence) -> str | None:
+    n = len(data.taxa)
     if n > MAX_TABLE_TAXA:
-        return (
-            f"a proof needs the table of all quartets, which holds at most {MAX_TABLE_TAXA:,} taxa"
-        )
+        return f"is out of reach above {MAX_TABLE_TAXA:,} taxa"
+    plan = data.plan
     regrets = 3 * comb(n, 4) * np.dtype(regret_type(n, plan.limit)[0]).itemsize
     size = plan.size + max(plan.workspace, regrets + regrets // 8)
-    seconds = plan.seconds + PROOF_SECONDS_PER_SET * comb(n, 4)
+    building = plan.seconds * (SECONDS_FOR_A_PROOF / SECONDS_FOR_WEIGHING if plan.is_loose else 1)
+    seconds = building + PROOF_SECONDS_PER_SET * comb(n, 4)
     needs = []
     if size > job.backend.room():
         needs.append(f"{format_size(size)} of free memory")
     if seconds > job.effort * SECONDS_FOR_A_PROOF:
         needs.append(f"--effort {int(seconds / SECONDS_FOR_A_PROOF) + 1}")
-    return f"a proof would need {' and '.join(needs)}" if needs else None
+    return f"would need {' and '.join(needs)}" if needs else None
 
 
 def _shuffled(n: int, seed: int) -> Array:
     """Checkpoints store taxa in this order, so it must not change as NumPy's generators may."""
     keys = np.arange(n, dtype=np.uint64) + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64)
-    for shift, odd in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):  # SplitMix64
-        keys = (keys ^ keys >> np.uint64(shift)) * np.uint64(odd)
-    return np.argsort(keys)
+    return np.argsort(mixed(keys))
 
 
-def _has_fallback(job: Job, n: int) -> bool:
-    return n <= FALLBACK_TAXA and 2 * SubsetTable.bytes_needed(n, "int64") < job.backend.room()
-
-
-def best_tree(job: Job, data: Evidence, *, prove: bool) -> Best:
-    if prove and (reason := _why_no_proof(job, data)):
-        job.notes.append(f"no proof was tried: {reason}")
-        prove = False
+def best_tree(job: Job, data: Evidence, *, prove: bool, constraint: Tree | None = None) -> Best:
+    n = len(data.taxa)
     # The listing prunes best when related taxa are not next to each other.
-    order = _shuffled(len(data.taxa), job.seed)
-    falls_back = prove and _has_fallback(job, len(data.taxa))
-    best = _best_in_order(job, data.reordered(order), prove, falls_back)
-    ties = best.ties = best.ties and best.ties.relabelled(order)
-    best.tree = Tree(data.taxa, ties.tree() if ties else relabelled(best.tree.clusters, order))
+    order = _shuffled(n, job.seed)
+    shuffled = data.reordered(order)
+    rule = None if constraint is None else Constraint(constraint, shuffled.taxa)
+    has_room = n <= FALLBACK_TAXA and 2 * SubsetTable.bytes_needed(n, "int64") < job.backend.room()
+    falls_back = prove and has_room and rule is None
+    best = _Run(job, shuffled, rule, falls_back).best(prove)
+
+    def in_order(clusters: frozenset[int]) -> frozenset[int]:
+        return frozenset(cluster_of(side, n) for side in relabelled(clusters, order))
+
+    ties = best.ties and best.ties.relabelled(order)
+    tree = Tree(data.taxa, ties.tree() if ties else in_order(best.tree.clusters))
+    best = replace(best, tree=tree, ties=ties, given=best.given and in_order(best.given))
     if falls_back and not ties and not job.monitor.timed_out:
         with job.monitor.until_time_limit():
             return exact_tree(job, data)
     return best
 
 
-def _best_in_order(job: Job, data: Evidence, prove: bool, falls_back: bool) -> Best:
-    most_splits = MOST_SPLITS
-    if falls_back:
-        most_splits = max(FEW_SPLITS, 2 ** len(data.taxa) // SUBSETS_PER_SPLIT)
-    search = Search(job, data)
-    table: QuartetTable | None = None
-    proof: Proof | None = None
-    ties: Decomposition | None = None
-    with job.monitor.until_time_limit():
-        if prefers_table(job.backend, data):
-            table = build_table(job, data, _ADVICE)
-        search.use(table)
-        search.descend()
-        if prove:
-            table = table or build_table(job, data, _ADVICE)
-            proof = Proof(job, table, most_splits)
-        if proof and not search.has_kicked:
-            ties = proof.attempt(Tree(data.taxa, search.clusters), quick=not falls_back)
-        if not ties and not falls_back:
-            search.explore()
-            if proof:
-                ties = proof.attempt(Tree(data.taxa, search.clusters))
-    tree = Tree(data.taxa, ties.tree() if ties else search.clusters)
-    with job.monitor.stage("score"):
-        (tally,) = data.tallies(job, [tree])
-        in_table = tally if ties else _tally(job, data, tree, table)
-    if ties:
-        return Best(tree, tally, tally.displayed, True, True, ties.count, ties)
-    bound = in_table.heaviest
-    if proof and proof.bound is not None:
-        bound = min(bound, proof.bound)
-    return Best(tree, tally, bound, table is not None, proof is not None)
+class _Run:
+    """Its state is true at every moment, so the time limit may end any step."""
 
+    def __init__(
+        self, job: Job, data: Evidence, constraint: Constraint | None, falls_back: bool
+    ) -> None:
+        self.job, self.data, self.constraint, self.falls_back = job, data, constraint, falls_back
+        self.search = Search(job, data, constraint)
+        self.table: QuartetTable | None = None
+        self.whole: Proof | None = None
+        self.regions: RegionProof | None = None
+        self.solved: Decomposition | None = None  # best trees, by the whole proof
+        self.attempted: Tree | None = None  # the tree that the whole proof last started from
+        self.has_all_ties = False
 
-def _tally(job: Job, data: Evidence, tree: Tree, table: QuartetTable | None) -> Tally:
-    """Without a table, a bound below the total takes a count of all quartets, if that is cheap."""
-    if table is not None:
-        return tally_table(job.backend, table.weights, tree.meeting_depths())
-    if data.genes is not None and len(data.taxa) <= MAX_TABLE_TAXA:
-        plan = data.plan
-        if (
-            plan.seconds < job.effort * SECONDS_FOR_A_BOUND
-            and 4 * plan.workspace < job.backend.room()
-        ):
-            with job.monitor.until_time_limit():
-                return tally_by_ranges(job, data, [tree])[0]
-    return data.tallies(job, [tree])[0]
+    @property
+    def tree(self) -> Tree:
+        if self.solved:
+            return Tree(self.data.taxa, self.solved.tree())
+        return self.regions.tree if self.regions else Tree(self.data.taxa, self.search.clusters)
+
+    @property
+    def is_proved(self) -> bool:
+        at_bound = self.whole and self.whole.is_at_bound and self.attempted == self.tree
+        return bool(self.solved or at_bound)
+
+    def best(self, prove: bool) -> Best:
+        job = self.job
+        with job.monitor.until_time_limit():
+            if prefers_table(job.backend, self.data):
+                self.table = build_table(job, self.data, _ADVICE)
+            self.search.use(self.table)
+            self.search.descend()
+            if prove:
+                self._prove()
+            else:
+                self.search.explore()
+        best = Best(self.tree, table=self.table is not None)
+        best.proof_tried = bool(self.whole or self.regions)
+        if self.is_proved:
+            best.given = frozenset()
+            best.ties = self.solved if self.has_all_ties else None
+        elif self.regions and (given := self.regions.given) != best.tree.clusters:
+            best.given, best.rounding = given, self.regions.rounding
+        if best.given == frozenset() and self.constraint is None:
+            best.gap, best.optima = Fraction(0), best.ties.count if best.ties else None
+        else:
+            with job.monitor.stage("score"):
+                best.gap = self._gap(best.tree)
+        if self.table is not None or best.gap:
+            best.rounding += self.data.plan.scale.rounding
+        return best
+
+    def _prove(self) -> None:
+        job, data, cuts = self.job, self.data, self.constraint and self.constraint.cuts
+        reason = None if cuts else _why_no_whole_proof(job, data)
+        is_hurried = job.monitor.has_time_limit and not self.falls_back
+        if not (reason or cuts or is_hurried):
+            self._attempt_whole(quick=not self.falls_back)
+        if self.is_proved or self.falls_back:
+            return
+        self.search.explore(briefly=True)
+        with job.monitor.stage("regions"):
+            regions = self._by_regions()
+            if cuts:
+                regions.finish_parts()
+        if cuts or not (regions.given or is_hurried):
+            return
+        if reason:
+            job.notes.append(f"a proof over all trees {reason}")
+        elif regions.is_promising(regions.tree.clusters):
+            self._attempt_whole(quick=False)
+
+    @contextmanager
+    def _within_memory(self) -> Iterator[None]:
+        """Running out costs the whole proof, and not the tree."""
+        try:
+            yield
+        except (LimitError, MemoryError):
+            if self.job.backend.name == "cuda":  # the CPU may have more
+                raise
+            self.whole = None
+            self.job.checkpoint.discard("count")
+            self.job.notes.append("a proof over all trees needs more memory")
+
+    def _attempt_whole(self, *, quick: bool) -> None:
+        job, tree = self.job, self.tree
+        with self._within_memory():
+            if self.whole is None:
+                self.table = self.table or build_table(job, self.data, _ADVICE)
+                limits, rules = WHOLE, None
+                if self.falls_back:
+                    most = max(FEW_SPLITS, 2**self.table.n // SUBSETS_PER_SPLIT)
+                    limits = WHOLE._replace(splits=most)
+                if self.constraint is not None:
+                    rules = Rules(self.constraint.barred(job.backend), self.constraint.allows)
+                self.whole = Proof(job, self.table, limits, rules)
+            self.whole.is_at_bound &= self.attempted == tree
+            self.attempted = tree
+            self.solved = self.whole.attempt(tree, quick=quick)
+            self.has_all_ties = self.whole.has_all_ties
+
+    def _by_regions(self) -> RegionProof:
+        setting = Setting(self.data, self.constraint, self.job.seed, self.job.effort, self.table)
+        regions = self.regions = RegionProof(
+            self.job, setting, self.data.taxa, self.search.clusters
+        )
+        for _ in range(MOST_SWEEPS):
+            before = regions.tree.clusters
+            regions.cover()
+            regions.join_neighbours()
+            regions.overlap()
+            if regions.tree.clusters == before:
+                break
+            regions.replace_tree(self.search.polished(regions.tree.clusters, before))
+        regions.cover()
+        regions.strengthen()
+        regions.join_neighbours()
+        return regions
+
+    def _gap(self, tree: Tree) -> Fraction | None:
+        """Without a table, a bound below the total takes a count of all quartets, if cheap."""
+        job, data, tally = self.job, self.data, None
+        if self.table is not None:
+            tally = tally_table(job.backend, self.table.weights, tree.meeting_depths())
+        elif len(data.taxa) <= MAX_TABLE_TAXA and data.genes is not None:
+            is_cheap = data.plan.seconds < job.effort * SECONDS_FOR_A_BOUND
+            if is_cheap and 4 * data.plan.workspace < job.backend.room():
+                with job.monitor.until_time_limit(), suppress(LimitError, MemoryError):
+                    (tally,) = tally_by_ranges(job, data, [tree])
+        if tally is None:
+            return None
+        bound = tally.heaviest
+        if self.whole and self.whole.bound is not None and self.constraint is None:
+            bound = min(bound, self.whole.bound)
+        return (bound - tally.displayed) * data.plan.scale.unit
 
 
 def exact_tree(job: Job, data: Evidence) -> Best:
@@ -142,6 +246,5 @@ def exact_tree(job: Job, data: Evidence) -> Best:
     # The table takes no time at this size, and `optimal` stores its own in another order.
     table = build_table(Job(job.backend), data, "raise --max-memory")
     clusters, count, ties = subset_dp(job, table)
-    tree = Tree(data.taxa, clusters)
-    tally = tally_table(job.backend, table.weights, tree.meeting_depths())
-    return Best(tree, tally, tally.displayed, True, True, count, ties)
+    tree, rounding = Tree(data.taxa, clusters), table.scale.rounding
+    return Best(tree, Fraction(0), frozenset(), rounding, True, True, count, ties)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array, Backend
-from ..model.quartets import QuartetTable
+from ..model.quartets import NARROW_LIMIT, QuartetTable
 from ..ops.arrays import widened
 from ..ops.proof.extend_splits import Frontier, extend_splits, first_frontier
 from ..ops.proof.level_table import level_table
@@ -35,6 +35,24 @@ def regret_type(n: int, limit: int) -> tuple[str, int]:
     return dtype, min(factor, 256)
 
 
+def coarsened(backend: Backend, table: QuartetTable, meeting_depths: Array) -> QuartetTable:
+    """Narrow weights, under which each tree that scores as much as this one still does, and each
+    that scores more still scores more.
+
+    They are levelled to the tree, and then only ever raised: to the floor below which one quartet
+    costs more than all others can win back, and to the next multiple of a coarser unit.
+    """
+    xp = backend.xp
+    if table.limit <= NARROW_LIMIT:
+        return table
+    weights = xp.astype(table.weights, xp.int64)
+    level_table(backend, weights, backend.to_device(meeting_depths), to_heaviest=False)
+    floor = min(find_excess(backend, weights, 1).regret + 1, table.limit)
+    unit = -(-floor // NARROW_LIMIT)
+    weights = (xp.clip(weights, min=-floor) + (unit - 1)) // unit
+    return QuartetTable(table.n, xp.astype(weights, xp.int32), -(-floor // unit))
+
+
 class Listing(NamedTuple):
     splits: float  # at the step that has most
     work: float  # in table entries read
@@ -44,7 +62,14 @@ class Listing(NamedTuple):
 class Regrets:
     """Invariant: for every binary tree T, factor * score(T) <= offset + T's sum over `table`."""
 
-    def __init__(self, backend: Backend, true: QuartetTable, meeting_depths: Array) -> None:
+    def __init__(
+        self,
+        backend: Backend,
+        true: QuartetTable,
+        meeting_depths: Array,
+        barred: Array | None = None,
+    ) -> None:
+        """With `barred` entries, the invariant is for trees that, like this one, display none."""
         self.backend, self.n = backend, true.n
         dtype, factor = regret_type(true.n, true.limit)
         self.factor, self._may_shift = max(factor, 1), factor > 0
@@ -52,6 +77,8 @@ class Regrets:
         self.table *= self.factor
         self._met = backend.to_device(meeting_depths)
         self._offset = level_table(backend, self.table, self._met, to_heaviest=False)
+        if barred is not None:
+            self.table[barred] = -max(true.limit, 1) * self.factor
         self._at_heaviest = False
         self._triples: Array = None  # of the table as it is while levelled to the heaviest
         self.score = self._offset // self.factor  # of the good tree
@@ -95,17 +122,17 @@ class Regrets:
         self.bound = min(self.bound, (self._offset + self._excess.regret) // self.factor)
         return True
 
-    def rival_splits(self, most_splits: int, most_work: float) -> Array | None:
+    def rival_splits(self, most_splits: float, most_work: float) -> Array | None:
         """Every split of every tree at least as good as the good tree, as rows of booleans on the
         host, with the trivial ones and the empty one. None past either limit."""
         return self._listing(most_splits, most_work, sampled=0).sides
 
-    def forecast(self, sample: int, most_splits: float, most_work: float) -> Listing:
+    def forecast(self, sample: int, most_splits: float) -> Listing:
         """What listing would take, from a random `sample` of the splits at each step (Knuth 1975).
 
-        It stops once past a limit. If it never had to leave a split out, it is the listing.
+        It stops once past the limit. If it never had to leave a split out, it is the listing.
         """
-        return self._listing(most_splits, most_work, sampled=sample)
+        return self._listing(most_splits, math.inf, sampled=sample)
 
     def _listing(self, most_splits: float, most_work: float, sampled: int) -> Listing:
         backend, n = self.backend, self.n

@@ -18,7 +18,14 @@ BYTES_PER_DIVISION = 1000  # with the weights of its pairs of clusters
 _FEW = 24  # clusters, which Python tests faster than NumPy can be called
 
 
-def decompose(backend: Backend, n: int, sides: Iterable[int], max_degree: int = 3) -> Decomposition:
+def decompose(
+    backend: Backend,
+    n: int,
+    sides: Iterable[int],
+    max_degree: int = 3,
+    *,
+    most_divisions: int | None = None,
+) -> Decomposition:
     """All trees of at most this degree whose splits are among those given."""
     known = {
         *(cluster_of(side, n) for side in sides),
@@ -38,7 +45,7 @@ def decompose(backend: Backend, n: int, sides: Iterable[int], max_degree: int = 
         sticking_out = words[lowest(rest)] & ~packed_masks([rest], n).T
         return [bucket[i] for i in np.flatnonzero(~sticking_out.any(axis=0)).tolist()]
 
-    most = min(MAX_DIVISIONS, backend.host_room() // BYTES_PER_DIVISION)
+    most = min(most_divisions or MAX_DIVISIONS, backend.host_room() // BYTES_PER_DIVISION)
     divisions: list[Division] = []
     steps = 0
     for cluster in known:

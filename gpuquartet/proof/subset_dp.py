@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import Array, Backend
 from ..backend.job import Job
 from ..errors import LimitError
 from ..limits import MAX_SUBSET_TAXA
 from ..model.decomposition import Decomposition
-from ..model.quartets import QuartetTable
+from ..model.quartets import MAX_TOTAL, QuartetTable
 from ..ops.subsets.subset_table import MODULI, UNMARKED, SubsetTable, cut_terms
 from .split_dp import decompose, heaviest_trees
 
@@ -33,18 +33,47 @@ def check_subset_size(n: int) -> None:
 
 
 def subset_dp(job: Job, table: QuartetTable) -> Optima:
-    backend, n = job.backend, table.n
-    terms, dtype = cut_terms(backend.to_host(table.weights), n)
-    backend.require(
-        SubsetTable.bytes_needed(n, dtype),
-        f"subset-dp on {n} taxa",
-        "use -m optimal or more memory",
-    )
-    subsets = SubsetTable(backend, terms, dtype)
+    subsets = _subset_table(job, job.backend.to_host(table.weights), table.n)
     with job.monitor.stage("subset-dp"):
         _fill(job, subsets)
     with job.monitor.stage("ties"):
         return _optima(job, subsets, table)
+
+
+def first_optimum(job: Job, table: QuartetTable, barred: Array | None) -> frozenset[int] | None:
+    """A best tree that displays no barred entry. None where the sums would pass 64 bits."""
+    backend = job.backend
+    weights = backend.to_host(table.weights).astype(np.int64)
+    weights -= weights.min(axis=0)
+    spread = int(weights.max(axis=0).sum())
+    is_barred = np.zeros(weights.shape, bool) if barred is None else backend.to_host(barred)
+    # One barred quartet costs more than all the others can earn.
+    if (spread + 1) * (1 + int(is_barred.any(axis=0).sum())) > MAX_TOTAL:
+        return None
+    subsets = _subset_table(job, weights - (spread + 1) * is_barred, table.n)
+    _fill(job, subsets)
+    return _first_tree(backend, subsets)
+
+
+def _subset_table(job: Job, weights: Array, n: int) -> SubsetTable:
+    terms, dtype = cut_terms(weights, n)
+    size, advice = SubsetTable.bytes_needed(n, dtype), "use -m optimal or more memory"
+    job.backend.require(size, f"subset-dp on {n} taxa", advice)
+    return SubsetTable(job.backend, terms, dtype)
+
+
+def _first_tree(backend: Backend, subsets: SubsetTable) -> frozenset[int]:
+    """Solves again only the sets of one tree, by the rule of Decomposition.tree."""
+    everything = (1 << subsets.m) - 1
+    marks = backend.xp.full(1 << subsets.m, UNMARKED, dtype=backend.xp.int32)
+    clusters, waiting = set(), [everything]
+    while waiting:
+        if (whole := waiting.pop()).bit_count() > 1:
+            found = subsets.ties(backend.to_device([whole], np.int32), whole.bit_count(), marks)
+            part = int(backend.to_host(found)[0, 1])
+            waiting += [part, whole ^ part]
+            clusters.add(whole << 1)
+    return frozenset(clusters - {everything << 1})
 
 
 def _fill(job: Job, subsets: SubsetTable) -> None:
@@ -73,17 +102,11 @@ def _optima(job: Job, subsets: SubsetTable, table: QuartetTable) -> Optima:
     sizes = xp.full(1 << m, UNMARKED, dtype=xp.int32)
     sizes[everything] = m
     used: dict[int, Array] = {}
-    wanted, clusters, divisions = {everything}, set(), 0
+    first, divisions = _first_tree(backend, subsets), 0
     for size in range(m, 0, -1):
         used[size] = xp.astype(xp.nonzero(sizes == size)[0], xp.int32)
-        ties, least = backend.to_host(subsets.ties(used[size], size, sizes)).T
+        ties = backend.to_host(subsets.ties(used[size], size, sizes))[:, 0]
         divisions += int(ties.sum(dtype=np.int64))
-        sets = backend.to_host(used[size])
-        for whole in [s for s in wanted if s.bit_count() == size > 1]:
-            part = int(least[np.searchsorted(sets, whole)])
-            wanted |= {part, whole ^ part}
-            clusters.add(whole << 1)
-    first = frozenset(clusters - {everything << 1})
     if divisions <= MOST_TIES_TO_KEEP:
         listed = [s << 1 for sets in used.values() for s in backend.to_host(sets).tolist()]
         trees = heaviest_trees(backend, table, decompose(backend, table.n, listed))

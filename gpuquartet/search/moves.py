@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
-from ..evidence.surveyors import Survey, Surveyor
+from ..evidence.surveyors import BARRED, Survey, Surveyor
 from ..model.binary_tree import BinaryTree, other_ways
 
 
@@ -32,7 +32,7 @@ def best_moves(
     mover, target = np.tile(subtrees, 2), np.concatenate(other_ways(subtrees))
     gain = np.zeros(len(mover), dtype=np.int64)
     for crossed in range(tree.n):
-        going = np.flatnonzero(across[target] >= 0)
+        going = np.flatnonzero((across[target] >= 0) & (gain > BARRED // 2))
         if reach and crossed >= reach.radius:
             going = going[crossed - found_at[mover[going]] < reach.patience]
             going = going[np.lexsort((-gain[going], mover[going]))]
@@ -129,4 +129,15 @@ def kick(tree: BinaryTree, random: np.random.Generator, share: float) -> set[int
         if len(path) > 1:
             tree.move(subtree, target)
             changed |= path
+    return changed
+
+
+def swap_across(tree: BinaryTree, random: np.random.Generator, ups: list[int]) -> set[int]:
+    """Swap two subtrees across each of these branches; gives the forks changed."""
+    changed = set()
+    for up, turn in zip(ups, random.integers(2, size=len(ups)).tolist(), strict=True):
+        if tree.across[up] >= 0:  # an earlier swap may have put a leaf there
+            subtree, target = other_ways(up)[0], other_ways(tree.across[up])[turn]
+            tree.move(subtree, target)
+            changed |= {subtree // 3, target // 3}
     return changed

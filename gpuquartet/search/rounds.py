@@ -1,14 +1,17 @@
 """The heuristic search: neighbour joining, subtree moves, then kicks whose results are fused."""
 
+from collections.abc import Callable
 from functools import partial
-from math import comb
-from typing import NamedTuple
+from itertools import compress
+from math import ceil, comb
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.job import Job
-from ..evidence.base import Evidence
+from ..evidence.base import Evidence, branch_strengths
+from ..evidence.constraint import Constraint
 from ..evidence.surveyors import Survey, Surveyor, WeightSurveyor
 from ..evidence.tables import build_table
 from ..model.binary_tree import BinaryTree
@@ -17,11 +20,15 @@ from ..model.quartets import QuartetTable
 from ..model.taxa import masks_from, membership
 from ..model.tree import Tree
 from ..ops.search.survey import survey_table
-from .moves import FAR, NEAR, climb, kick
+from .moves import FAR, NEAR, climb, kick, swap_across
 from .neighbour_joining import neighbour_joining
 
 # One for each trial: the share of forks that it disturbs, and the largest subtree to move first.
 KICKS = ((0.1, 1), (0.2, 2), (0.35, 4), (0.5, 8))
+HARD_KICKS, SHAKES = ((0.5, 1), (1.0, 2), (0.5, 4), (2.0, 1)), 12
+# The same for trials that disturb only weak branches, then the strength below which a branch is
+# weak and the fewest taxa on its smaller side.
+WEAK_KICKS = ((0.5, 2, 2.0, 6), (0.7, 3, 3.0, 2), (0.5, 5, 2.0, 6), (0.7, 1, 1.2, 2))
 # Rounds in all, and in a row without a gain. Their seconds are estimated from sizes, never
 # measured, so that runs repeat.
 MOST_ROUNDS, SECONDS_OF_ROUNDS = 8, 60
@@ -45,10 +52,18 @@ def prefers_table(backend: Backend, data: Evidence) -> bool:
     return cheaper and plan.size + plan.workspace < backend.room()
 
 
-def _surveyor(backend: Backend, data: Evidence, table: QuartetTable | None) -> Surveyor:
-    if table is None:
-        return data.surveyor(backend)
-    return WeightSurveyor(partial(survey_table, backend, table))
+def _surveyor(
+    backend: Backend,
+    data: Evidence,
+    table: QuartetTable | None,
+    constraint: Constraint | None = None,
+) -> Surveyor:
+    free = (
+        data.surveyor(backend)
+        if table is None
+        else WeightSurveyor(partial(survey_table, backend, table))
+    )
+    return free if constraint is None else constraint.guarding(backend, free)
 
 
 def _divisions(tree: BinaryTree, survey: Survey) -> dict[Division, int]:
@@ -61,28 +76,69 @@ class _Trial(NamedTuple):
     seed: tuple[int, ...]
     share: float
     most_taxa: int
+    branches: list[int] | None = None  # to disturb that share of; by default, of all the forks
 
     def run(self, surveyor: Surveyor) -> dict[Division, int]:
         """A deep rearrangement often pays only once stray taxa have followed it, so they move
         first. Otherwise the greatest gain would be to undo the kick."""
         tree = BinaryTree(list(self.across))
-        changed = kick(tree, np.random.default_rng(self.seed), self.share)
+        random = np.random.default_rng(self.seed)
+        if self.branches is None:
+            changed = kick(tree, random, self.share)
+        else:
+            drawn = random.permutation(self.branches)[: ceil(self.share * len(self.branches))]
+            changed = swap_across(tree, random, drawn.tolist())
         climb(tree, surveyor, FAR, changed, self.most_taxa)
         return _divisions(tree, climb(tree, surveyor, NEAR, changed))
 
 
-def _remote_trial(
-    backend: Backend, shared: tuple[Evidence, bool], trial: _Trial
+def _fused(n: int, forks: dict[Division, int], before: int) -> frozenset[int] | None:
+    """The best tree that these forks make, if its forks score more than `before`."""
+    fused = Decomposition(n, forks).best(forks.__getitem__)
+    best = Decomposition(n, [row[0] for row in fused.rows.values()])
+    return best.tree() if sum(forks[division] for division in best.divisions()) > before else None
+
+
+def shaken(
+    job: Job, table: QuartetTable, tree: Tree, allows: Callable[[Array], Array] | None
+) -> frozenset[int] | None:
+    """A better tree on a region's table, from hard kicks, if they find one.
+
+    Each heavy clade is one taxon here, so deep rearrangements are tried far more often than by
+    kicks of the whole tree.
+    """
+    surveyor = WeightSurveyor(partial(survey_table, job.backend, table))
+    start = BinaryTree.from_clusters(table.n, tree.clusters)
+    forks = _divisions(start, surveyor.survey(start))
+    before = sum(forks.values())
+    for number in range(round(job.effort * SHAKES)):
+        trial = _Trial(start.across, (job.seed, number), *HARD_KICKS[number % len(HARD_KICKS)])
+        forks |= _allowed(table.n, trial.run(surveyor), allows)
+    return _fused(table.n, forks, before)
+
+
+def _allowed(
+    n: int, divisions: dict[Division, int], allows: Callable[[Array], Array] | None
 ) -> dict[Division, int]:
-    data, on_table = shared
+    """A kick may have broken the constraint."""
+    if allows is None:
+        return divisions
+    return dict(compress(divisions.items(), allows(membership(map(sum, divisions), n))))
+
+
+def _remote_trial(
+    backend: Backend, shared: tuple[Evidence, bool, Constraint | None], trial: _Trial
+) -> dict[Division, int]:
+    data, on_table, constraint = shared
     table = build_table(Job(backend), data, "give the workers more memory") if on_table else None
-    return trial.run(_surveyor(backend, data, table))
+    return trial.run(_surveyor(backend, data, table, constraint))
 
 
 class Search:
     """`clusters` is the best tree so far, also after the time limit has cut a step short."""
 
-    def __init__(self, job: Job, data: Evidence) -> None:
+    def __init__(self, job: Job, data: Evidence, constraint: Constraint | None = None) -> None:
+        self.constraint = constraint
         self.job, self.data, self.n = job, data, len(data.taxa)
         self._steps = 0  # the first is the climb from the start, and each further one a round
         self._since_gain = 0
@@ -96,7 +152,10 @@ class Search:
         else:
             with job.monitor.stage("start"):
                 joined = neighbour_joining(
-                    job.backend, data.starting_distances(job.backend), exact=False
+                    job.backend,
+                    data.starting_distances(job.backend),
+                    exact=False,
+                    within=constraint.nodes() if constraint else None,
                 )
                 self._tree = BinaryTree.from_clusters(self.n, Tree(data.taxa, joined).clusters)
 
@@ -104,12 +163,11 @@ class Search:
     def clusters(self) -> frozenset[int]:
         return self._tree.clusters
 
-    @property
-    def has_kicked(self) -> bool:
-        return self._steps > 1
-
     def use(self, table: QuartetTable | None) -> None:
-        self._table, self._surveyor = table, _surveyor(self.job.backend, self.data, table)
+        self._table, self._surveyor = (
+            table,
+            _surveyor(self.job.backend, self.data, table, self.constraint),
+        )
 
     def descend(self) -> None:
         """Climb from the start until no move that is tried gains anything."""
@@ -118,14 +176,19 @@ class Search:
                 self._polish()
                 self._finish_step()
 
-    def explore(self) -> None:
-        """Rounds of kicks from the best tree. Each region keeps the best that any trial found."""
+    def explore(self, *, briefly: bool = False) -> None:
+        """Rounds of kicks from the best tree. Each region keeps the best that any trial found.
+
+        Before a proof by regions it runs `briefly`: on weak branches, until a round gains nothing.
+        """
         assert self._surveyor is not None
         job, on_table = self.job, self._table is not None
         seconds = 2 * len(KICKS) * _seconds_to_climb(self.data, on_table)
         rounds = max(1, job.effort * min(MOST_ROUNDS, SECONDS_OF_ROUNDS / seconds))
         patience = max(1, job.effort * min(ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN / seconds))
-        shared = (self.data, on_table)
+        patience = min(patience, max(1, job.effort)) if briefly else patience
+        shared = (self.data, on_table, self.constraint)
+        allows = self.constraint.allows if self.constraint else None
         with job.monitor.stage("search"):
             while self._steps <= rounds and self._since_gain + 1 <= patience:
                 job.monitor.tick(status=f"round {self._steps}")
@@ -133,22 +196,43 @@ class Search:
                 before = sum(forks.values())
                 trials = [
                     _Trial(self._tree.across, (job.seed, self._steps, number), *sizes)
-                    for number, sizes in enumerate(KICKS)
+                    for number, sizes in enumerate(self._weak_kicks() if briefly else KICKS)
                 ]
                 if job.cluster is None:
                     found = [trial.run(self._surveyor) for trial in trials]
                 else:
                     found = list(job.map(_remote_trial, shared, trials))
                 for divisions in found:
-                    forks |= divisions
-                fused = Decomposition(self.n, forks).best(forks.__getitem__)
-                best = Decomposition(self.n, [row[0] for row in fused.rows.values()])
+                    forks |= _allowed(self.n, divisions, allows)
                 self._since_gain += 1
-                if sum(forks[division] for division in best.divisions()) > before:
-                    self._tree = BinaryTree.from_clusters(self.n, best.tree())
+                if better := _fused(self.n, forks, before):
+                    self._tree = BinaryTree.from_clusters(self.n, better)
                     self._polish()
                     self._since_gain = 0
                 self._finish_step()
+
+    def _weak_kicks(self) -> list[tuple[Any, ...]]:
+        tree = self._tree
+        of_cluster = branch_strengths(
+            self.job.backend, self.data, Tree(self.data.taxa, self.clusters)
+        )
+        strengths = np.array([of_cluster[sum(parts)] for parts in tree.divisions[1:]])
+        ups, sizes = tree.ups[1:], tree.arcs[tree.ups[1:], 1]
+        sizes = np.minimum(sizes, self.n - sizes)
+        return [
+            (share, most_taxa, ups[(strengths < weak) & (sizes >= fewest)].tolist())
+            for share, most_taxa, weak, fewest in WEAK_KICKS
+        ]
+
+    def polished(self, clusters: frozenset[int], before: frozenset[int]) -> frozenset[int]:
+        """After a climb from where this tree differs from one that had been climbed."""
+        assert self._surveyor is not None
+        tree = BinaryTree.from_clusters(self.n, clusters)
+        forks = zip(tree.ups.tolist(), tree.divisions, strict=True)
+        changed = {up // 3 for up, parts in forks if sum(parts) not in before}
+        with self.job.monitor.stage("search"):
+            climb(tree, self._surveyor, FAR, changed)
+        return tree.clusters
 
     def _polish(self) -> None:
         assert self._surveyor is not None

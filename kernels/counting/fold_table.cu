@@ -1,7 +1,8 @@
 // Sums a table over disjoint groups of taxa, giving a table whose taxa are the groups.
-// A block is a set of four groups. Bound by scattered reads.
+// A block is three groups b < c < d, and a lane a member of a group below b. Bound by scattered
+// reads.
 VARIANTS(u8, i16, i32, i64)
-constexpr i32 THREADS = 32;
+constexpr i32 THREADS = 64;
 
 // Both tables may be windows, which start at the ranks `base` and `folded_base`.
 KERNEL(fold_table,
@@ -12,31 +13,35 @@ KERNEL(fold_table,
        In(T, 3, sets) table,
        In(i32, _) group_start,
        In(i32, _) members,
+       In(i32, _) group_of_member,
        Out(i64, 3, folded_sets) folded) {
-    i32 group[4];
-    unrank_quartet(BLOCK, group[0], group[1], group[2], group[3]);
-    const i32* taxa[4];
-    u32 size[4];
-    FOR_UNROLLED (g, 4) {
-        taxa[g] = members + group_start[group[g]];
-        size[g] = group_start[group[g] + 1] - group_start[group[g]];
-    }
-    i64 sums[3] = {};
-    ROLLED
-    for (u32 l = 0; l < size[3]; l++)
-        FOR_LANES (index, size[0] * size[1] * size[2]) {
-            const u32 rest = index / size[0];
-            const i32 a = taxa[0][index % size[0]], b = taxa[1][rest % size[1]];
-            const i32 c = taxa[2][rest / size[1]], d = taxa[3][l];
-            i32 first, second;
-            const T* weights = table + (locate(a, b, c, d, first) - base);
-            locate(a, c, b, d, second);
-            sums[0] += weights[first * sets];
-            sums[1] += weights[second * sets];
-            sums[2] += weights[(3 - first - second) * sets];
+    i64 rest = BLOCK;
+    i32 b, c;
+    const i32 d = take_index(rest, [](i64 x) { return choose3(x); });
+    unrank_pair(rest, b, c);
+    i64* out = folded + (row_rank(b, c, d) - folded_base);
+    FOR_LANES (member, group_start[b]) {
+        const i32 w = members[member];
+        i64 with_b = 0, with_c = 0, with_d = 0;
+        ROLLED
+        for (i32 k = group_start[d]; k < group_start[d + 1]; k++) {
+            ROLLED
+            for (i32 j = group_start[c]; j < group_start[c + 1]; j++) {
+                ROLLED
+                for (i32 i = group_start[b]; i < group_start[b + 1]; i++) {
+                    i32 first, second;
+                    const T* weights =
+                        table + (locate(w, members[i], members[j], members[k], first) - base);
+                    locate(w, members[j], members[i], members[k], second);
+                    with_b += weights[first * sets];
+                    with_c += weights[second * sets];
+                    with_d += weights[(3 - first - second) * sets];
+                }
+            }
         }
-    FOR_UNROLLED (plane, 3) {
-        const i64 sum = block_sum(sums[plane]);
-        if (LANE == 0) folded[plane * folded_sets + (BLOCK - folded_base)] = sum;
+        const i32 a = group_of_member[member];
+        add_to_copy(out + a, with_b);
+        add_to_copy(out + folded_sets + a, with_c);
+        add_to_copy(out + 2 * folded_sets + a, with_d);
     }
 }

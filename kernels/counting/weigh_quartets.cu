@@ -53,8 +53,7 @@ DEVICE void find_reaches(i32 first,
         f64 *open = row(reach, fork), *parted = row(held, fork);
         if (link[2]) {
             FOR_TILE(c, d)
-            open[d * PACK + c] = 0,
-                            parted[d * PACK + c] = mc[2 * PACK + c] * md[2 * PACK + d];
+            open[d * PACK + c] = 0, parted[d * PACK + c] = mc[2 * PACK + c] * md[2 * PACK + d];
             continue;
         }
         const f64 s = support[fork], *open_x = or_zeros(reach, link[0]),

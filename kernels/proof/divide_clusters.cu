@@ -18,7 +18,7 @@ struct Partial {
 
 // children[word][node] is a bit for each of 32 taxa that leads on from the node, and the first
 // such child. The clusters are nodes of one `size`. When `marking`, their scores are known, and the
-// parts that reach them lose their `spare` flag.
+// parts that reach them lose their `spare` flag: at 1 all such, and at 2 those of one division.
 KERNEL(divide_clusters,
        i32 n,
        i32 size,
@@ -85,6 +85,7 @@ KERNEL(divide_clusters,
     auto word_of = [&](i32 taxon) { return children + 2 * (i64)nodes * (taxon / 32); };
     const i32 by_lane = lesser(PLACED_BY_LANE, size - 1);
     i64 highest = NO_TREE;
+    Partial chosen = {0, 0, ~0u};
     FOR_LANES (way, 1 << by_lane) {
         Partial waiting[MAX_MEMBERS + 1][2 * BATCH];  // by the number of members placed
         i32 count[MAX_MEMBERS + 1];
@@ -98,8 +99,11 @@ KERNEL(divide_clusters,
                 if (!at.second || lesser(best[at.first], best[at.second]) == NO_TREE) continue;
                 const i64 score = best[at.first] + best[at.second] + cut(at.in_second);
                 highest = greater(highest, score);
-                if (marking && score == best[cluster])
+                if (!marking || score != best[cluster]) continue;
+                if (marking == 1)
                     atomic_min(spare + at.first, 0), atomic_min(spare + at.second, 0);
+                else if (at.in_second < chosen.in_second)
+                    chosen = at;
             } else {
                 const u32* word = word_of(members[placed]);
                 const u32 bit = 1u << members[placed] % 32;
@@ -128,6 +132,8 @@ KERNEL(divide_clusters,
             }
         }
     }
+    if (marking == 2 && block_min(chosen.in_second) == chosen.in_second && chosen.second)
+        atomic_min(spare + chosen.first, 0), atomic_min(spare + chosen.second, 0);
     highest = block_max(highest);
     if (LANE == 0 && !marking) best[cluster] = highest;
 }

@@ -101,7 +101,10 @@ def small_clusters(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
 
     def run(backend: Backend) -> list[Array]:
         solved = SmallClusters(backend, inputs.table(backend, weights, variant), rows)
-        return [solved.scores(), solved.in_best_subtrees([len(rows) - 1])]
+        return [
+            solved.scores(),
+            *(solved.in_best_subtrees([len(rows) - 1], every=x) for x in (True, False)),
+        ]
 
     divisions = sum(2 ** (cluster.bit_count() - 1) for cluster in subsets)
     return run, {"divide_clusters": (0.9**2 * divisions, "divisions")}

@@ -1,7 +1,7 @@
 """The table whose taxa are disjoint groups of another table's taxa."""
 
 from collections.abc import Sequence
-from math import comb, prod
+from math import comb
 
 import numpy as np
 
@@ -37,29 +37,32 @@ def fold_table(
     The table holds the quartets whose last taxon is in `last_taxa`: just those that are needed.
     """
     xp = backend.xp
-    blocks = range(comb(last_groups.start, 4), comb(last_groups.stop, 4))
-    folded = xp.zeros((3, len(blocks)), dtype=xp.int64)
+    ranks = range(comb(last_groups.start, 4), comb(last_groups.stop, 4))
+    folded = xp.zeros((3, len(ranks)), dtype=xp.int64)
     sizes = [len(group) for group in groups]
     members = np.concatenate(groups)
+    numbers = np.repeat(np.arange(len(groups)), sizes)
     if backend.has_kernels:
+        triples = range(comb(last_groups.start, 3), comb(last_groups.stop, 3))
         backend.launch(
             "fold_table",
-            blocks,
-            300 + 50 * min(prod(sorted(sizes)[-4:]), 16 * table.shape[1] // max(len(blocks), 1)),
+            triples,
+            100 + 100 * table.shape[1] / max(len(triples), 1),
             base=comb(last_taxa.start, 4),
             sets=table.shape[1],
-            folded_base=blocks.start,
-            folded_sets=len(blocks),
+            folded_base=ranks.start,
+            folded_sets=len(ranks),
             table=table,
             group_start=backend.to_device(np.cumsum([0, *sizes]), np.int32),
             members=backend.to_device(members, np.int32),
+            group_of_member=backend.to_device(numbers, np.int32),
             folded=folded,
         )
         return folded
     # A taxon in no group is given the number of the last, which keeps its quartets out.
-    numbers = np.full(max(last_taxa.stop, members.max() + 1), len(groups) - 1)
-    numbers[members] = np.repeat(np.arange(len(groups)), sizes)
-    group_of = backend.to_device(numbers, np.int64)
+    of_taxon = np.full(max(last_taxa.stop, members.max() + 1), len(groups) - 1)
+    of_taxon[members] = numbers
+    group_of = backend.to_device(of_taxon, np.int64)
     for columns, taxa in quartet_windows(backend, last_taxa):
         a, b, c, d = (xp.take(group_of, taxon) for taxon in taxa)
         apart = all_different(a, b, c, d)
@@ -68,7 +71,7 @@ def fold_table(
             scatter_add(
                 xp,
                 xp.reshape(folded, (-1,), copy=False),
-                plane * len(blocks) + rank - blocks.start,
+                plane * len(ranks) + rank - ranks.start,
                 widened(xp, table[source, columns][apart]),
             )
     return folded

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...backend import Array, Backend
-from ...model.quartets import QuartetWeights
+from ...model.quartets import QuartetTable, QuartetWeights
 from ..arrays import chosen, gather, listed_sets, quartet_windows, widened
 
 
@@ -75,3 +75,8 @@ def tally_list(backend: Backend, quartets: QuartetWeights, meeting_depths: Array
     for taxa, weights in listed_sets(backend, quartets):
         sums += tally_sets(backend.xp, met, taxa, weights)
     return Tally(*backend.to_host(sums).tolist())
+
+
+def heaviest_sum(backend: Backend, table: QuartetTable) -> int:
+    """No tree scores more."""
+    return tally_table(backend, table.weights, np.zeros((table.n, table.n), np.int16)).heaviest

@@ -42,24 +42,24 @@ class SmallClusters:
         self._spare = backend.xp.ones(len(keys), dtype=backend.xp.int32)
         for size in range(2, self._sizes.max() + 1):
             backend.monitor.tick(status=f"clusters of {size}")
-            self._divide(self._sizes == size, size, marking=False)
+            self._divide(self._sizes == size, size, marking=0)
 
     def scores(self) -> Array:
         """Twice the centred weight of each cluster's best subtree, or NO_TREE."""
         return self.backend.to_host(self._best)[self._nodes]
 
-    def in_best_subtrees(self, wanted: list[int]) -> Array:
-        """Which clusters lie in some best subtree on one of the wanted ones."""
+    def in_best_subtrees(self, wanted: list[int], *, every: bool = True) -> Array:
+        """Which clusters lie in best subtrees on the wanted ones: in `every` such, or in one."""
         spare = np.ones(self._spare.shape[0], dtype=np.int32)
         spare[self._nodes[wanted]] = 0
         self._spare = self.backend.to_device(spare)
         needed = spare[self._nodes] == 0
         for size in range(self._sizes.max(), 1, -1):
-            self._divide(needed & (self._sizes == size), size, marking=True)
+            self._divide(needed & (self._sizes == size), size, marking=1 if every else 2)
             needed = self.backend.to_host(self._spare)[self._nodes] == 0
         return needed
 
-    def _divide(self, layer: Array, size: int, *, marking: bool) -> None:
+    def _divide(self, layer: Array, size: int, *, marking: int) -> None:
         backend, nodes = self.backend, self._best.shape[0]
         clusters = backend.to_device(self._nodes[layer], np.int32)
         taxa = np.flatnonzero(self._clusters[layer]) % self.table.n
@@ -77,7 +77,7 @@ class SmallClusters:
             n=self.table.n,
             size=size,
             nodes=nodes,
-            marking=int(marking),
+            marking=marking,
             table=self.table.weights,
             triples=self._triples,
             clusters=clusters,
@@ -87,15 +87,20 @@ class SmallClusters:
             spare=self._spare,
         )
 
-    def _reference(self, clusters: Array, members: Array, marking: bool) -> None:
+    def _reference(self, clusters: Array, members: Array, marking: int) -> None:
         xp = self.backend.xp
-        owner, first, second, cut = self._divisions(members)
+        owner, first, second, cut, in_second = self._divisions(members)
         one, other = xp.take(self._best, first), xp.take(self._best, second)
         whole = xp.minimum(one, other) != NO_TREE
         owner, scores = xp.take(clusters, owner[whole]), one[whole] + other[whole] + cut[whole]
         if marking:
             tied = scores == xp.take(self._best, owner)
-            parts = xp.unique_values(xp.concat([first[whole][tied], second[whole][tied]]))
+            first, second = first[whole][tied], second[whole][tied]
+            if marking == 2:
+                in_order = xp.argsort(in_second[whole][tied])
+                one_each = xp.unique_all(xp.take(owner[tied], in_order)).indices
+                first, second = (xp.take(xp.take(x, in_order), one_each) for x in (first, second))
+            parts = xp.unique_values(xp.concat([first, second]))
             scatter_add(xp, self._spare, parts, -xp.take(self._spare, parts))
             return
         by_score = xp.argsort(-scores)
@@ -104,7 +109,8 @@ class SmallClusters:
         scatter_add(xp, self._best, found.values, highest - NO_TREE)
 
     def _divisions(self, members: Array) -> tuple[Array, ...]:
-        """Those whose parts are both nodes: the cluster's index, the two nodes and the cut."""
+        """Those whose parts are both nodes: the cluster's index, the two nodes, the cut, and the
+        members of the second part."""
         xp, n, keys = self.backend.xp, self.table.n, self._keys
         # A column is a cluster's index, two nodes, the cut and the members of the second part.
         states = xp.zeros((5, members.shape[0]), dtype=xp.int64)
@@ -123,7 +129,7 @@ class SmallClusters:
                 moved[4, :] += part << placed
                 grown.append(moved)
             states = xp.concat(grown, axis=1)
-        return tuple(states[row, :] for row in range(4))
+        return tuple(states[row, :] for row in range(5))
 
     def _rows_of_k(self, members: Array) -> Iterator[Array]:
         """For each member i after the first, K(i, j) of each cluster for every j < i."""

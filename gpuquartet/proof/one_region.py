@@ -1,0 +1,147 @@
+"""The best shape of one region, on a table in which each clade around it is one taxon."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+from ..backend import Backend
+from ..backend.job import Job
+from ..errors import LimitError
+from ..evidence.base import Evidence
+from ..evidence.constraint import Constraint
+from ..model.quartets import QuartetTable
+from ..model.regions import Region
+from ..model.tree import Tree
+from ..ops.counting.fold_table import fold_table, measured_table
+from ..ops.counting.tally import tally_table
+from ..search.rounds import shaken
+from .attempts import Limits, Proof, Rules
+from .subset_dp import first_optimum
+
+SUBSET_CLADES = 19  # up to which the subset DP is as quick as a failed attempt
+SHAKEN_CLADES = 45  # up to which kicks are cheap
+
+
+class Setting(NamedTuple):
+    """What all regions share."""
+
+    evidence: Evidence
+    constraint: Constraint | None
+    seed: int
+    effort: float
+    table: QuartetTable | None = None  # of all quartets, where that is held
+
+
+class Cuts(NamedTuple):
+    """How a region that fails is cut in two."""
+
+    strengths: Mapping[int, float]
+    shakes: bool = False  # whether to search a region that fails for a better shape
+    most: int | None = None  # if given, only so many cuts, and only branches that have a strength
+
+    def next_cut(self, region: Region, made: int) -> int | None:
+        if self.most is None:
+            return region.strongest_cut(self.strengths)
+        sides = region.smaller_sides()
+        allowed = [(size, cluster) for cluster, size in sides.items() if cluster in self.strengths]
+        return max(allowed)[1] if allowed and made < self.most else None
+
+
+class Task(NamedTuple):
+    region: Region
+    limits: Limits
+    cuts: Cuts | None = None  # without them, a region that fails is left unproved
+
+
+class Outcome(NamedTuple):
+    proved: list[Region]  # each in a best shape; they make up the task's region, or are none
+    failed: list[tuple[Region, float]]  # with the forecast of its list
+    rounding: float
+
+    def branches(self, whole: Region) -> frozenset[int]:
+        """Those now within the task's region."""
+        between = {clade for part in self.proved for clade in part.clades if not clade & 1}
+        everything = sum(whole.clades)
+        between -= {side for clade in whole.clades for side in (clade, everything ^ clade)}
+        return frozenset(between.union(*(part.inner for part in self.proved)))
+
+
+def _folded(backend: Backend, table: QuartetTable, groups: list[list[int]]) -> QuartetTable:
+    weights = fold_table(backend, table.weights, groups, range(table.n), range(len(groups)))
+    return measured_table(backend, len(groups), weights, table.scale)
+
+
+def settle(backend: Backend, setting: Setting, task: Task) -> Outcome:
+    """A region that is too hard, or too large for the memory, is cut in two."""
+    job, outcome = Job(backend, setting.seed, setting.effort), Outcome([], [], 0.0)
+    waiting: list[tuple[Region, tuple[Region, QuartetTable] | None]] = [(task.region, None)]
+    searched: list[frozenset[int]] = []
+    while waiting:
+        region, source = waiting.pop()
+        if not region.inner:
+            outcome.proved.append(region)
+            continue
+        best, forecast = None, float("inf")
+        with suppress(LimitError, MemoryError):
+            if source is not None:
+                table = _folded(backend, source[1], region.groups_within(source[0]))
+            else:
+                if setting.table is None:
+                    table = setting.evidence.folded(backend, region.groups())
+                else:
+                    table = _folded(backend, setting.table, region.groups())
+                outcome = outcome._replace(rounding=outcome.rounding + table.scale.rounding)
+            source = region, table
+            best, forecast = _best_shape(job, table, region, task.limits, setting.constraint)
+        if best is not None:
+            outcome.proved.append(best)
+            continue
+        outcome.failed.append((region, forecast))
+        is_new = len(region.clades) <= SHAKEN_CLADES and not any(
+            region.inner <= s for s in searched
+        )
+        if is_new and task.cuts and task.cuts.shakes and source and source[0] is region:
+            rules = _rules(backend, setting.constraint, region)
+            better = shaken(job, source[1], region.tree(), rules.allows if rules else None)
+            region = region.shaped_as(better) if better else region
+            searched.append(region.inner)
+        cut = task.cuts.next_cut(region, len(outcome.failed) - 1) if task.cuts else None
+        if cut is None:
+            return outcome._replace(proved=[])
+        waiting += [(part, source) for part in region.cut_at(cut)]
+    return outcome
+
+
+def _rules(backend: Backend, constraint: Constraint | None, region: Region) -> Rules | None:
+    """A constraint that has all the taxa is kept by the cuts alone."""
+    if constraint is None or constraint.cuts:
+        return None
+    barred = constraint.barred(backend, region.groups())
+    return Rules(barred, partial(constraint.allows, clades=region.clades))
+
+
+def _best_shape(
+    job: Job, table: QuartetTable, region: Region, limits: Limits, constraint: Constraint | None
+) -> tuple[Region | None, float]:
+    """The region keeps its shape unless another scores more. Also gives the forecast."""
+    backend, tree = job.backend, region.tree()
+    rules = _rules(backend, constraint, region)
+    proof = Proof(job, table, limits, rules, coarse=True)
+    is_small = table.n <= SUBSET_CLADES
+    ties = proof.attempt(tree, quick=is_small)
+    if proof.is_at_bound:
+        return region, 0
+    best = ties.tree() if ties else None
+    if best is None and is_small:
+        best = first_optimum(job, table, rules.barred if rules else None)
+    if best is None and is_small and (ties := proof.attempt(tree)):
+        best = ties.tree()
+    if best is None:
+        return (region if proof.is_at_bound else None), proof.forecast
+
+    def score(shape: Tree) -> int:
+        return tally_table(backend, table.weights, shape.meeting_depths()).displayed
+
+    is_better = best != tree.clusters and score(Tree(tree.taxa, best)) > score(tree)
+    return (region.shaped_as(best) if is_better else region), 0
