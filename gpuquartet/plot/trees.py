@@ -112,7 +112,14 @@ def tree_figure(result: "Result") -> Figure:
 
 
 def _title(result: "Result") -> str:
-    what = "proved optimal" if result.optimal else f"method {result.method}"
+    if result.optimal:
+        what = "proved optimal"
+    elif result.given is not None:
+        what = "proved best among the trees that have the marked branches"
+    elif result.upper_bound is not None:
+        what = "the best tree found"
+    else:
+        what = "the tree given" if result.method == "score" else f"the {result.method} tree"
     return what + (f"; numbers are {result.labels_are}" if result.labels_are else "")
 
 

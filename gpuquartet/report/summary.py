@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 STRONG_POSTERIOR = 0.95
 STRONG_BOOTSTRAP = 0.7
-DIGITS_WHEN_ROUNDED = 8
+DIGITS_WHEN_ROUNDED = 7
 
 
 def summary_lines(result: "Result") -> list[str]:
@@ -130,10 +130,11 @@ def _weak_branches(result: "Result") -> Iterator[str]:
     strengths, measure, strong = _strengths(result)
     if weak := sum(value < strong for value in strengths.values()):
         value, cluster = min((value, cluster) for cluster, value in strengths.items())
+        names = some_names(smaller_names(result.taxa, cluster), 4)
         yield (
             f"{weak:,} of {counted(len(strengths), 'branch', 'branches')} "
             f"{'is' if weak == 1 else 'are'} weak ({measure} below {strong}); the weakest, at "
-            f"{value:.2f}, groups {some_names(smaller_names(result.taxa, cluster), 4)}"
+            f"{value:.2f}, parts {names} from the rest"
         )
     elif strengths:
         yield f"no branch is weak: each has a {measure} of {strong} or more"

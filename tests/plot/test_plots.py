@@ -74,6 +74,7 @@ def test_names_stay_text_in_every_picture(tmp_path):
         assert "<svg" in result._repr_html_()
 
 
+@pytest.mark.filterwarnings("ignore:the input resolves no quartet")
 @pytest.mark.parametrize(("extension", "start"), [("png", b"\x89PNG"), ("PDF", b"%PDF")])
 def test_formats_and_empty_results(tmp_path, extension, start):
     for result in (gq.infer(np.zeros((4, 4)), "buneman"), gq.split_decomposition(np.zeros((4, 4)))):

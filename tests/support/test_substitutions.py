@@ -10,6 +10,7 @@ import gpuquartet as gq
 from gpuquartet.support.substitutions import _g
 
 N = 7
+pytestmark = pytest.mark.filterwarnings("ignore:the input resolves no quartet")
 
 
 def estimated_genes(seed, individuals=1, count=5):

@@ -8,6 +8,9 @@ import pytest
 
 import gpuquartet as gq
 from examples import ROOT
+from gpuquartet.backend import SECONDS_WORTH_A_GPU
+from gpuquartet.evidence.kinds import Conversion
+from gpuquartet.methods.duration import estimated_seconds
 
 GENES = "((a,b),c,(d,(e,f)));" * 9 + "((a,c),b,(d,(e,f)));" * 6
 AB, EF = 0b111100, 0b110000  # as clusters: the sides without a
@@ -25,7 +28,8 @@ def test_a_proved_result():
         "maximised the gene trees' quartets that the tree displays, as in ASTRAL",
         "score 207 of 225 (92.00%)",
         "proved optimal; no other tree ties",
-        "1 of 3 branches is weak (local posterior below 0.95); the weakest, at 0.90, groups a, b",
+        "1 of 3 branches is weak (local posterior below 0.95); the weakest, at 0.90, parts a, b "
+        "from the rest",
     ]
     report = json.loads(json.dumps(result.report()))
     assert (report["gene_trees"], report["weighting"], report["proved_given"]) == (15, "none", [])
@@ -85,7 +89,7 @@ def test_weighting_is_suggested_only_where_it_could_be_used():
     assert "--weighting" not in gq.infer(GENES).summary()
     weighted = gq.infer(loci, weighting="hybrid")
     assert "--weighting" not in weighted.summary()
-    assert f"score {weighted.score:,.2f} of" in weighted.summary()
+    assert f"score {weighted.score:,.1f} of" in weighted.summary()
     no_lengths = gq.infer("((a,b)90,c,d);").summary()
     assert "--weighting support" in no_lengths
 
@@ -95,3 +99,25 @@ def test_the_functions_take_the_keywords_of_read():
     assert gq.infer(genes, **reading).score == gq.score(genes, "((a,b),c,d);", **reading).score == 1
     assert dict(gq.quartets(genes, **reading).items()) == {("a", "b", "c", "d"): 1}
     assert gq.split_decomposition(genes, **reading).taxa == tuple("abcd")
+
+
+def test_a_checkpoint_is_for_one_constraint_however_it_is_written(tmp_path):
+    path = tmp_path / "checkpoint"
+    first = gq.infer(GENES, constraint="((a,c),b,d);", checkpoint=path)
+    assert "proved best among all trees that obey the constraint" in first.summary()
+    assert gq.infer(GENES, constraint="((d,b),(c,a));", checkpoint=path).tree == first.tree
+    for other in ("((a,d),b,c);", "((a,c),b,e);", None):
+        with pytest.raises(gq.InputError, match="checkpoint"):
+            gq.infer(GENES, constraint=other, checkpoint=path)
+
+
+def test_only_a_long_job_is_worth_a_gpu():
+    small, large = (
+        gq.read(gq.simulate.gene_trees(gq.simulate.model_tree(n), 5)) for n in (40, 400)
+    )
+
+    def is_worth_it(data, task, runs=1):
+        return estimated_seconds(data, Conversion(), task, runs) > SECONDS_WORTH_A_GPU
+
+    assert not is_worth_it(small, "optimal") and not is_worth_it(large, "score")
+    assert is_worth_it(large, "optimal") and is_worth_it(small, "optimal", 1001)

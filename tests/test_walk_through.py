@@ -1,0 +1,27 @@
+"""The commands of docs/walk-through.md run, and print what the page shows."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+from examples import ROOT
+
+BLOCKS = re.compile(r"```(sh|text)\n(.*?)```", re.DOTALL)
+
+
+def test_the_walk_through(tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    program = f'gpuquartet() {{ {shlex.quote(sys.executable)} -m gpuquartet "$@"; }}\n'
+    printed = []
+    for kind, block in BLOCKS.findall((ROOT / "docs" / "walk-through.md").read_text()):
+        if kind == "text":
+            assert [line for line in block.splitlines() if line not in printed] == []
+            continue
+        done = subprocess.run(
+            ["sh", "-ec", program + block], cwd=tmp_path, capture_output=True, text=True
+        )
+        assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+        printed = (done.stdout + done.stderr).splitlines()
+    assert (tmp_path / "species.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "rival_species.nwk").read_text() != (tmp_path / "species.nwk").read_text()
