@@ -77,7 +77,11 @@ foreach(kernel ${kernels})
   endforeach()
 endforeach()
 
-add_library(kernels MODULE kernels/cpu/grid.cpp ${units})
+set(kind MODULE)
+if(APPLE)
+  set(kind SHARED)  # a module would be a bundle, which Zig cannot link
+endif()
+add_library(kernels ${kind} kernels/cpu/grid.cpp ${units})
 # ctypes loads a library of any name, so every system has the same.
 set_target_properties(kernels PROPERTIES PREFIX "" OUTPUT_NAME cpu_kernels SUFFIX .so
   CXX_VISIBILITY_PRESET hidden)

@@ -81,6 +81,6 @@ cross: cross-aarch64-linux-gnu cross-aarch64-macos cross-x86_64-macos cross-x86_
 
 cross-%: build/tools/installed
 	$(TOOLS) cmake --fresh -S . -B build/cross/$* -G Ninja -DCMAKE_BUILD_TYPE=Release \
-		'-DCMAKE_CXX_COMPILER=python-zig;cc;-target;$*' -DCMAKE_INSTALL_NAME_TOOL=false \
+		'-DCMAKE_CXX_COMPILER=python-zig;cc;-target;$*' -DCMAKE_INSTALL_NAME_TOOL=unused \
 		-DCMAKE_SYSTEM_NAME=$(SYSTEM_$(word 2,$(subst -, ,$*)))
 	$(TOOLS) cmake --build build/cross/$* --target kernels
