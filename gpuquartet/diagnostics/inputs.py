@@ -82,8 +82,7 @@ def weighted_trees(n: int, genes: int, *, families: bool = False) -> WeightedFor
     forest = gene_trees(n + families * n // 2, genes).forest
     if families:
         forest = forest.with_tips(np.where(forest.tip < 0, -1, forest.tip % n))
-        no_root = np.zeros(len(forest.tip), dtype=bool)
-        rooting = rooted_and_tagged(forest, list(map(str, range(n))), no_root)
+        rooting = rooted_and_tagged(forest, list(map(str, range(n))))
         return weighted_forest(rooting.forest, n, is_duplication=rooting.is_duplication)
     support, decay = np.clip(1.2 * random.random((2, len(forest.tip))) - [[0.1], [-0.5]], 0, 1)
     weights = random.random(genes) + 0.5

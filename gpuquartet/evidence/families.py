@@ -22,9 +22,8 @@ class Families(ForestEvidence):
 
     @cached_property
     def rooting(self) -> Rooting:
-        forest = self.genes.forest
-        given = np.zeros(len(forest.tip), dtype=bool)
-        return rooted_and_tagged(forest.with_tips(self.genes.taxon_of_node), self.taxa, given)
+        forest = self.genes.forest.with_tips(self.genes.taxon_of_node)
+        return rooted_and_tagged(forest, self.taxa, self.genes.root_cuts)
 
     @cached_property
     def trees(self) -> WeightedForest:

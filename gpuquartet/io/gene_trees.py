@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError, LimitError
 from ..limits import MAX_TIPS_IN_A_TREE
+from ..model.families import root_cuts
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
 from ..model.taxa import some_names
@@ -93,4 +94,5 @@ def _checked(
         text.name, forest.unrooted(), tuple(names), newick.labels, newick.weights, families
     )
     genes.notes = (*notes, *newick.notes)
+    genes.root_cuts = root_cuts(forest) if families else None
     return genes

@@ -155,14 +155,28 @@ def _tagged(forest: Forest) -> tuple[Forest, Array]:
     return grouped, np.append(is_duplication, np.ones(len(leaders), dtype=bool))[old]
 
 
-def rooted_and_tagged(forest: Forest, species: Sequence[str], is_given_root: Array) -> Rooting:
+def root_cuts(forest: Forest) -> Array:
+    """For each tree whose root has two children, the tips of the first; for the others 0."""
+    roots = forest.roots[:-1]
+    first_child = np.minimum(roots + 1, len(forest.tip) - 1)
+    return np.where(forest.children[roots] == 2, forest.leaves[first_child], 0)
+
+
+def rooted_and_tagged(forest: Forest, species: Sequence[str], cuts: Array | None = None) -> Rooting:
     """Each unrooted tree gets a root of least cost. Of several it takes the input's own, else the
-    one that parts the tips most evenly, and then goes by a digest of the shape and the names."""
+    one that parts the tips most evenly, and then goes by a digest of the shape and the names.
+
+    `cuts` are the `root_cuts` of the trees as they were written.
+    """
     costs, starts, tree = _root_costs(forest), forest.roots[:-1], forest.tree_of_node
     tips = forest.leaves[starts]
     least = np.minimum.reduceat(costs, starts) * (tips > 2)
     cheapest = np.flatnonzero((costs == least[tree]) & (tips[tree] > 2))
     unevenness = np.abs(2 * forest.leaves - tips[tree])
+    cut = (0 * tips if cuts is None else cuts)[tree]
+    first = forest.first_leaf[:-1] - forest.first_leaf[starts][tree]
+    last = first + forest.leaves
+    is_given_root = ((first == 0) & (last == cut)) | ((first == cut) & (last == tips[tree]))
     keys = (_branch_digests(forest, species), unevenness, ~is_given_root, tree)
     cheapest = cheapest[np.lexsort([key[cheapest] for key in keys])]
     chosen = cheapest[np.diff(tree[cheapest], prepend=-1) != 0]

@@ -29,6 +29,7 @@ class GeneTrees:
     origins: Array  # for each tree, which source it is from and its number there
     gene_weights: Array | None = None  # None where all are 1
     families: bool = False  # whether the trees are multi-copy, so that a tip may repeat in one
+    root_cuts: Array | None = None  # of families: the tips before the input's root, or 0 if none
     support_scale: str | None = None
     support_field: int | None = None
     label_ranges: Array | None = None  # for each tree, the scale of support once it is told
@@ -99,6 +100,7 @@ class GeneTrees:
             forest=self.forest.picked(genes),
             origins=self.origins[genes],
             gene_weights=None if self.gene_weights is None else self.gene_weights[genes],
+            root_cuts=None if self.root_cuts is None else self.root_cuts[genes],
             label_ranges=None if self.label_ranges is None else self.label_ranges[genes],
         )
 
@@ -122,7 +124,7 @@ class GeneTrees:
         genes = self
         if len(tip_order) < len(self.tips):
             left = self.forest.tree_of_node[new_tip[self.forest.tip] >= 0]
-            genes = self.picked(np.unique(left))
+            genes = replace(self.picked(np.unique(left)), root_cuts=None)
             genes = genes.with_forest(genes.forest.pruned(new_tip[genes.forest.tip] >= 0))
         return replace(
             genes,
@@ -152,10 +154,12 @@ def joined_genes(parts: Sequence[GeneTrees]) -> GeneTrees:
         label,
         np.concatenate([part.forest.length for part in parts]),
     )
+    cuts = [part.root_cuts for part in parts if part.root_cuts is not None]
     weights = [np.ones(len(p)) if p.gene_weights is None else p.gene_weights for p in parts]
     return replace(
         GeneTrees.from_source("", forest, tuple(number), ranked, np.concatenate(weights)),
         sources=tuple(part.sources[0] for part in parts),
+        root_cuts=np.concatenate(cuts) if len(cuts) == len(parts) else None,
         origins=np.concatenate([np.add(part.origins, (i, 0)) for i, part in enumerate(parts)]),
         families=parts[0].families,
         notes=tuple(note for part in parts for note in part.notes),

@@ -113,6 +113,10 @@ class Proof:
                 return ties
         return None
 
+    def release(self) -> None:
+        """Frees the working copy of the table. The next attempt starts afresh."""
+        self._course = None
+
     def _start_from(self, tree: Tree) -> _Course:
         backend, met = self.job.backend, tree.meeting_depths()
         with self.job.monitor.stage("shrink"):

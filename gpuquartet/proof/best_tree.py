@@ -1,7 +1,8 @@
 """The main job: the best tree that can be found, and the most that can be proved of it.
 
 In order: a search; a quick attempt at the whole proof; the proof by regions, which also improves
-the tree; and a long attempt at the whole, unless the regions show that it would fail.
+the tree; a long attempt at the whole, unless the regions show that it would fail; and if it does,
+fewer and stronger given branches.
 """
 
 from collections.abc import Iterator
@@ -168,12 +169,18 @@ class _Run:
             regions = self._by_regions()
             if cuts:
                 regions.finish_parts()
-        if cuts or not (regions.given or is_hurried):
-            return
-        if reason:
-            job.notes.append(f"a proof over all trees {reason}")
-        elif regions.is_promising(regions.tree.clusters):
+        if not (cuts or reason) and regions.is_promising(regions.tree.clusters):
             self._attempt_whole(quick=False)
+        if self.is_proved:
+            return
+        if self.whole:
+            self.whole.release()
+        with job.monitor.stage("regions"):
+            regions.join_neighbours()
+            regions.strengthen()
+            regions.join_neighbours()
+        if reason and regions.given:
+            job.notes.append(f"a proof over all trees {reason}")
 
     @contextmanager
     def _within_memory(self) -> Iterator[None]:
@@ -212,14 +219,11 @@ class _Run:
         for _ in range(MOST_SWEEPS):
             before = regions.tree.clusters
             regions.cover()
-            regions.join_neighbours()
             regions.overlap()
             if regions.tree.clusters == before:
                 break
             regions.replace_tree(self.search.polished(regions.tree.clusters, before))
         regions.cover()
-        regions.strengthen()
-        regions.join_neighbours()
         return regions
 
     def _gap(self, tree: Tree) -> Fraction | None:

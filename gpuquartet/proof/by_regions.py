@@ -22,7 +22,9 @@ FEWEST_CLADES, MOST_CLADES = 64, 96  # to which regions are cut at first
 SECONDS_FOR_A_TAXON = 0.01  # that all regions may take, at an effort of 1
 PROOF_SECONDS_PER_SET = 1.5e-7  # of a folded table
 SECONDS_FOR_A_PART = 15  # of the tree that lies between a constraint's branches
-HOPELESS_REGION = 30  # times the longest list: no whole proof has followed such a forecast
+# No whole proof has followed where so small a region had so many times the longest list. Larger
+# regions say little, since shrinking stops early there.
+TELLING_CLADES, HOPELESS_REGION = 50, 5
 OVERWHELMING = 4.0  # standard deviations; a branch so strong is not tried the other way
 WINDOW_CLADES = 32
 STRONG = 3.0  # standard deviations, which is a local posterior of about 0.99
@@ -61,7 +63,10 @@ class RegionProof:
     def is_promising(self, part: frozenset[int]) -> bool:
         """Whether a region with these branches may be proved, by those in it that failed."""
         limit = HOPELESS_REGION * self.job.effort * WHOLE.splits
-        return not any(r.inner <= part and limit < length for r, length in self._failed.items())
+        return len(part) < 1.5 * TELLING_CLADES or not any(
+            region.inner <= part and len(region.clades) <= TELLING_CLADES and limit < length
+            for region, length in self._failed.items()
+        )
 
     def replace_tree(self, clusters: frozenset[int]) -> None:
         """Regions that the new tree still has stay proved."""

@@ -63,12 +63,16 @@ def test_thinning_keeps_every_best_tree(monkeypatch, kind, small):
     for seed, share in enumerate((0.2, 0.4, 0.6)):
         weights, splits = random_weights(n, kind, seed), some_splits(n, seed, share)
         rows = membership(map(mask_of, splits), n)
-        kept = splits_in(thinning.thinned(backend, table_of(backend, weights, n), rows, 10**6))
+        kept, few = map(
+            splits_in, thinning.thinned(backend, table_of(backend, weights, n), rows, 10**6)
+        )
         scores = {tree: score(tree, n, weights) for tree in binary_trees(n) if tree <= splits}
         top = max(scores.values())
         best = [tree for tree in scores if scores[tree] == top]
         needed = set().union(*best)
         assert needed <= kept <= splits
+        assert few <= kept and any(tree <= few for tree in best)
+        assert small < n or frozenset(s for s in few if 1 < len(s) < n - 1) in best
         assert small < n or {s for s in kept if 1 < len(s) < n - 1} == needed
 
 
@@ -79,7 +83,7 @@ def test_thinning_where_clusters_pass_a_word(backend_name):
     table = build_table(Job(backend), evidence_of(genes), "")
     clusters = set().union(*(gene.on_taxa(genes.taxa).clusters for gene in genes))
     rows = membership([*clusters, *(1 << taxon for taxon in range(n))], n)
-    kept = masks_from(thinning.thinned(backend, table, rows, 10**6))
+    kept = masks_from(next(thinning.thinned(backend, table, rows, 10**6)))
     cpu = open_backend("cpu")
     table = build_table(Job(cpu), evidence_of(genes), "")
     whole, thin = (heaviest_trees(cpu, table, decompose(cpu, n, c)) for c in (clusters, kept))
@@ -101,4 +105,4 @@ def test_a_list_too_long_for_the_memory_gives_no_proof(monkeypatch):
     monkeypatch.setattr(thinning, "BYTES_PER_SPLIT", 1 << 50)
     n, job = 14, Job(open_backend("cpu"))
     table = table_of(job.backend, random_weights(n, "random", 0), n)
-    assert proof.Proof(job, table, 10**6).attempt(tree_of(random_splits(n, 0), n)) is None
+    assert proof.Proof(job, table, proof.WHOLE).attempt(tree_of(random_splits(n, 0), n)) is None

@@ -27,8 +27,13 @@ from gpuquartet.model.taxa import cluster_of, masks_from
 from gpuquartet.ops.counting.tally import tally_table
 from gpuquartet.proof import best_tree as optimal
 from gpuquartet.proof import subset_dp
-from gpuquartet.proof.attempts import MOST_SPLITS, Proof
+from gpuquartet.proof.attempts import WHOLE, Proof
 from gpuquartet.proof.regret import Regrets
+
+BITS = (
+    "1db3eb3eff777e6398df6fb5b56b1ddddd6d434aebf6796d"
+    "07b6a5efce7e9aeeb46fce3fd7ff8b9dbf7ff1ff3fde7ef",
+)
 
 
 def job_and_table(weights, n):
@@ -71,7 +76,7 @@ def test_the_proof_from_a_poor_tree(kind):
         poor = min(
             (random_splits(n, 100 + i) for i in range(4)), key=lambda t: score(t, n, weights)
         )
-        attempt = Proof(job, table, MOST_SPLITS)
+        attempt = Proof(job, table, WHOLE)
         ties = attempt.attempt(tree_of(poor, n))
         assert ties.count == len(trees)
         assert splits_of(gq.Tree(tree_of(poor, n).taxa, ties.tree(ties.count - 1))) in trees
@@ -108,7 +113,7 @@ def test_the_proof_equals_the_subset_dp_on_more_taxa(kind):
         job, table = job_and_table(random_weights(n, kind, 0), n)
         exact = subset_dp.subset_dp(job, table)
         start = gq.infer(as_data(random_weights(n, kind, 0), n), "search").tree
-        assert Proof(job, table, MOST_SPLITS).attempt(start).rows == exact.trees.rows
+        assert Proof(job, table, WHOLE).attempt(start).rows == exact.trees.rows
 
 
 @pytest.mark.parametrize("quartets", [0, 3, 9])
@@ -138,15 +143,7 @@ def test_narrow_sums_agree_with_wide_ones_at_the_edge_of_their_range():
     assert found[0].number == 1 and len({optima.clusters for optima in found}) == 1
 
 
-@pytest.mark.parametrize(
-    "bits",
-    [
-        "1db3eb3eff777e6398df6fb5b56b1ddddd6d434aebf6796d"
-        "07b6a5efce7e9aeeb46fce3fd7ff8b9dbf7ff1ff3fde7ef",
-        "1db3eb3eff777e6398df6fb5b56b1ddddd6d434aebf6796d"
-        "07b6a5efce7e9aeeb46fce3fd7ff8b9dbf7ff1ff3fde7ef",
-    ],
-)
+@pytest.mark.parametrize("bits", BITS, ids=range(len(BITS)))
 def test_two_regrets_that_together_pass_32_bits(bits):
     """A bit for each quartet of nine taxa. Shifts land on some that tie with the tree's."""
     has_weight = int(bits, 16)
@@ -173,7 +170,7 @@ def test_an_exploding_list_falls_back_to_the_subset_dp():
 
 def test_past_the_fallback_the_bound_is_true_and_nothing_is_claimed(monkeypatch):
     monkeypatch.setattr(optimal, "FALLBACK_TAXA", 0)
-    monkeypatch.setattr(optimal, "MOST_SPLITS", 100)
+    monkeypatch.setattr(optimal, "WHOLE", WHOLE._replace(splits=100))
     for seed in range(3):
         data = as_data(random_weights(13, "random", seed), 13)
         result, exact = gq.infer(data), gq.infer(data, "subset-dp")
