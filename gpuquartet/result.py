@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .support.tree_set import TreeSet
 
 
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+@dataclass(repr=False, eq=False, kw_only=True)
 class Result:
     """docs/reference.md defines the public fields. One that does not apply is None."""
 

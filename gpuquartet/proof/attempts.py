@@ -39,7 +39,7 @@ FEW_SPLITS = 1500  # are solved over sooner than they are thinned
 SAMPLE = 512  # splits, for a forecast
 SHORT = 1 / 16  # of the limits, for a try that more shrinking can follow
 THINNED_TO = 1 / 32  # of the most splits; solving takes that much longer for each
-TIED_DIVISIONS = 40_000  # more would hold up the answer for the sake of counting ties
+TIED_SPLITS = 2000  # more would hold up the answer for the sake of counting ties
 # On published data, a few thousand splits are listed at a regret of this times n^2 times the
 # largest weight.
 LOW_REGRET = 0.07
@@ -172,16 +172,15 @@ class Proof:
             sides = sides[self.rules.allows(sides)]
         if not _lists(sides, course.tree):
             raise AssertionError("the list of rival splits lacks those of the tree it started from")
-        may_thin = len(sides) > FEW_SPLITS and heaviest_sum(backend, table) <= MAX_TOTAL
+        self.has_all_ties = True
         with suppress(LimitError):
-            lists = thinned(backend, table, sides, most) if may_thin else iter([sides])
-            for number, splits in enumerate(lists):
-                with suppress(LimitError):
-                    if len(splits) <= most:
-                        tied = TIED_DIVISIONS if may_thin and not number else None
-                        trees = decompose(backend, table.n, masks_from(splits), most_divisions=tied)
-                        self.has_all_ties = not number
-                        return heaviest_trees(backend, table, trees)
+            if len(sides) > FEW_SPLITS and heaviest_sum(backend, table) <= MAX_TOTAL:
+                sides, untied = thinned(backend, table, sides, most)
+                if len(sides) > max(TIED_SPLITS, 2 * len(untied)):
+                    sides, self.has_all_ties = untied, False
+            if len(sides) <= most:
+                trees = decompose(backend, table.n, masks_from(sides))
+                return heaviest_trees(backend, table, trees)
         return None
 
 

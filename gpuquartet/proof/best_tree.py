@@ -99,7 +99,7 @@ def best_tree(job: Job, data: Evidence, *, prove: bool, constraint: Tree | None 
     best = replace(best, tree=tree, ties=ties, given=best.given and in_order(best.given))
     if falls_back and not ties and not job.monitor.timed_out:
         with job.monitor.until_time_limit():
-            return exact_tree(job, data)
+            return exact_tree(job, data, always_count=False)
     return best
 
 
@@ -244,11 +244,11 @@ class _Run:
         return (bound - tally.displayed) * data.plan.scale.unit
 
 
-def exact_tree(job: Job, data: Evidence) -> Best:
+def exact_tree(job: Job, data: Evidence, *, always_count: bool = True) -> Best:
     """By the subset DP."""
     check_subset_size(len(data.taxa))
     # The table takes no time at this size, and `optimal` stores its own in another order.
     table = build_table(Job(job.backend), data, "raise --max-memory")
-    clusters, count, ties = subset_dp(job, table)
+    clusters, count, ties = subset_dp(job, table, always_count=always_count)
     tree, rounding = Tree(data.taxa, clusters), table.scale.rounding
     return Best(tree, Fraction(0), frozenset(), rounding, True, True, count, ties)

@@ -18,14 +18,7 @@ BYTES_PER_DIVISION = 1000  # with the weights of its pairs of clusters
 _FEW = 24  # clusters, which Python tests faster than NumPy can be called
 
 
-def decompose(
-    backend: Backend,
-    n: int,
-    sides: Iterable[int],
-    max_degree: int = 3,
-    *,
-    most_divisions: int | None = None,
-) -> Decomposition:
+def decompose(backend: Backend, n: int, sides: Iterable[int], max_degree: int = 3) -> Decomposition:
     """All trees of at most this degree whose splits are among those given."""
     known = {
         *(cluster_of(side, n) for side in sides),
@@ -45,7 +38,7 @@ def decompose(
         sticking_out = words[lowest(rest)] & ~packed_masks([rest], n).T
         return [bucket[i] for i in np.flatnonzero(~sticking_out.any(axis=0)).tolist()]
 
-    most = min(most_divisions or MAX_DIVISIONS, backend.host_room() // BYTES_PER_DIVISION)
+    most = min(MAX_DIVISIONS, backend.host_room() // BYTES_PER_DIVISION)
     divisions: list[Division] = []
     steps = 0
     for cluster in known:

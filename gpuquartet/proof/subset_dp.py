@@ -1,5 +1,6 @@
 """Ben-Dor et al.'s exact algorithm over all subsets of the taxa, in O(3^n)."""
 
+import math
 from functools import partial
 from math import prod
 from typing import NamedTuple
@@ -16,11 +17,12 @@ from ..ops.subsets.subset_table import MODULI, UNMARKED, SubsetTable, cut_terms
 from .split_dp import decompose, heaviest_trees
 
 MOST_TIES_TO_KEEP = 50_000  # divisions; past this the optimal trees are only counted
+MOST_PARTITIONS_FOR_TIES = 3e7
 
 
 class Optima(NamedTuple):
     clusters: frozenset[int]  # of the first optimal tree, by the rule of Decomposition.tree
-    number: int
+    number: int | None
     trees: Decomposition | None
 
 
@@ -32,12 +34,13 @@ def check_subset_size(n: int) -> None:
         )
 
 
-def subset_dp(job: Job, table: QuartetTable) -> Optima:
+def subset_dp(job: Job, table: QuartetTable, *, always_count: bool = True) -> Optima:
+    """Unless it must `always_count`, it gives up ties that would take longer than the tree."""
     subsets = _subset_table(job, job.backend.to_host(table.weights), table.n)
     with job.monitor.stage("subset-dp"):
         _fill(job, subsets)
     with job.monitor.stage("ties"):
-        return _optima(job, subsets, table)
+        return _optima(job, subsets, table, math.inf if always_count else MOST_PARTITIONS_FOR_TIES)
 
 
 def first_optimum(job: Job, table: QuartetTable, barred: Array | None) -> frozenset[int] | None:
@@ -95,7 +98,7 @@ def _fill(job: Job, subsets: SubsetTable) -> None:
         job.monitor.tick(done[layer] / done[-1])
 
 
-def _optima(job: Job, subsets: SubsetTable, table: QuartetTable) -> Optima:
+def _optima(job: Job, subsets: SubsetTable, table: QuartetTable, most_partitions: float) -> Optima:
     """Solve again only the sets that optimal trees use, from the whole set down."""
     backend, xp, m = job.backend, job.backend.xp, subsets.m
     everything = (1 << m) - 1
@@ -105,6 +108,9 @@ def _optima(job: Job, subsets: SubsetTable, table: QuartetTable) -> Optima:
     first, divisions = _first_tree(backend, subsets), 0
     for size in range(m, 0, -1):
         used[size] = xp.astype(xp.nonzero(sizes == size)[0], xp.int32)
+        most_partitions -= used[size].shape[0] << (size - 1)
+        if most_partitions < 0:
+            return Optima(first, None, None)
         ties = backend.to_host(subsets.ties(used[size], size, sizes))[:, 0]
         divisions += int(ties.sum(dtype=np.int64))
     if divisions <= MOST_TIES_TO_KEEP:

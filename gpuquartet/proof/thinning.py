@@ -4,8 +4,6 @@ A list grows vast through the subsets of a few poorly resolved clades. Those are
 and of each only the best subtrees can matter.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..backend import Array, Backend
@@ -18,11 +16,11 @@ BYTES_PER_SPLIT = 400  # beside a few copies of its row
 
 def thinned(
     backend: Backend, table: QuartetTable, sides: Array, most_large: int
-) -> Iterator[Array]:
+) -> tuple[Array, Array]:
     """Splits are distinct rows of booleans, the trivial ones among them.
 
     The first list has all the best trees, and the second, which ties cannot lengthen, at least one.
-    There is none if over `most_large` would be large clusters.
+    They come back as they are if over `most_large` would be large clusters.
     """
     n = table.n
     size = len(sides) * (3 * n + BYTES_PER_SPLIT)
@@ -34,16 +32,18 @@ def thinned(
     sizes = np.count_nonzero(clusters, axis=1)
     large, small = clusters[sizes > MAX_MEMBERS], clusters[(sizes > 0) & (sizes <= MAX_MEMBERS)]
     if len(large) > most_large:
-        return
+        return sides, sides
     solved = SmallClusters(backend, table, small)
     usable = np.flatnonzero(solved.scores() != NO_TREE)
     row_of = dict(zip(masks_from(small[usable]), usable.tolist(), strict=True))
     top = ((1 << n) - 1) ^ (1 << root)
     parts = _parts_of_large(backend, n, top, {*row_of, *masks_from(large)})
     wanted = [row_of[part] for part in parts if part in row_of]
-    for every in (True, False):
-        needed = solved.in_best_subtrees(wanted, every=every)
-        yield membership(parts.union(masks_from(small[needed])), n)
+    tied, untied = (solved.in_best_subtrees(wanted, every=every) for every in (True, False))
+    return (
+        membership(parts.union(masks_from(small[tied])), n),
+        membership(parts.union(masks_from(small[untied])), n),
+    )
 
 
 def _parts_of_large(backend: Backend, n: int, top: int, known: set[int]) -> set[int]:

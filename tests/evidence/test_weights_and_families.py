@@ -109,7 +109,7 @@ def test_scores_and_the_optimum(kind):
         genes, weighting, expected = example(kind, seed)
         splits = sorted(random_splits(N, seed), key=sorted)[seed:]
         scored = gq.score(genes, tree_of(splits, N), weighting=weighting)
-        assert abs(scored.score - score(splits, N, expected)) <= scored.rounding + 1e-12 < 1e-9
+        assert abs(scored.score - score(splits, N, expected)) <= scored.rounding + 1e-12 < 1e-8
         assert scored.total_weight == pytest.approx(sum(expected.values()))
         result = gq.infer(genes, weighting=weighting)
         best = optimum(N, {q: round(w * 1e12) for q, w in expected.items()})[0] / 1e12

@@ -124,9 +124,16 @@ def test_ties_counted_by_residues(backend_name, monkeypatch, quartets):
     assert result.ties is None and result.optimal_trees == len(optimum(7, weights)[1]) > 1
 
 
-def test_the_count_passes_64_bits_in_the_fallback():
-    result = gq.infer(as_data({}, 20), backend="cpu")
-    assert result.optimal and result.optimal_trees == prod(range(1, 36, 2)) > 2**64
+@pytest.mark.filterwarnings("ignore:the input resolves no quartet")
+def test_the_fallback_counts_ties_only_while_that_is_cheap():
+    few, vast = (gq.infer(as_data({}, n), backend="cpu") for n in (13, 19))
+    assert few.optimal and few.optimal_trees == prod(range(1, 22, 2))
+    assert vast.optimal and vast.optimal_trees is None and "not counted" in vast.summary()
+
+
+def test_a_count_past_64_bits_comes_back_from_its_residues():
+    count = prod(range(1, 50, 2))
+    assert subset_dp._from_residues([count % m for m in subset_dp.MODULI]) == count > 2**64
 
 
 def test_the_moduli_hold_the_largest_count():
@@ -157,9 +164,9 @@ def test_the_figures_are_those_of_the_tree_given(method):
     lists = [as_data(random_weights(9, "sparse", seed), 9) for seed in (0, 6, 24)]
     for data in (*lists, messy_genes(9, 5, 0)):
         result = gq.infer(data, method)
-        assert result._scores() | {"tree": None} == gq.score(data, result.tree)._scores() | {
-            "tree": None
-        }
+        ours, scored = result.report(), gq.score(data, result.tree).report()
+        keys = ("score", "total_weight", "percent", "percent_compensated", "percent_satisfied")
+        assert [ours[key] for key in keys] == [scored[key] for key in keys]
 
 
 def test_an_exploding_list_falls_back_to_the_subset_dp():

@@ -83,7 +83,7 @@ def test_thinning_where_clusters_pass_a_word(backend_name):
     table = build_table(Job(backend), evidence_of(genes), "")
     clusters = set().union(*(gene.on_taxa(genes.taxa).clusters for gene in genes))
     rows = membership([*clusters, *(1 << taxon for taxon in range(n))], n)
-    kept = masks_from(next(thinning.thinned(backend, table, rows, 10**6)))
+    kept = masks_from(thinning.thinned(backend, table, rows, 10**6)[0])
     cpu = open_backend("cpu")
     table = build_table(Job(cpu), evidence_of(genes), "")
     whole, thin = (heaviest_trees(cpu, table, decompose(cpu, n, c)) for c in (clusters, kept))
@@ -94,8 +94,8 @@ def test_thinning_where_clusters_pass_a_word(backend_name):
 def test_a_proof_through_thinning_equals_the_subset_dp(monkeypatch, kind):
     monkeypatch.setattr(optimal, "FALLBACK_TAXA", 0)
     monkeypatch.setattr(proof, "FEW_SPLITS", 0)
-    monkeypatch.setattr(thinning, "MAX_MEMBERS", 9)
-    data = as_data(random_weights(13, kind, 0), 13)
+    monkeypatch.setattr(thinning, "MAX_MEMBERS", 7)
+    data = as_data(random_weights(11, kind, 0), 11)
     result, exact = gq.infer(data), gq.infer(data, "subset-dp")
     assert result.optimal and (result.tree, result.score) == (exact.tree, exact.score)
     assert result.optimal_trees == exact.optimal_trees

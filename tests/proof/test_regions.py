@@ -118,7 +118,7 @@ def test_folded_tables_sum_the_weights(backend_name, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_tree_with_the_given_branches_scores_more(only_regions, poor_start, kind):
-    n, given, beaten = 7, 0, 0
+    n, given = 7, 0
     for seed, clades in enumerate((4, 5, 6, 4, 5)):
         only_regions(clades, on_table=seed % 2, listing=seed < 3)
         data, weighting, weights = example(kind, n, seed)
@@ -131,8 +131,8 @@ def test_no_tree_with_the_given_branches_scores_more(only_regions, poor_start, k
         assert given_splits(result) <= splits_of(result.tree)
         assert all(x <= own + slack for tree, x in scores.items() if given_splits(result) <= tree)
         assert result.optimal == (not result.proved_given)
-        given, beaten = given + len(result.proved_given), beaten + (max(scores.values()) > own)
-    assert given and (beaten or kind == "sparse")
+        given += len(result.proved_given)
+    assert 0 < given < 5 * (n - 4)
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "huge"])

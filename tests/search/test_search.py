@@ -144,7 +144,7 @@ def test_sparse_quartets_on_many_taxa_need_no_table():
         )
         rows.append(([model.taxa[x] for x in (a, b, c, e)], 1))
     data = gq.QuartetWeights(rows)
-    result = gq.infer(data, max_memory="1G", effort=0.1)
+    result = gq.infer(data, "search", max_memory="1G", effort=0.1)
     assert (
         not result.used_table and result.upper_bound == 30_000 == gq.score(data, model.tree).score
     )
@@ -156,10 +156,10 @@ def is_split(d, a, b, c, e):
 
 
 def test_a_small_budget_means_no_table_and_says_so():
-    genes = gq.read(gq.simulate.gene_trees(gq.simulate.model_tree(220, height=6), 8))
+    genes = gq.read(gq.simulate.gene_trees(gq.simulate.model_tree(220, height=12), 8))
     result = gq.infer(genes, max_memory=resident_memory() + (100 << 20), effort=0.9)
-    assert (result.used_table, result.proof_tried, result.optimal) == (False, False, False)
-    assert "a proof would need" in result.summary()
+    assert (result.used_table, result.proof_tried, result.optimal) == (False, True, False)
+    assert "a proof over all trees would need" in result.summary() and result.proved_given
     assert result.score == gq.score(genes, result.tree).score < result.upper_bound
 
 
