@@ -170,18 +170,31 @@ KERNEL(weigh_quartets,
     }
     barrier();
 
-    const i64 base = choose4(first_d), sets = choose4(end_d) - base;
+    const i64 sets = choose4(end_d) - choose4(first_d);
     ROLLED
-    for (i32 b = greater(first_b, 1); b < end_d; b++)
-        FOR_LANES (index, COLUMNS * b) {
-            const i32 a = index / COLUMNS, c = tile_c + index % PACK,
-                      d = tile_d + index % COLUMNS / PACK;
-            const bool is_set = (c < d) & (d < end_d) & (greater(b, d) >= first_d) & (a != c) &
-                                (a != d) & (b != c) & (b != d);
-            if (!is_set) continue;
-            const T units = (T)(sums[choose2(b) * COLUMNS + index] + half);
-            if (units) add_atomically(table + (entry_of(a, b, c, d, sets) - base), units);
-        }
+    for (i32 row = greater(first_b, 1) * COLUMNS + TEAM; row < end_d * COLUMNS; row += TEAMS) {
+        const i32 b = row / COLUMNS, c = tile_c + row % PACK, d = tile_d + row % COLUMNS / PACK;
+        if (c >= d || d >= end_d || greater(b, d) < first_d || b == c || b == d) continue;
+        // With b, c and d sorted as p < q < r, a lies below p, between p and q, or above q.
+        const i32 p = lesser(b, c), r = greater(b, d), q = b + c + d - p - r;
+        T* of_r = table + (choose4(r) - choose4(first_d));
+        const f64* sum = sums + choose2(b) * COLUMNS + row % COLUMNS;
+        auto add = [&](i32 from, i32 to, T* entries, auto rank) {
+            ROLLED
+            for (i32 a = from + LANE % COLUMNS; a < lesser(to, b); a += COLUMNS / MY_COLUMNS) {
+                T* entry = entries + rank(a);
+                prefetch(entry + PACK);
+                add_atomically(entry, (T)(sum[a * COLUMNS] + half));
+            }
+        };
+        add(0, p, of_r + ((b > c) + (b > d)) * sets + choose2(p) + choose3(q), [](i32 a) {
+            return (i64)a;
+        });
+        add(p + 1, q, of_r + (b == q ? 2 : 1) * sets + p + choose3(q), [](i32 a) {
+            return choose2(a);
+        });
+        add(q + 1, r, of_r + p + choose2(q), [](i32 a) { return choose3(a); });
+    }
 }
 
 #undef TEAM
