@@ -1,5 +1,6 @@
 """Timing whole processes, and saving what was measured."""
 
+import gzip
 import json
 import os
 import platform
@@ -28,6 +29,22 @@ with open(sys.argv[1], "w") as file:
     seconds = time.perf_counter() - started
     print(seconds, usage.ru_maxrss, os.waitstatus_to_exitcode(status), file=file)
 """
+
+
+def find_data(name):
+    """A file, or the one set of trees in the data folders whose name starts so."""
+    if Path(name).is_file():
+        return Path(name)
+    found = [*DATA.glob(f"*/{name}*"), *DATA.parent.glob(f"studies/*/{name}*")]
+    (path,) = (p for p in found if ".tre" in p.suffixes and p.parent.name != "answers")
+    return path
+
+
+def plain_copy(path, folder):
+    """As the peers can read it: not compressed, and with no slash before a label."""
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
+        (copy := Path(folder) / "genes.tre").write_text(file.read().replace(")/", ")"))
+    return copy
 
 
 class Timing(NamedTuple):

@@ -48,13 +48,13 @@ class Monitor:
 
     @contextmanager
     def hushed(self) -> Iterator[None]:
-        """For a whole analysis within another: it has no stages or progress of its own, and the
-        time limit ends it altogether."""
-        self._hushed = True
+        """For an analysis within another: it has no stages or progress of its own, and the time
+        limit ends it altogether."""
+        outer, self._hushed = self._hushed, True
         try:
             yield
         finally:
-            self._hushed = False
+            self._hushed = outer
 
     @contextmanager
     def until_time_limit(self) -> Iterator[None]:

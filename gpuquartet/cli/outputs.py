@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 from ..errors import InputError
 from ..plot import plot_format
-from ..storage import Path, Writer, check_writable, write_files
+from ..storage import Path, Writer, check_writable, descriptor_of, write_files
 
 FLAGS = ("output", "json", "table", "gene_table", "plot", "ties", "qstar", "save_tree", "save_map")
 _INPUTS = ("input", "tree", "map", "constraint", "splits", "fans", "complete_with", "checkpoint")
@@ -41,7 +41,10 @@ class Outputs:
                 plot_format(path)
             if path != "-":
                 check_writable(path)
+            # Two descriptors may well lead to one log.
+            number = descriptor_of(path)
             place = path if path == "-" else os.path.realpath(path)
+            place = place if number is None else f"descriptor {number}"
             if place in taken and place != os.devnull:
                 raise InputError(f"{path} is already an input or another output of this command")
             if place.startswith(folders) and os.path.isfile(place):

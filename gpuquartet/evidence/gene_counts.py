@@ -48,9 +48,8 @@ class GeneCounts(GeneEvidence):
 
     def reordered(self, order: Array) -> Self:
         other = super().reordered(order)
-        if "_ordered" in vars(self):
-            tips = np.append(np.argsort(order), -1)[self._ordered.tip]
-            other._ordered = self._ordered.with_tips(tips)
+        tips = np.append(np.argsort(order), -1)[self._ordered.tip]
+        other._ordered = self._ordered.with_tips(tips)
         return other
 
     def counter(self, backend: Backend) -> Quadripartitions:

@@ -95,7 +95,9 @@ class RegionProof:
         for number, task in enumerate(tasks):
             job.monitor.tick(number / len(tasks), f"region {number + 1:,} of {len(tasks):,}")
             if task not in self._stored:
-                self._stored.add(task, next(fresh))
+                with job.monitor.hushed():
+                    outcome = next(fresh)
+                self._stored.add(task, outcome)
             outcome = self._stored.outcome(task)
             self._failed.update(outcome.failed)
             yield outcome

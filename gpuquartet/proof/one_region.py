@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
+from math import comb
 from typing import NamedTuple
 
 from ..backend import Backend
@@ -21,6 +22,7 @@ from .subset_dp import first_optimum
 
 SUBSET_CLADES = 19  # up to which the subset DP is as quick as a failed attempt
 SHAKEN_CLADES = 45  # up to which kicks are cheap
+BYTES_PER_SET = 120  # the table, and its coarse copy while that is made
 
 
 class Setting(NamedTuple):
@@ -84,6 +86,8 @@ def settle(backend: Backend, setting: Setting, task: Task) -> Outcome:
             continue
         best, forecast = None, float("inf")
         with suppress(LimitError, MemoryError):
+            size = BYTES_PER_SET * comb(len(region.clades), 4)
+            backend.require(size, "a region", "raise --max-memory")
             if source is not None:
                 table = _folded(backend, source[1], region.groups_within(source[0]))
             else:

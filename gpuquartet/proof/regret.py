@@ -49,7 +49,9 @@ def coarsened(backend: Backend, table: QuartetTable, meeting_depths: Array) -> Q
     level_table(backend, weights, backend.to_device(meeting_depths), to_heaviest=False)
     floor = min(find_excess(backend, weights, 1).regret + 1, table.limit)
     unit = -(-floor // NARROW_LIMIT)
-    weights = (xp.clip(weights, min=-floor) + (unit - 1)) // unit
+    weights = xp.clip(weights, min=-floor)
+    weights += unit - 1
+    weights //= unit
     return QuartetTable(table.n, xp.astype(weights, xp.int32), -(-floor // unit))
 
 
