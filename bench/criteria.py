@@ -40,10 +40,15 @@ def families(record, name, folder):
     genes, rooted, tree = plain_copy(path, folder), folder / "rooted.nwk", folder / "tree.nwk"
     mapping = path.with_name(path.name.split(".")[0] + ".map")
     species = ["-a", mapping] if mapping.exists() else []
-    subprocess.run(["astral-pro3", "-T", "-i", genes, "-o", rooted, *species], capture_output=True)
+    # The peer takes a root of three children for a duplication, so it gets binary trees.
+    for source, target in ((genes, binary := folder / "binary.nwk"), (binary, rooted)):
+        subprocess.run(
+            ["astral-pro3", "-T", "-i", source, "-o", target, *species], capture_output=True
+        )
+        target.write_text(target.read_text().replace(")D", ")"))
     result = gq.infer(rooted, families=True, map=mapping if species else None)
     tree.write_text(gq.Tree(result.taxa, result.tree.clusters).newick() + "\n")
-    theirs = peer_score("astral-pro3", "-i", genes, "-C", "-c", tree, *species)
+    theirs = peer_score("astral-pro3", "-i", binary, "-C", "-c", tree, *species)
     record.add(data=name, ours=result.score, theirs=int(theirs), optimal=result.optimal)
 
 

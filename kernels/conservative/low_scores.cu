@@ -74,7 +74,7 @@ KERNEL(low_scores,
             // quartet.
             auto score = [&](f64 own, f64 swapped, f64 within, i32 v2, bool on_its_side) {
                 const bool stands = (own < swapped) | ((own == swapped) & (v2 + repeats > v));
-                return stands & on_its_side ? 0.5 * (own - within) : HUGE_SCORE;
+                return (stands & on_its_side) ? 0.5 * (own - within) : HUGE_SCORE;
             };
             // Counting vectorises, so only the runs that have a low score are walked to collect it.
             auto scan = [&](i32 stop, auto score_at) {
