@@ -25,6 +25,12 @@ def bytes_per_word(tips: int) -> int:
     return 12 * (comb(tips, 3) + PACK * comb(tips, 2)) + 64 * tips * (tips + 16)
 
 
+def _aligned_words(backend: Backend, size: int) -> Array:
+    """CuPy aligns its arrays. NumPy's would have every other pack straddle two cache lines."""
+    words = backend.xp.empty(size + PACK, dtype=backend.xp.uint32)
+    return words[-words.ctypes.data // 4 % PACK :] if isinstance(words, np.ndarray) else words
+
+
 class QuartetCounter:
     """Holds the triplets of a few words of genes at a time, and adds their quartets to tables."""
 
@@ -70,12 +76,13 @@ class QuartetCounter:
         size = self._packs * len(words) * 3 * PACK
         if self._storage is None or self._storage.shape[0] < size:
             self._storage = self._bits = None
-            self._storage = xp.empty(size, dtype=xp.uint32)
+            self._storage = _aligned_words(backend, size)
         self._bits = xp.reshape(self._storage[:size], (self._packs, len(words), 3, PACK))
+        tile = kernel("triplet_bits").constants["TILE"]
         backend.launch(
             "triplet_bits",
-            len(words) * self.n,
-            3 * self.n**2,
+            len(words) * (comb(-(-self.n // tile), 2) * tile + self.n),
+            6 * tile * self.n,
             n=self.n,
             width=self.depths.width,
             words=len(words),
@@ -92,10 +99,10 @@ class QuartetCounter:
             return
         tile = kernel("count_quartets").constants["TILE"]
         first, stop = last_tips.start // tile, -(-last_tips.stop // tile)
-        words = self._bits.shape[1]
+        words, past_the_end = self._bits.shape[1], max(stop * tile - self.n, 0)
         self.backend.launch(
             "count_quartets",
-            range(comb(first + 1, 2) * self.n, comb(stop + 1, 2) * self.n),
+            range(tile * comb(first + 2, 3), tile * comb(stop + 2, 3) - past_the_end),
             tile**2 * self.n * (1 + words) / 2,
             n=self.n,
             words=words,
