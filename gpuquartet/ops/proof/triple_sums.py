@@ -3,6 +3,7 @@
 from math import comb
 
 from ...backend import Array, Backend
+from ...backend.signature import kernel
 from ...model.ranks import choose2, choose3
 from ..arrays import quartet_windows, scatter_add, widened
 
@@ -16,10 +17,11 @@ def triple_sums(backend: Backend, table: Array, n: int, *, above_middle: bool) -
     xp, triples = backend.xp, comb(n, 3)
     sums = xp.zeros((3, triples), dtype=xp.int64)
     if backend.has_kernels:
+        run = kernel("triple_sums").constants["RUN"]
         backend.launch(
             "triple_sums",
-            comb(n, 2),
-            n * n,
+            -(-triples // run),
+            2 * n * min(run, triples),
             n=n,
             above_middle=int(above_middle),
             table=table,
