@@ -51,6 +51,7 @@ class Result:
     # The rest is not public. A branch is known by its cluster, as in Tree.
     given: frozenset[int] | None = None  # the branches of `proved_given`
     required: frozenset[int] = frozenset()  # the branches that a constraint asks for
+    assumed: frozenset[int] = frozenset()  # the given branches that go beyond a constraint
     constrained: bool = False
     network: Splits | None = None
     qstar_tree: Tree | None = None  # before any completion

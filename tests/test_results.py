@@ -48,7 +48,7 @@ def test_a_proved_result():
             "found that obeys the constraint, with no proof that it is the best",
         ),
         (
-            {"given": {AB, EF}},
+            {"given": {AB, EF}, "assumed": {AB, EF}},
             "keep 2 of its branches; the weakest of those has a local posterior of 0.902",
         ),
         (
@@ -56,7 +56,7 @@ def test_a_proved_result():
             "proved best among all trees that obey the constraint",
         ),
         (
-            {"given": {AB, EF}, "required": {AB}, "constrained": True},
+            {"given": {AB, EF}, "assumed": {EF}, "constrained": True},
             "constraint and keep 1 of its branches; that branch has a local posterior of 1.000",
         ),
     ],
@@ -76,7 +76,8 @@ def test_given_branches_are_reported_and_marked(unproved, tmp_path):
         return result.report()["proved_given"], [row["given"] for row in rows], keys
 
     assert marks(unproved) == (None, ["NA"] * 3, [])
-    assert marks(replace(unproved, given=frozenset([AB, EF]), required=frozenset([AB]))) == (
+    kinds = {"given": {AB, EF}, "required": {AB}, "assumed": {EF}}
+    assert marks(replace(unproved, **{key: frozenset(x) for key, x in kinds.items()})) == (
         [["e", "f"], ["a", "b"]],
         ["1", "1", "0"],
         ["asked for by the constraint", "taken as given by the proof"],

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from ..backend import Array, Backend
+from ..backend.job import Job
 from ..errors import LimitError
 from ..model.quartets import MAX_TOTAL, NARROW_LIMIT, Scale
 from ..model.tree import Tree
@@ -109,14 +110,22 @@ class ForestEvidence(GeneEvidence):
     def counter(self, backend: Backend) -> WeighedQuadripartitions:
         return WeighedQuadripartitions(backend, self.trees, float(self.unit))
 
+    def tallies(self, job: Job, trees: list[Tree]) -> list[Tally]:
+        """Rounding may have put a part below 0 or above the total."""
+        return [
+            Tally(*(max(min(part, tally.total), 0) // 4 for part in tally))
+            for tally in super().tallies(job, trees)
+        ]
+
     def gene_tallies(self, backend: Backend, trees: list[Tree]) -> list[Tally]:
-        """A binary tree displays or violates every quartet, which gives their total."""
+        """Four times over, and unrounded, so that shares add up exactly. A binary tree displays or
+        violates every quartet, which gives their total."""
         counter, n = self.counter(backend), len(self.taxa)
         # With individuals, the sums also count quartets that hold two of a species, as in the star.
         in_star = agreement(counter, Tree(self.taxa, [])) if self.counts_individuals else (0, 0)
 
         def outcome(tree: Tree) -> list[int]:
-            return [max(x - y, 0) for x, y in zip(agreement(counter, tree), in_star, strict=True)]
+            return [x - y for x, y in zip(agreement(counter, tree), in_star, strict=True)]
 
         outcomes = [outcome(tree) for tree in trees]
         binary = [found for found, tree in zip(outcomes, trees, strict=True) if tree.is_binary]
@@ -125,8 +134,7 @@ class ForestEvidence(GeneEvidence):
         )
         tallies = []
         for tree, (displayed, violated) in zip(trees, outcomes, strict=True):
-            displayed = min(displayed, total)
-            unresolved = 0 if tree.is_binary else max(total - displayed - violated, 0)
+            unresolved = 0 if tree.is_binary else total - displayed - violated
             tallies.append(Tally(displayed, unresolved, total, total, displayed, total))
         return tallies
 

@@ -99,7 +99,7 @@ class GeneCounts(GeneEvidence):
         tallies = []
         for tree in trees:
             displayed, violated = (
-                x - y for x, y in zip(agreement(counter, tree), in_star, strict=True)
+                (x - y) // 4 for x, y in zip(agreement(counter, tree), in_star, strict=True)
             )
             tallies.append(
                 Tally(displayed, total - displayed - violated, total, total, displayed, total)

@@ -177,8 +177,9 @@ def agreement_terms(tree: Tree, tips: Array) -> tuple[Array, Array, Array]:
 
 
 def agreement(counter: ArcCounter, tree: Tree) -> tuple[int, int]:
-    """The gene trees' quartets that the tree displays, and those that it resolves otherwise."""
+    """Four times the gene trees' quartets that the tree displays, and four times those that it
+    resolves otherwise."""
     order, arcs, signs = agreement_terms(tree, counter.most_tips)
     counter.arrange(order)
     displayed, violated = (signs.astype(object) @ counter.count_pairs(arcs).astype(object)).tolist()
-    return displayed // 4, violated // 2
+    return displayed, 2 * violated

@@ -41,13 +41,13 @@ def _binding(job: Job, constraint: Tree | None) -> Tree | None:
     return None
 
 
-def _required(constraint: Tree, tree: Tree, given: frozenset[int]) -> frozenset[int]:
+def _required(constraint: Constraint, tree: Tree, given: frozenset[int]) -> frozenset[int]:
     """A branch for each of the constraint's. Any tree that has them all obeys it."""
-    showing = Constraint(constraint, tree.taxa).branches_in(tree.clusters).values()
+    showing = constraint.branches_in(tree.clusters).values()
     if not all(showing):
         raise AssertionError("the tree lacks a branch of the constraint")
     return frozenset(
-        min(found, key=lambda cluster: (cluster in given, cluster)) for found in showing
+        min(found, key=lambda cluster: (cluster not in given, cluster)) for found in showing
     )
 
 
@@ -58,15 +58,18 @@ def _result(job: Job, data: Evidence, best: Best, tie: int, constraint: Tree | N
     gap = Fraction(tally.heaviest - tally.displayed)
     if best.gap is not None:
         gap = min(gap, best.gap / scale.unit)
-    given, required = best.given, frozenset[int]()
+    given, assumed, required = best.given, best.given, frozenset[int]()
     if constraint is not None:
-        required = _required(constraint, tree, given or frozenset())
-        given = None if given is None else given | required
+        rule = Constraint(constraint, tree.taxa)
+        required = _required(rule, tree, given or frozenset())
+        if given is not None:
+            # A branch that has taxa which the constraint lacks says more than the constraint does.
+            given, assumed = given | required, given - rule.cuts
     if job.monitor.timed_out:
         job.notes.append("stopped at the time limit")
     elif best.proof_tried and not gap and best.optima is None and constraint is None:
         job.notes.append("the trees that tie with it, if any, were not counted")
-    elif best.table and best.proof_tried and gap and given != required:
+    elif best.table and best.proof_tried and gap and assumed != frozenset():
         job.notes.append("a higher --effort may prove more, if the memory allows")
     # A claim compares two trees, each of whose scores a table may have rounded.
     rounding = scale.rounding + 2 * best.rounding * data.rounds_in_tables
@@ -78,6 +81,7 @@ def _result(job: Job, data: Evidence, best: Best, tie: int, constraint: Tree | N
         ties=TreeSet(data.taxa, best.ties) if best.ties else None,
         given=given if gap else frozenset(),
         required=required,
+        assumed=(assumed or frozenset()) if gap else frozenset(),
         constrained=constraint is not None,
         rounding=rounding,
         used_table=best.table,

@@ -82,15 +82,20 @@ class Decomposition:
                     stack.append((part, own))
         return frozenset(clusters[1:])
 
-    def best(self, weight: Callable[[Division], int]) -> "Decomposition":
-        """The trees whose divisions weigh most in all (Algorithm 2.2)."""
+    def best(self, weight: Callable[[Division], int], slack: int = 0) -> "Decomposition":
+        """The trees whose divisions weigh most in all (Algorithm 2.2).
+
+        With `slack`, also all that come within it, and perhaps some that are further off.
+        """
         scores: dict[int, int] = {}
         tied = []
         for cluster, row in self.rows.items():
             totals = [weight(parts) + sum([scores.get(part, 0) for part in parts]) for parts in row]
             scores[cluster] = max(totals)
             tied += [
-                parts for parts, total in zip(row, totals, strict=True) if total == scores[cluster]
+                parts
+                for parts, total in zip(row, totals, strict=True)
+                if total >= scores[cluster] - slack
             ]
         return Decomposition(self.n, tied)
 

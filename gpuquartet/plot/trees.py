@@ -14,7 +14,6 @@ from matplotlib.patches import Patch
 from ..backend import Array
 from ..model.taxa import cluster_of, lowest
 from ..model.tree import Tree
-from ..report.record import given_clusters
 from .scale_bar import scale_bar
 
 if TYPE_CHECKING:
@@ -142,9 +141,10 @@ def _mark_given(
     axes: Axes, result: "Result", clusters: list[int], lines: list[Array]
 ) -> list[Line2D]:
     """Thickens the branches that were not left to the data, and gives their keys."""
-    assumed = (given_clusters(result) or frozenset()) - result.required
     keys = []
-    for (text, colour), marked in zip(MARKS.items(), (result.required, assumed), strict=True):
+    for (text, colour), marked in zip(
+        MARKS.items(), (result.required - result.assumed, result.assumed), strict=True
+    ):
         if thick := [line for each, line in zip(clusters, lines, strict=True) if each in marked]:
             axes.add_collection(LineCollection(thick, colors=colour, linewidths=2.4))
             keys.append(Line2D([], [], color=colour, linewidth=2.4, label=text))

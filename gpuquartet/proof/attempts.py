@@ -17,7 +17,7 @@ from ..model.taxa import masks_from, membership
 from ..model.tree import Tree
 from ..ops.counting.tally import heaviest_sum
 from .regret import Regrets, coarsened
-from .split_dp import decompose, heaviest_trees
+from .split_dp import decompose, division_weigher
 from .thinning import thinned
 
 
@@ -72,6 +72,7 @@ class Proof:
 
     `bound` is true from the first attempt on, even where the time limit ends one. A `coarse` proof
     lists from a narrow copy of a table whose weights span many orders, and keeps no bound.
+    Where a tree comes within `slack` of the best without a tie, the ties count as not known.
     """
 
     def __init__(
@@ -82,8 +83,10 @@ class Proof:
         rules: Rules | None = None,
         *,
         coarse: bool = False,
+        slack: int = 0,
     ) -> None:
         self.job, self.table, self.rules, self._coarse = job, table, rules, coarse
+        self._slack = slack
         self.limits = limits.times(job.effort)
         self.bound: int | None = None
         self.is_at_bound = False  # then the last tree given is a best one
@@ -122,6 +125,7 @@ class Proof:
         with self.job.monitor.stage("shrink"):
             table = coarsened(backend, self.table, met) if self._coarse else self.table
             regrets = Regrets(backend, table, met, self.rules.barred if self.rules else None)
+        regrets.slack = self._slack
         self._note_bound(regrets)
         return _Course(tree, regrets, LOW_REGRET * table.n**2 * table.limit)
 
@@ -176,11 +180,16 @@ class Proof:
         with suppress(LimitError):
             if len(sides) > FEW_SPLITS and heaviest_sum(backend, table) <= MAX_TOTAL:
                 sides, untied = thinned(backend, table, sides, most)
+                self.has_all_ties = not self._slack
                 if len(sides) > max(TIED_SPLITS, 2 * len(untied)):
                     sides, self.has_all_ties = untied, False
             if len(sides) <= most:
                 trees = decompose(backend, table.n, masks_from(sides))
-                return heaviest_trees(backend, table, trees)
+                weight = division_weigher(backend, table, trees)
+                best = trees.best(weight)
+                if self._slack and trees.best(weight, self._slack).count > best.count:
+                    self.has_all_ties = False
+                return best
         return None
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from math import comb
+from math import ceil, comb
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from ..model.tree import Tree
 from ..ops.counting.tally import tally_table
 from ..ops.subsets.subset_table import SubsetTable
 from ..search.rounds import Search, prefers_table
-from .attempts import FEW_SPLITS, WHOLE, Proof, Rules
+from .attempts import FEW_SPLITS, SHORT, WHOLE, Proof, Rules
 from .by_regions import RegionProof
 from .one_region import Setting
 from .regret import regret_type
@@ -79,6 +79,11 @@ def _shuffled(n: int, seed: int) -> Array:
     """Checkpoints store taxa in this order, so it must not change as NumPy's generators may."""
     keys = np.arange(n, dtype=np.uint64) + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64)
     return np.argsort(mixed(keys))
+
+
+def _slack(data: Evidence, table: QuartetTable) -> int:
+    """In units: how far apart the table's own rounding can put two trees that tie."""
+    return ceil(2 * table.scale.rounding / table.scale.unit) if data.rounds_in_tables else 0
 
 
 def best_tree(job: Job, data: Evidence, *, prove: bool, constraint: Tree | None = None) -> Best:
@@ -145,15 +150,19 @@ class _Run:
         if self.is_proved:
             best.given = frozenset()
             best.ties = self.solved if self.has_all_ties else None
-        elif self.regions and (given := self.regions.given) != best.tree.clusters:
-            best.given, best.rounding = given, self.regions.rounding
+        elif self.regions and self.regions.has_proved_something:
+            best.given, best.rounding = self.regions.given, self.regions.rounding
+        rests_on_table = self.is_proved
         if best.given == frozenset() and self.constraint is None:
             best.gap, best.optima = Fraction(0), best.ties.count if best.ties else None
         else:
             with job.monitor.stage("score"):
                 best.gap = self._gap(best.tree)
-        if self.table is not None or best.gap:
+            rests_on_table |= best.gap is not None
+        if rests_on_table:
             best.rounding += self.data.plan.scale.rounding
+        if self.regions:  # or a count that the time limit cut short would keep them from the file
+            job.checkpoint.discard("count")
         return best
 
     def _prove(self) -> None:
@@ -205,7 +214,9 @@ class _Run:
                     limits = WHOLE._replace(splits=most)
                 if self.constraint is not None:
                     rules = Rules(self.constraint.barred(job.backend), self.constraint.allows)
-                self.whole = Proof(job, self.table, limits, rules)
+                self.whole = Proof(
+                    job, self.table, limits, rules, slack=_slack(self.data, self.table)
+                )
             self.whole.is_at_bound &= self.attempted == tree
             self.attempted = tree
             self.solved = self.whole.attempt(tree, quick=quick)
@@ -251,4 +262,8 @@ def exact_tree(job: Job, data: Evidence, *, always_count: bool = True) -> Best:
     table = build_table(Job(job.backend), data, "raise --max-memory")
     clusters, count, ties = subset_dp(job, table, always_count=always_count)
     tree, rounding = Tree(data.taxa, clusters), table.scale.rounding
+    if count and (slack := _slack(data, table)):
+        near = Proof(job, table, WHOLE.times(SHORT), slack=slack)
+        if not (near.attempt(tree) and near.has_all_ties):
+            count = ties = None
     return Best(tree, Fraction(0), frozenset(), rounding, True, True, count, ties)

@@ -60,6 +60,10 @@ class RegionProof:
             raise AssertionError("a region of the tree has no proof")
         return given
 
+    @property
+    def has_proved_something(self) -> bool:
+        return bool(self._proved) or self.tree.clusters <= self._cuts
+
     def is_promising(self, part: frozenset[int]) -> bool:
         """Whether a region with these branches may be proved, by those in it that failed."""
         limit = HOPELESS_REGION * self.job.effort * WHOLE.splits

@@ -79,11 +79,12 @@ class Regrets:
         self.table *= self.factor
         self._met = backend.to_device(meeting_depths)
         self._offset = level_table(backend, self.table, self._met, to_heaviest=False)
-        if barred is not None:
+        if barred is not None and self._may_shift:  # else their sum could pass 64 bits
             self.table[barred] = -max(true.limit, 1) * self.factor
         self._at_heaviest = False
         self._triples: Array = None  # of the table as it is while levelled to the heaviest
         self.score = self._offset // self.factor  # of the good tree
+        self.slack = 0  # trees that score so much less than the good one count as rivals too
         self.passes = self._margin = 0
         self.work = 0  # of the passes, in table entries that the listing reads in the same time
         self._excess = find_excess(backend, self.table, 1 << 16)
@@ -141,7 +142,7 @@ class Regrets:
         self._level(to_heaviest=True)
         # No entry is above 0 now, so a rival's entries sum to at least -threshold, and so do those
         # of each of its splits. The threshold rests on the true score, never on changed weights.
-        threshold = self._offset - self.factor * self.score
+        threshold = self._offset - self.factor * (self.score - self.slack)
         if self._triples is None:
             self._triples = triple_sums(backend, self.table, n, above_middle=True)
         frontier, room = first_frontier(backend, n), backend.room()

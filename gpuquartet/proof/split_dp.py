@@ -1,6 +1,6 @@
 """The best trees whose splits come from a given set (Bryant and Steel 1999)."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -61,7 +61,14 @@ def decompose(backend: Backend, n: int, sides: Iterable[int], max_degree: int = 
 
 
 def heaviest_trees(backend: Backend, table: QuartetTable, trees: Decomposition) -> Decomposition:
-    """Those of the trees that display the greatest weight of quartets.
+    """Those of the trees that display the greatest weight of quartets."""
+    return trees.best(division_weigher(backend, table, trees))
+
+
+def division_weigher(
+    backend: Backend, table: QuartetTable, trees: Decomposition
+) -> Callable[[Division], int]:
+    """A tree's divisions sum to its score, less a constant.
 
     Clusters that all the trees share cut the problem into regions. Within one, only the quartets
     from four different neighbouring clades are in question, so each clade counts as one taxon.
@@ -80,7 +87,7 @@ def heaviest_trees(backend: Backend, table: QuartetTable, trees: Decomposition) 
         }
         shrunk = [tuple(small[part] for part in division) for division in divisions]
         weights.update(zip(divisions, division_weights(backend, region, shrunk), strict=True))
-    return trees.best(lambda division: weights.get(division, 0))
+    return lambda division: weights.get(division, 0)
 
 
 def _regions(trees: Decomposition) -> Iterator[tuple[list[int], list[Division]]]:

@@ -19,7 +19,8 @@ def thinned(
 ) -> tuple[Array, Array]:
     """Splits are distinct rows of booleans, the trivial ones among them.
 
-    The first list has all the best trees, and the second, which ties cannot lengthen, at least one.
+    The first list has all the best trees. The second, which ties cannot
+    lengthen, has at least one best tree.
     They come back as they are if over `most_large` would be large clusters.
     """
     n = table.n

@@ -65,7 +65,7 @@ def _claims(result: "Result") -> Iterator[str]:
         free = ", so the constraint costs nothing" if result.constrained else ""
         yield f"proved optimal{free}{_ties(result.optimal_trees)}"
     elif result.given is not None:
-        yield _partial_proof(result, result.given - result.required)
+        yield _partial_proof(result, result.assumed)
     elif result.upper_bound is not None:
         among = " that obeys the constraint" if result.constrained else ""
         yield f"the best tree found{among}, with no proof that it is the best{_gap(result)}"

@@ -9,10 +9,13 @@ import threading
 
 import numpy as np
 import pytest
+from gene_definitions import random_families, random_genes, text_of
 
 import gpuquartet as gq
 from examples import ROOT, messy_genes
 from gpuquartet import checkpoint
+from gpuquartet.ops.counting import weigh_quartets
+from gpuquartet.proof import best_tree, by_regions
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -47,6 +50,55 @@ def test_every_saved_state_resumes_to_the_same_result(
     for path in saved:
         resumed = gq.infer(genes, method, checkpoint=path)
         assert outcome(resumed) == outcome(whole) and "resumed" in resumed.notes[-1]
+
+
+def of_each_kind(n):
+    """The data, with the options that it needs."""
+    reading = {"species_pattern": r"(t\d+).*", "support_scale": "share"}
+    individuals = gq.read(text_of(random_genes(n, 70, 0, individuals=2)), **reading)
+    families = gq.read(text_of(random_families(n, 9, 0)), families=True)
+    return {
+        "individuals": (individuals, {}),
+        "weighted": (individuals, {"weighting": "hybrid"}),
+        "families": (families, {}),
+        "constraint": (families, {"constraint": "((t1,t5),t2,t6);"}),
+    }
+
+
+def by_regions_alone(monkeypatch):
+    monkeypatch.setattr(best_tree, "FALLBACK_TAXA", 0)
+    monkeypatch.setattr(best_tree, "SECONDS_FOR_A_PROOF", 1e-12)
+    monkeypatch.setattr(best_tree, "prefers_table", lambda *_: False)
+    monkeypatch.setattr(by_regions, "FEWEST_CLADES", 7)
+    monkeypatch.setattr(by_regions, "MOST_CLADES", 7)
+
+
+@pytest.mark.parametrize("kind", ["individuals", "weighted", "families", "constraint"])
+@pytest.mark.parametrize("section", ["count", "regions"])
+def test_each_kind_of_evidence_resumes(monkeypatch, tmp_path, kind, section):
+    (data, options), saved, write = of_each_kind(12)[kind], [], checkpoint.write_files
+    monkeypatch.setattr(
+        weigh_quartets, "LEAST_BATCH_BYTES", 3000 if "families" in kind else 200_000
+    )
+    if section == "regions":
+        by_regions_alone(monkeypatch)
+
+    def keep(writers):
+        write(writers)
+        saved.append(shutil.copy(*writers, tmp_path / str(len(saved))))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "SECONDS_BETWEEN_SAVES", 0)
+        patch.setattr(checkpoint, "write_files", keep)
+        whole = gq.infer(data, checkpoint=tmp_path / "run", **options)
+    assert sum(any(key.startswith(section) for key in np.load(path)) for path in saved) > 2
+    for path in saved[:: 1 + len(saved) // 4]:
+        assert outcome(gq.infer(data, checkpoint=path, **options)) == outcome(whole)
+    monkeypatch.setattr(by_regions, "settle", None)  # no region may be proved again
+    assert outcome(gq.infer(data, checkpoint=saved[-1], **options)) == outcome(whole)
+    with pytest.raises(gq.InputError, match="other input or options"):
+        other = {"constraint": "((t1,t2),t3,t4);"} if "weighting" not in options else {}
+        gq.infer(data, checkpoint=saved[-1], **other)
 
 
 def test_a_killed_process_resumes(tmp_path):
@@ -130,6 +182,17 @@ def test_a_cluster_gives_the_local_result(cluster):
     for data, tree in ((genes, gq.infer(genes).tree), (model.distances(), model.tree)):
         assert outcome(gq.score(data, tree, scheduler=address)) == outcome(gq.score(data, tree))
     assert sum(cluster.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 30
+
+
+@pytest.mark.parametrize("kind", ["weighted", "families", "constraint"])
+def test_a_cluster_shares_regions_and_each_kind_of_evidence(cluster, monkeypatch, kind):
+    (data, options), address = of_each_kind(12)[kind], cluster.scheduler.address
+    for replicates in (2, None):
+        local = gq.infer(data, bootstrap=replicates, **options)
+        shared = gq.infer(data, bootstrap=replicates, scheduler=address, **options)
+        assert outcome(shared) == outcome(local)
+        by_regions_alone(monkeypatch)
+    assert len(shared.proved_given) > 1
 
 
 def test_a_worker_killed_mid_run(cluster):

@@ -247,3 +247,12 @@ def test_faint_weights_get_a_wider_table():
     assert_within_rounding(
         weights_in(found), literal.weighted_quartets(trees, "length"), found.scale.rounding
     )
+
+
+@pytest.mark.parametrize("method", ["optimal", "subset-dp"])
+def test_a_tie_that_rounding_breaks_is_not_denied(method):
+    text = "((a,b)0.7,(c,d));((a,b)0.7,(c,d));((a,c)0.7,(b,d));((b,d)0.7,(a,c));"
+    tied, clear = (
+        gq.infer(t, method, weighting="support") for t in (text, text + "((a,b)0.1,c,d);")
+    )
+    assert tied.optimal and tied.optimal_trees in (None, 2) and clear.optimal_trees == 1

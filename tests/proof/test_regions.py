@@ -173,11 +173,13 @@ def test_constraints_equal_enumeration(only_regions, poor_start, kind, whole, cl
         assert (
             abs(result.score - own) <= slack and max(scores.values()) <= result.upper_bound + slack
         )
-        assert clades or (own >= max(allowed.values()) - slack and result.given <= result.required)
+        assert clades or (own >= max(allowed.values()) - slack and not result.assumed)
         if result.proved_given is not None:
             rivals = [tree for tree in scores if given_splits(result) <= tree]
             assert all(scores[tree] <= own + slack for tree in rivals)
             assert result.optimal or all(tree in allowed for tree in rivals)
+            stated = splits_of(gq.Tree(result.taxa, result.assumed))  # as the summary puts it
+            assert all(x <= own + slack for tree, x in allowed.items() if stated <= tree)
 
 
 @pytest.mark.parametrize("kind", ["genes", "hybrid", "families", "noisy", "distances"])
@@ -187,7 +189,7 @@ def test_constraints_equal_the_subset_dp(kind, whole):
     constraint, quartets = random_constraint(n, 1, whole)
     best = best_that_displays(weights, n, quartets)
     result = gq.infer(data, weighting=weighting, constraint=constraint)
-    assert result.score == pytest.approx(best, abs=1e-4) and result.given == result.required
+    assert result.score == pytest.approx(best, abs=1e-4) and result.given and not result.assumed
     assert "proved best among all trees that obey the constraint" in result.summary()
     searched = gq.infer(data, "search", weighting=weighting, constraint=constraint)
     assert quartets <= quartets_of(splits_of(searched.tree), range(n))
@@ -229,19 +231,22 @@ def test_regions_hold_each_set_of_four_that_no_cut_resolves_once():
     assert sum(np.poly(-np.array(own))[4] for own in sizes if len(own) > 3) == unresolved
 
 
-@pytest.mark.parametrize("ticks", [30, 100, 200, 300, 450, 700])
-def test_the_time_limit_leaves_a_true_proof_by_regions(
-    only_regions, poor_start, monkeypatch, ticks
-):
+def test_the_time_limit_leaves_a_true_proof_by_regions(only_regions, poor_start, monkeypatch):
     only_regions(6)
     data, _, weights = example("genes", 13, 0)
-    clock = type("Clock", (), {"monotonic": iter(range(10**9)).__next__})
-    with monkeypatch.context() as patch:
-        patch.setattr("gpuquartet.backend.monitor.time", clock)
-        result = gq.infer(data, time_limit=ticks)
-    assert ticks > 300 or "stopped at the time limit" in result.notes
-    assert ticks < 300 or result.proved_given
-    if result.proved_given is not None:
+
+    def run(ticks):
+        readings = iter(range(10**9))
+        with monkeypatch.context() as patch:
+            clock = type("Clock", (), {"monotonic": readings.__next__})
+            patch.setattr("gpuquartet.backend.monitor.time", clock)
+            return gq.infer(data, time_limit=ticks), next(readings)
+
+    whole, ticks = run(10**8)
+    results = [run(share * ticks)[0] for share in np.linspace(0, 0.9, 12)]
+    assert all("stopped at the time limit" in result.notes for result in results)
+    assert results[0].proved_given is None and results[-1].proved_given and whole.proved_given
+    for result in (result for result in results if result.proved_given):
         forced = quartets_of(given_splits(result), range(13))
         assert result.score == best_that_displays(weights, 13, forced)
 
@@ -289,3 +294,27 @@ def test_input_that_resolves_nothing_lists_no_splits(monkeypatch):
     with pytest.warns(UserWarning, match="quartet"):
         result = gq.infer(f"({','.join(names(101))});")
     assert result.optimal and result.score == 0
+
+
+def test_a_constraint_that_leaves_one_tree_is_proved():
+    result = gq.infer("((a,b),(c,d),e);(f,g);", constraint="((a,c),(b,d),(e,(f,g)));")
+    assert len(result.proved_given) == 4 and not result.assumed
+
+
+def test_a_bound_from_a_rounded_table_brings_its_rounding(monkeypatch):
+    """The second gene weighs nothing in the table, and the constraint goes against it alone."""
+    monkeypatch.setattr(best_tree, "prefers_table", lambda *_: False)
+    genes = "[&W 0.7] ((a,b,c),d,e,f,g,h);[&W 1e-10] ((a,b),c,d);"
+    result = gq.infer(genes, "search", constraint="((a,c),b,d);")
+    rival = gq.score(genes, "((((a,b),c),d),e,(f,(g,h)));")
+    assert result.score + 5e-11 < rival.score <= result.upper_bound + result.rounding
+
+
+def test_barred_quartets_do_not_overflow_beside_a_vast_weight():
+    n = 27
+    weights = dict.fromkeys(quartets_of(random_splits(n, 0), range(n)), 1)
+    data = as_data(weights | {next(iter(weights)): 10**16}, n)
+    kept = names(n)[:-1]
+    model = tree_of(random_splits(n, 0), n)
+    constraint = gq.Tree(kept, [cluster & ~(1 << n - 1) for cluster in model.clusters])
+    assert gq.infer(data, constraint=constraint).tree == model
