@@ -15,6 +15,7 @@ typedef double f64;
 
 // The types that T may take, and the shapes of arrays, are read by the build and the launchers.
 #define VARIANTS(...)
+#define WHOLE_PRODUCTS  // all are exact, so the build may fuse them with sums
 #define In(type, ...) const type* __restrict__
 
 #if defined(__CUDACC_RTC__)
@@ -33,6 +34,8 @@ DEVICE void barrier() { __syncthreads(); }
 DEVICE i32 popcount(u32 x) { return __popc(x); }
 DEVICE i32 lowest_bit(u32 x) { return __ffs(x) - 1; }
 DEVICE i64 atomic_add(i64* to, i64 x) { return (i64)atomicAdd((u64*)to, (u64)x); }
+DEVICE void atomic_add(i32* to, i32 x) { atomicAdd(to, x); }
+DEVICE void atomic_or(u32* to, u32 x) { atomicOr(to, x); }
 DEVICE void atomic_min(i32* to, i32 x) { atomicMin(to, x); }
 DEVICE void atomic_min(f64* to, f64 x) { atomicMin((i64*)to, __double_as_longlong(x)); }  // x >= 0
 #else
@@ -47,6 +50,8 @@ DEVICE void atomic_min(f64* to, f64 x) { atomicMin((i64*)to, __double_as_longlon
 DEVICE i32 popcount(u32 x) { return __builtin_popcount(x); }
 DEVICE i32 lowest_bit(u32 x) { return __builtin_ctz(x); }
 DEVICE i64 atomic_add(i64* to, i64 x) { return __atomic_fetch_add(to, x, __ATOMIC_RELAXED); }
+DEVICE void atomic_add(i32* to, i32 x) { __atomic_fetch_add(to, x, __ATOMIC_RELAXED); }
+DEVICE void atomic_or(u32* to, u32 x) { __atomic_fetch_or(to, x, __ATOMIC_RELAXED); }
 template <class V>
 DEVICE void atomic_min(V* to, V x) {
     V seen;
@@ -95,6 +100,7 @@ DEVICE void prefetch(const void*) {}  // other warps hide the wait
 // Sums that many blocks add to have one copy, and are atomic.
 #define COPY 0
 DEVICE void add_to_copy(i64* to, i64 x) { atomic_add(to, x); }
+DEVICE void set_bits(u32* shared, u32 bits) { atomic_or(shared, bits); }
 
 // Consumer GPUs multiply integers far faster than doubles.
 typedef i64 Exact;
@@ -141,6 +147,7 @@ DEVICE void prefetch(const void* address) { __builtin_prefetch(address); }
 // Each CPU thread adds to a copy of its own, and the caller sums the copies.
 #define COPY SLOT
 DEVICE void add_to_copy(i64* to, i64 x) { *to += x; }
+DEVICE void set_bits(u32* shared, u32 bits) { *shared |= bits; }
 
 // AVX2 has no 64-bit integer product. Callers keep values below 2^53, where doubles are exact.
 typedef f64 Exact;

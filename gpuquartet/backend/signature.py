@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-HEADERS = ("portable.cuh", "ranks.cuh", "scores.cuh")
+HEADERS = ("portable.cuh", "ranks.cuh", "scores.cuh", "arcs.cuh")
 DTYPES: dict[str, Any] = {
     "u8": np.dtype(np.uint8),
     "i16": np.dtype(np.int16),

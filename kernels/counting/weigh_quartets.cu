@@ -26,13 +26,6 @@ constexpr i32 TEAMS = 1, MY_COLUMNS = COLUMNS;
     FOR_UNROLLED (d, COLUMNS / PACK) _Pragma("omp simd") for (i32 c = 0; c < PACK; c++)
 #endif
 
-#if defined(__CUDACC_RTC__)
-DEVICE void add_atomically(i32* to, i32 x) { atomicAdd(to, x); }
-#else
-DEVICE void add_atomically(i32* to, i32 x) { __atomic_fetch_add(to, x, __ATOMIC_RELAXED); }
-#endif
-DEVICE void add_atomically(i64* to, i64 x) { atomic_add(to, x); }
-
 // For one gene, whose forks are [first, end). On the way up, `reach` and `held` take each clade's
 // open and parted pairs cd; on the way down, what an open and a parted pair ab there will earn.
 DEVICE void find_reaches(i32 first,
@@ -184,7 +177,7 @@ KERNEL(weigh_quartets,
             for (i32 a = from + LANE % COLUMNS; a < lesser(to, b); a += COLUMNS / MY_COLUMNS) {
                 T* entry = entries + rank(a);
                 prefetch(entry + PACK);
-                add_atomically(entry, (T)(sum[a * COLUMNS] + half));
+                atomic_add(entry, (T)(sum[a * COLUMNS] + half));
             }
         };
         add(0, p, of_r + ((b > c) + (b > d)) * sets + choose2(p) + choose3(q), [](i32 a) {

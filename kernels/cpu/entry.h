@@ -3,6 +3,8 @@
 #include "../portable.cuh"
 #include "../ranks.cuh"
 #include "../scores.cuh"
+// After the vocabulary, which it needs.
+#include "../arcs.cuh"
 #include "exported.h"
 
 // As std::index_sequence, whose header takes longer to compile than many a kernel.

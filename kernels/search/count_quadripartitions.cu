@@ -6,9 +6,9 @@
 // A lane is one set of groups, and the lanes walk a gene tree together. A clade whose tips fall
 // between two ends of arcs is one heavy leaf to every lane, so most of a large tree is skipped.
 // Bound by 36 multiplications for each lane and visited node.
+WHOLE_PRODUCTS
 constexpr i32 THREADS = 32;
-constexpr i32 MAX_TAXA = 20480;
-constexpr i32 STACK = 24;  // the largest child comes first, so 2^22 tips fit
+constexpr i32 STACK = 17;  // the largest child comes first, so 2^15 tips fit
 
 typedef Exact Sizes[4][PER_LANE];
 typedef Exact Pairs[6][PER_LANE];  // 01, 02, 03, 12, 13, 23: pair 5 - i is the rest of pair i
@@ -32,7 +32,8 @@ DEVICE void close_clade(
 }
 
 // Joins a child to its elder siblings, of which there are SEVERAL or one, and perhaps is the LAST.
-template <bool SEVERAL, bool LAST>
+// A BARE child has tips of one group at most, and so no pairs.
+template <bool SEVERAL, bool LAST, bool BARE>
 DEVICE void join(Sizes& __restrict__ elders,
                  Pairs& __restrict__ elder_pairs,
                  const Sizes& __restrict__ child,
@@ -43,17 +44,38 @@ DEVICE void join(Sizes& __restrict__ elders,
         Exact left[4], right[4], within[6], added[6];
         FOR_UNROLLED (g, 4) left[g] = elders[g][me], right[g] = child[g][me];
         pair_up(left, within);
-        pair_up(right, added);
         if (SEVERAL)
             FOR_UNROLLED (i, 6) within[i] = elder_pairs[i][me];
-        FOR_UNROLLED (t, 3) counts[t][me] -= within[t] * added[5 - t] + within[5 - t] * added[t];
-        FOR_UNROLLED (i, 6) within[i] += added[i];
+        if (!BARE) {
+            pair_up(right, added);
+            FOR_UNROLLED (t, 3)
+                counts[t][me] -= within[t] * added[5 - t] + within[5 - t] * added[t];
+            FOR_UNROLLED (i, 6) within[i] += added[i];
+        }
         FOR_UNROLLED (g, 4) elders[g][me] = left[g] += right[g];
         if (LAST)
             close_clade(left, within, total, counts, me);
         else
             FOR_UNROLLED (i, 6) elder_pairs[i][me] = within[i];
     }
+}
+
+template <bool BARE>
+DEVICE void join_as(bool several,
+                    bool last,
+                    Sizes& elders,
+                    Pairs& pairs,
+                    const Sizes& child,
+                    const Sizes& total,
+                    Counts& counts) {
+    if (several && last)
+        join<true, true, BARE>(elders, pairs, child, total, counts);
+    else if (several)
+        join<true, false, BARE>(elders, pairs, child, total, counts);
+    else if (last)
+        join<false, true, BARE>(elders, pairs, child, total, counts);
+    else
+        join<false, false, BARE>(elders, pairs, child, total, counts);
 }
 
 // arcs[pack][2g] and [2g + 1] are the start and length of group g. Without `overlap`, group 0 is
@@ -75,26 +97,8 @@ KERNEL(count_quadripartitions,
     const i32* arcs = all_arcs + BLOCK % packs * 8 * THREADS;
     const i32 first_gene = (i32)(BLOCK / packs) * group_size;
 
-    // A bit for each position where some arc starts or stops, and the count of bits before a word.
-    SHARED u32 marks[MAX_TAXA / 32];
-    SHARED u16 marks_before[MAX_TAXA / 32];
-    const i32 words = (n + 31) / 32;
-    FOR_LANES (word, words) marks[word] = 0;
-    barrier();
-    if (LANE == 0) {
-        for (i32 i = 0; i < 4 * THREADS; i++) {
-            const i32* arc = arcs + i / THREADS * 2 * THREADS + i % THREADS;
-            const i32 start = arc[0], stop = (start + arc[THREADS]) % n;
-            marks[start / 32] |= 1u << start % 32;
-            marks[stop / 32] |= 1u << stop % 32;
-        }
-        for (i32 word = 0, seen = 0; word < words; seen += popcount(marks[word++]))
-            marks_before[word] = (u16)seen;
-    }
-    barrier();
-    auto cell = [&](u32 at) {
-        return marks_before[at / 32] + popcount(marks[at / 32] << (31 - at % 32));
-    };
+    SHARED Cells cells;
+    mark_cells(cells, arcs, THREADS, n);
 
     alignas(64) Sizes stack[STACK], total;
     alignas(64) Pairs pairs[STACK];
@@ -121,7 +125,7 @@ KERNEL(count_quadripartitions,
         i32 top = -1;
         for (i32 node = roots[gene]; node < roots[gene + 1];) {
             const i32 at = spans[2 * (i64)node];
-            if (cell(at) != cell(spans[2 * (i64)node + 1])) {
+            if (cell_of(cells, at) != cell_of(cells, spans[2 * (i64)node + 1])) {
                 node++;
                 continue;
             }
@@ -145,17 +149,17 @@ KERNEL(count_quadripartitions,
                     close_clade(size, none, total, counts, MINE(lane));
                 }
             const i32 next = end[node];
-            for (i32 above; (above = parent[node]) >= 0 && above != node - 1; node = above) {
+            bool is_bare = !overlap;
+            for (i32 above; (above = parent[node]) >= 0 && above != node - 1;
+                 node = above, is_bare = false) {
                 const bool several = end[above + 1] != node, last = end[above] == next;
                 top--;
-                if (several && last)
-                    join<true, true>(stack[top], pairs[top], stack[top + 1], total, counts);
-                else if (several)
-                    join<true, false>(stack[top], pairs[top], stack[top + 1], total, counts);
-                else if (last)
-                    join<false, true>(stack[top], pairs[top], stack[top + 1], total, counts);
+                if (is_bare)
+                    join_as<true>(
+                        several, last, stack[top], pairs[top], stack[top + 1], total, counts);
                 else
-                    join<false, false>(stack[top], pairs[top], stack[top + 1], total, counts);
+                    join_as<false>(
+                        several, last, stack[top], pairs[top], stack[top + 1], total, counts);
                 if (!last) break;
             }
             node = next;

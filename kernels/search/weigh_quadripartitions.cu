@@ -4,7 +4,6 @@
 // pairs, and its triples that wait for a fourth tip. Where two groups are the same arc, their pairs
 // are ordered and of different tips. Bound by about 130 operations for each lane and visited node.
 constexpr i32 THREADS = 32;
-constexpr i32 MAX_TAXA = 20480;
 constexpr i32 STACK = 17;  // the larger child comes first, so 2^15 tips fit
 
 // Pairs are 01, 02, 03, 12, 13, 23, so pair 5 - t is the rest of pair t in resolution t.
@@ -74,26 +73,8 @@ KERNEL(weigh_quadripartitions,
     enum { SUPPORT, DECAY, MASS, OPEN, PARTED };  // a node's values
     const i32* arcs = all_arcs + BLOCK % packs * 8 * THREADS;
     const i32 first_gene = (i32)(BLOCK / packs) * group_size;
-    // A bit for each position where some arc starts or stops, and the count of bits before a word.
-    SHARED u32 marks[MAX_TAXA / 32];
-    SHARED u16 marks_before[MAX_TAXA / 32];
-    const i32 words = (n + 31) / 32;
-    FOR_LANES (word, words) marks[word] = 0;
-    barrier();
-    if (LANE == 0) {
-        for (i32 i = 0; i < 4 * THREADS; i++) {
-            const i32* arc = arcs + i / THREADS * 2 * THREADS + i % THREADS;
-            const i32 start = arc[0], stop = (start + arc[THREADS]) % n;
-            marks[start / 32] |= 1u << start % 32;
-            marks[stop / 32] |= 1u << stop % 32;
-        }
-        for (i32 word = 0, seen = 0; word < words; seen += popcount(marks[word++]))
-            marks_before[word] = (u16)seen;
-    }
-    barrier();
-    auto cell = [&](u32 at) {
-        return marks_before[at / 32] + popcount(marks[at / 32] << (31 - at % 32));
-    };
+    SHARED Cells cells;
+    mark_cells(cells, arcs, THREADS, n);
 
     alignas(64) Clade stack[STACK];
     alignas(64) i32 nested[PER_LANE];
@@ -154,7 +135,7 @@ KERNEL(weigh_quadripartitions,
         ROLLED
         for (i32 node = roots[gene]; node < roots[gene + 1];) {
             const i32 at = spans[2 * (i64)node];
-            if (cell(at) != cell(spans[2 * (i64)node + 1])) {
+            if (cell_of(cells, at) != cell_of(cells, spans[2 * (i64)node + 1])) {
                 node++;
                 continue;
             }

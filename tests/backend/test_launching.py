@@ -39,7 +39,7 @@ def test_python_and_the_kernels_agree_on_their_limits():
         count_quartets.MAX_WORDS,
     )
     assert counting["MAX_TABLE_TAXA"] == limits.MAX_TABLE_TAXA
-    assert kernel("count_quadripartitions").constants["MAX_TAXA"] >= limits.MAX_TAXA
+    assert kernel("count_quadripartitions").constants["MAX_ARC_TAXA"] >= limits.MAX_TAXA
     assert kernel("subset_layer").constants["MAX_TAXA"] >= limits.MAX_SUBSET_TAXA
     assert kernel("subset_ties").constants["MODULI"] == len(subsets.MODULI)
     assert {kernel(name).constants["MAX_TAXA"] for name in ("low_scores", "anchored_faults")} == {
