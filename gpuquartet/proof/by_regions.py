@@ -26,7 +26,7 @@ SECONDS_FOR_A_PART = 15  # of the tree that lies between a constraint's branches
 # regions say little, since shrinking stops early there.
 TELLING_CLADES, HOPELESS_REGION = 50, 5
 OVERWHELMING = 4.0  # standard deviations; a branch so strong is not tried the other way
-WINDOW_CLADES = 32
+WINDOW_CLADES = 20
 STRONG = 3.0  # standard deviations, which is a local posterior of about 0.99
 FEW_BRANCHES = 1 / 20  # of all: up to so many given ones, it matters more that they are strong
 
@@ -166,25 +166,25 @@ class RegionProof:
                 return
             self._settle(tasks)
 
-    def overlap(self) -> bool:
-        """Tries a window across each given branch that is in doubt. True if the tree improved."""
+    def overlap(self) -> None:
+        """Tries a window of the weakest branches across each given branch that is in doubt."""
         strengths, tasks = self._strengths(), []
-        doubtful = [c for c in self.given - self._cuts if strengths[c] < OVERWHELMING]
+        doubtful = {c for c in self.given - self._cuts if strengths[c] < OVERWHELMING}
         areas = regions_of(self.tree, self._cuts)
-        others = {c: -float("inf") if c in doubtful else value for c, value in strengths.items()}
+        others = {c: value - 1e9 * (c in doubtful) for c, value in strengths.items()}
         while areas:
             area = areas.pop()
             if area.inner.isdisjoint(doubtful):
                 continue
-            if len(area.clades) > WINDOW_CLADES:
+            if len(area.clades) > self._most_clades:
                 areas += area.cut_at(area.strongest_cut(others))
+            elif len(area.clades) > WINDOW_CLADES:
+                areas += area.cut_at(max(area.inner, key=lambda c: (others[c], c)))
             else:
                 tasks.append(Task(area, REGION, Cuts({c: others[c] for c in area.inner})))
-        before = self.tree.clusters
         for task, outcome in zip(tasks, self._outcomes(tasks), strict=True):
             if (inner := outcome.branches(task.region)) != task.region.inner:
                 self.replace_tree((self.tree.clusters - task.region.inner) | inner)
-        return self.tree.clusters != before
 
     def strengthen(self) -> None:
         """Gives several strong branches in place of weak ones, while the given branches are few."""

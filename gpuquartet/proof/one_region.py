@@ -20,7 +20,7 @@ from ..search.rounds import shaken
 from .attempts import Limits, Proof, Rules
 from .subset_dp import first_optimum
 
-SUBSET_CLADES = 19  # up to which the subset DP is as quick as a failed attempt
+SUBSET_CLADES = 20  # up to which the subset DP is as quick as a failed attempt
 SHAKEN_CLADES = 45  # up to which kicks are cheap
 BYTES_PER_SET = 120  # the table, and its coarse copy while that is made
 
