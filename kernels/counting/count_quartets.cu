@@ -1,7 +1,7 @@
 // Adds to each quartet the genes that display it, from the rows of triplet_bits.cu:
 //     count(ab|cd) = popcount((ab|c & ab|d) | (cd|a & cd|b))
 // A block is one b with a tile of c and d from b's own on, which reads each row several times from
-// cache. Bound by the rate of bitwise operations.
+// cache. Bound by those reads and by the rate of bitwise operations.
 VARIANTS(u8, i16, i32)
 constexpr i32 THREADS = 64;
 constexpr i32 TILE = 8;
@@ -49,7 +49,8 @@ DEVICE void add_seven(Word word, V& ones, V& twos, V& fours) {
 
 #if defined(__AVX2__) && !defined(__AVX512VPOPCNTDQ__)
 // A whole pack at once, since no compiler turns a loop into a byte shuffle.
-typedef u32 Bits __attribute__((vector_size(4 * PACK), aligned(4), may_alias));
+typedef u32 Bits __attribute__((vector_size(4 * PACK)));
+typedef u32 StoredBits __attribute__((vector_size(4 * PACK), aligned(4), may_alias));
 typedef char Bytes __attribute__((vector_size(4 * PACK)));
 typedef i16 Halves __attribute__((vector_size(4 * PACK)));
 #define FOR_BITS(i) for (i32 i = 0; i < 1; i++)
@@ -73,7 +74,7 @@ DEVICE Bits count_ones(Word word) {
     return (Bits)__builtin_ia32_pmaddwd256(halves, Halves{} + 1);
 }
 #else
-typedef u32 Bits;
+typedef u32 Bits, StoredBits;
 #define FOR_BITS(i) _Pragma("omp simd") for (i32 i = 0; i < PACK; i++)
 
 DEVICE u32 ones_per_nibble(u32 x) {
@@ -103,7 +104,9 @@ DEVICE u32 count_ones(Word word) {
 template <i32 WORDS>
 DEVICE Bits count_shape(const u32* one, const u32* two, const u32* three, const u32* four) {
     return count_ones([&](i32 word) __attribute__((always_inline)) -> Bits {
-        auto of = [&](const u32* row) { return *(const Bits*)(row + word * 3 * PACK); };
+        auto of = [&](const u32* row) -> Bits {
+            return *(const StoredBits*)(row + word * 3 * PACK);
+        };
         return word < WORDS ? (of(one) & of(two)) | (of(three) & four[word * 3 * PACK]) : Bits{};
     });
 }
@@ -124,7 +127,7 @@ DEVICE void count_row(i32 b, u32 genes, const Rows& rows, u32* __restrict__ coun
             const Bits third =
                 ALL_RESOLVED ? genes - first - second
                              : count_shape<WORDS>(abd + PACK, acd + PACK, abc + 2 * PACK, bcd);
-            *(Bits*)(counts + pack * PACK + i) = first | second << 8 | third << 16;
+            *(StoredBits*)(counts + pack * PACK + i) = first | second << 8 | third << 16;
         }
     }
 }

@@ -86,23 +86,42 @@ KERNEL(subset_layer,
 
         // cut(A) = the degrees in A - 2 K within A. First the part that only low taxa make.
         const i32 low_bits = popcount(low_set);
+#if MANY_LANES
+        SHARED i32 low_taxon[MAX_LOW];
+        FOR_LANES (t, low)
+            if (low_set >> t & 1) low_taxon[popcount(low_set & ((1 << t) - 1))] = t;
+        barrier();
+        FOR_LANES (part, 1 << low_bits) {
+            T sum = 0;
+            i32 taxa = 0;
+            ROLLED
+            for (u32 rest = part; rest; rest &= rest - 1) {
+                const i32 taxon = low_taxon[lowest_bit(rest)];
+                sum += degree[taxon];
+                ROLLED
+                for (u32 earlier = taxa; earlier; earlier &= earlier - 1)
+                    sum -= 2 * K[taxon * width + lowest_bit(earlier)];
+                taxa |= 1 << taxon;
+            }
+            low_cut[part] = sum, low_part[part] = taxa;
+        }
+#else
         i32 low_taxon[MAX_LOW];
         for (u32 rest = low_set, i = 0; rest; rest &= rest - 1) low_taxon[i++] = lowest_bit(rest);
-        if (LANE == 0) {
-            low_cut[0] = 0, low_part[0] = 0;
-            for (i32 i = 0; i < low_bits; i++) {
-                T* upper = low_cut + (1 << i);
-                upper[0] = degree[low_taxon[i]];
-                for (i32 j = 0; j < i; j++) {
-                    const T link = 2 * K[low_taxon[i] * width + low_taxon[j]];
-                    for (i32 s = 0; s < 1 << j; s++) upper[(1 << j) + s] = upper[s] - link;
-                }
-                for (i32 s = 0; s < 1 << i; s++) {
-                    upper[s] += low_cut[s];
-                    low_part[(1 << i) + s] = low_part[s] | 1 << low_taxon[i];
-                }
+        low_cut[0] = 0, low_part[0] = 0;
+        for (i32 i = 0; i < low_bits; i++) {
+            T* upper = low_cut + (1 << i);
+            upper[0] = degree[low_taxon[i]];
+            for (i32 j = 0; j < i; j++) {
+                const T link = 2 * K[low_taxon[i] * width + low_taxon[j]];
+                for (i32 s = 0; s < 1 << j; s++) upper[(1 << j) + s] = upper[s] - link;
+            }
+            for (i32 s = 0; s < 1 << i; s++) {
+                upper[s] += low_cut[s];
+                low_part[(1 << i) + s] = low_part[s] | 1 << low_taxon[i];
             }
         }
+#endif
         barrier();
 
         // gain[i] is what adding a taxon to A changes: low taxa first, then those of the tiles.
@@ -150,21 +169,30 @@ KERNEL(subset_layer,
             const T* tile_b = of_b + (i64)tile * rows * THREADS;
             alignas(64) T cut[PER_LANE];
             FOR_LANES (lane, THREADS) cut[MINE(lane)] = high_cut[MINE(lane)];
-            for (i32 step = 0;;) {
-                const i32 part = step ^ step >> 1;
-                const T* a = tile_a + low_part[part] * THREADS;
-                const T* b = tile_b + (low_set ^ low_part[part]) * THREADS;
-                const T rest = low_cut[part];
+            if (!low_bits) {
                 FOR_LANES (lane, THREADS)
                     most[MINE(lane)] =
-                        greater(most[MINE(lane)], a[lane] + b[lane] + rest + cut[MINE(lane)]);
-                if (++step >> low_bits) break;
-                const i32 bit = lowest_bit(step);
-                if (part >> bit & 1) {
-                    FOR_LANES (lane, THREADS) cut[MINE(lane)] -= gain[bit][MINE(lane)];
-                } else {
-                    FOR_LANES (lane, THREADS) cut[MINE(lane)] += gain[bit][MINE(lane)];
+                        greater(most[MINE(lane)], tile_a[lane] + tile_b[lane] + cut[MINE(lane)]);
+                continue;
+            }
+            // A step takes the first low taxon both ways, and the others in Gray-code order.
+            const i32 first_low = THREADS << low_taxon[0];
+            for (i32 step = 0;;) {
+                const i32 part = 2 * (step ^ step >> 1);
+                const T* a = tile_a + low_part[part] * THREADS;
+                const T* b = tile_b + (low_set ^ low_part[part]) * THREADS;
+                const T without = low_cut[part], with = low_cut[part + 1];
+                FOR_LANES (lane, THREADS) {
+                    const T one = a[lane] + b[lane] + without;
+                    const T other =
+                        a[first_low + lane] + b[lane - first_low] + with + gain[0][MINE(lane)];
+                    most[MINE(lane)] =
+                        greater(most[MINE(lane)], greater(one, other) + cut[MINE(lane)]);
                 }
+                if (2 * ++step >> low_bits) break;
+                const i32 bit = lowest_bit(step) + 1;
+                const T flip = -(T)(part >> bit & 1);
+                FOR_LANES (lane, THREADS) cut[MINE(lane)] += (gain[bit][MINE(lane)] ^ flip) - flip;
             }
         }
         T score = INVALID;
@@ -173,7 +201,11 @@ KERNEL(subset_layer,
         if (free_bits == 0 && low_set == 0) score = 0;  // a single taxon
         if (LANE == 0) best[high | low_set] = score;
         // Where A has no high taxon, B is a set of this very block.
-        FOR_LANES (lane, THREADS)
-            if ((lane & lane_mask) == 0) of_b[low_set * THREADS + lane] = score;
+#if MANY_LANES
+        if ((LANE & lane_mask) == 0) of_b[low_set * THREADS + LANE] = score;
+#else
+        for (i32 lane = 0; lane < THREADS; lane += lane_mask + 1)
+            of_b[low_set * THREADS + lane] = score;
+#endif
     }
 }

@@ -8,6 +8,7 @@ from ...backend import Array, Backend
 from ...backend.signature import kernel
 from ...model.gene_trees import GeneTrees
 from ...model.ranks import choose2, choose3
+from ..aligned import aligned_empty
 from ..arrays import gather, popcount, quartet_windows, widened
 from .meeting_depths import MeetingDepths
 
@@ -23,12 +24,6 @@ def word_count(genes: int) -> int:
 def bytes_per_word(tips: int) -> int:
     """The triplet bits and the meeting depths of 32 genes."""
     return 12 * (comb(tips, 3) + PACK * comb(tips, 2)) + 64 * tips * (tips + 16)
-
-
-def _aligned_words(backend: Backend, size: int) -> Array:
-    """CuPy aligns its arrays. NumPy's would have every other pack straddle two cache lines."""
-    words = backend.xp.empty(size + PACK, dtype=backend.xp.uint32)
-    return words[-words.ctypes.data // 4 % PACK :] if isinstance(words, np.ndarray) else words
 
 
 class QuartetCounter:
@@ -76,7 +71,7 @@ class QuartetCounter:
         size = self._packs * len(words) * 3 * PACK
         if self._storage is None or self._storage.shape[0] < size:
             self._storage = self._bits = None
-            self._storage = _aligned_words(backend, size)
+            self._storage = aligned_empty(xp, size, xp.uint32)
         self._bits = xp.reshape(self._storage[:size], (self._packs, len(words), 3, PACK))
         tile = kernel("triplet_bits").constants["TILE"]
         backend.launch(

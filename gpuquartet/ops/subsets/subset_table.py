@@ -12,6 +12,7 @@ import numpy as np
 from ...backend import Array, Backend
 from ...backend.signature import kernel
 from ...model.ranks import PAIRINGS, unrank
+from ..aligned import aligned_empty
 from ..arrays import gather, popcount, rounded_up, scatter_add, widened, windows
 
 LOW_BITS = 8
@@ -84,9 +85,8 @@ class SubsetTable:
         if self._scratch.shape[0] < slots * scratch_size:
             # Room to spare saves allocating again, and NumPy gives large arrays huge pages.
             del self._scratch
-            self._scratch = xp.empty(
-                max(slots * scratch_size, LEAST_SCRATCH), dtype=self.best.dtype
-            )
+            length = max(slots * scratch_size, LEAST_SCRATCH)
+            self._scratch = aligned_empty(xp, length, self.best.dtype)
         backend.launch(
             "subset_layer",
             len(highs),
