@@ -25,8 +25,10 @@ from gpuquartet.ops.counting.count_quartets import QuartetCounter
 
 # For each unit of work, the least that a kernel must use of the resource that bounds it.
 NEEDS = {
-    "triplet_bits": ("additions", 4.5),  # nine 16-bit operations
+    "triplet_bits": ("additions", 3),  # six 16-bit operations
     "count_quartets": ("popcounts", 3 / 64),
+    "weigh_quartets": ("additions", 24),  # six products and six sums of doubles
+    "fork_masses": ("bytes", 24),  # three doubles written
     "four_point": ("bytes", 12),
     "tally_table": ("bytes", 6),
     "survey_table": ("bytes", 6),
