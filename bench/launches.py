@@ -3,7 +3,7 @@
 No GPU is used. Work is the time of each kernel's CPU build on one thread, and occupancy follows
 from what ptxas reports for sm_80, which needs CuPy and NVRTC but no driver.
 
-    python bench/profile.py [FILE[:WEIGHTING] ...]
+    python bench/launches.py [FILE[:WEIGHTING] ...]
 """
 
 import re
@@ -136,7 +136,7 @@ def profile(record, run):
 
 
 def main(runs):
-    record = Record("profile")
+    record = Record("launches")
     for run in runs or RUNS:
         profile(record, run)
 
