@@ -1,7 +1,6 @@
 """The public functions."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -16,7 +15,7 @@ from .methods import METHODS, check_min_weight, method_named
 from .methods.analysis import Analysis, bootstrap_shares, check_resampling, open_checkpoint
 from .methods.duration import estimated_seconds
 from .methods.finishing import Presentation, run_account, with_bootstrap, with_support
-from .methods.jobs import RunOptions, open_job, run_job
+from .methods.jobs import RunOptions, run_job
 from .methods.scoring import scored, unresolved_share
 from .model.alignment import Alignment
 from .model.distances import Distances
@@ -31,9 +30,14 @@ class Options(RunOptions, ReadOptions, total=False):
     """The keywords that say how to run and how to read."""
 
 
-def _taken(options: Any, kind: type) -> Any:
-    """Takes the keys of a TypedDict out of the options."""
-    return {key: options.pop(key) for key in kind.__annotations__ if key in options}
+def take_out(options: Any, keys: Iterable[str]) -> Any:
+    """Removes these keys from the options, and gives those that were there."""
+    return {key: options.pop(key) for key in keys if key in options}
+
+
+def take_reading(options: Any) -> ReadOptions:
+    reading: ReadOptions = take_out(options, ReadOptions.__annotations__)
+    return reading
 
 
 def infer(
@@ -60,7 +64,7 @@ def infer(
     of `read`, and `backend`, `threads`, `max_memory`, `seed`, `scheduler` and `progress`. Each
     keyword is the command's flag of the same name; docs/reference.md lists them.
     """
-    run, reading = _taken(options, RunOptions), _taken(options, ReadOptions)
+    run, reading = take_out(options, RunOptions.__annotations__), take_reading(options)
     if options.get("constraint") is None:
         options.pop("constraint", None)
     method_named(method, options)
@@ -124,7 +128,7 @@ def score(
     An unresolved quartet earns `unresolved` of its weight: 0 or 1/3.
     """
     share = unresolved_share(unresolved)
-    data = checked_input(data, model, **_taken(options, ReadOptions))
+    data = checked_input(data, model, **take_reading(options))
     data, trees = on_common_taxa(data, tree)
     presentation = Presentation(outgroup, lengths, gene_length)
     presentation.check(data)
@@ -160,7 +164,7 @@ def split_decomposition(
 
     check_min_weight(min_weight)
     conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
-    data = checked_input(data, model, **_taken(options, ReadOptions))
+    data = checked_input(data, model, **take_reading(options))
 
     def work(job: Job) -> Result:
         evidence = conversion.source(data).evidence(job)
@@ -185,11 +189,16 @@ def distances(
         raise InputError("distances come from an alignment, under a model of distances")
     conversion = Conversion(model, max_distance)
     source = conversion.source(data)
-    with open_job(options, seconds=estimated_seconds(data, conversion, "distances")) as job:
-        if isinstance(source, Sequences):
-            return source.distances(job)
-    assert isinstance(data, Distances)
-    return data
+
+    def work(job: Job) -> Distances:
+        if isinstance(data, Distances):
+            return data
+        assert isinstance(source, Sequences)
+        found = source.distances(job)
+        found.notes = tuple(job.notes)
+        return found
+
+    return run_job(work, options, seconds=estimated_seconds(data, conversion, "distances"))
 
 
 def quartets(
@@ -203,21 +212,40 @@ def quartets(
 ) -> QuartetWeights:
     """The weighted quartets of any input, or those that a single `Tree` displays."""
     conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
-    data = checked_input(data, model, **_taken(options, ReadOptions))
-    with listing_quartets(data, conversion, options) as (job, pieces):
-        held = []
-        for piece in pieces:
-            held.append(piece)
-            size = 32 * sum(len(piece.ranks) for piece in held)
-            job.backend.require(size, "the list of quartets", "use the command", on_host=True)
-        return QuartetWeights.joined(held)
+    data = checked_input(data, model, **take_reading(options))
+    held: list[QuartetWeights] = []
+
+    def hold(job: Job, piece: QuartetWeights) -> None:
+        size = 32 * sum(len(each.ranks) for each in (*held, piece))
+        job.backend.require(size, "the list of quartets", "use the command", on_host=True)
+        held.append(piece)
+
+    list_quartets(data, conversion, options, hold)
+    return QuartetWeights.joined(held)
 
 
-@contextmanager
-def listing_quartets(
-    data: Data, conversion: Conversion, options: RunOptions
-) -> Iterator[tuple[Job, Iterator[QuartetWeights]]]:
-    seconds = estimated_seconds(data, conversion, "quartets")
-    with open_job(options, seconds=seconds) as job, job.monitor.stage("quartets"):
+def list_quartets(
+    data: Data,
+    conversion: Conversion,
+    options: RunOptions,
+    take: Callable[[Job, QuartetWeights], object],
+) -> list[str]:
+    """Hands over the quartets in pieces of ascending rank, and gives the notes of the run.
+
+    What was handed over may be in a pipe already, so a run that starts again on the CPU skips it.
+    """
+    taken = 0
+
+    def work(job: Job) -> list[str]:
+        nonlocal taken
         job.notes += notes_on(data)
-        yield job, quartet_pieces(job, conversion.source(data).evidence(job))
+        seen = 0
+        with job.monitor.stage("quartets"):
+            for piece in quartet_pieces(job, conversion.source(data).evidence(job)):
+                new = slice(max(taken - seen, 0), None)
+                ranks, weights = piece.ranks[new], piece.weights[:, new]
+                take(job, QuartetWeights.from_ranks(piece.taxa, ranks, weights, piece.scale))
+                seen, taken = seen + len(piece.ranks), taken + len(ranks)
+        return job.notes
+
+    return run_job(work, options, seconds=estimated_seconds(data, conversion, "quartets"))

@@ -116,7 +116,10 @@ class Result:
         genes, tree = self.genes, self.tree
         if genes is None or tree is None:
             raise InputError("a table of genes needs gene trees as input, and a tree as result")
-        here = self.run_options | {"backend": self.backend, "scheduler": None}
+        # Under `auto`, a GPU that fails here must not cost the result either.
+        was_chosen = self.backend == "cuda" and self.run_options.get("backend", "auto") == "auto"
+        backend = "auto" if was_chosen else self.backend
+        here = self.run_options | {"backend": backend, "scheduler": None}
         counts = run_job(lambda job: gene_agreement(job.backend, genes, tree), here)
         return tables.gene_table(genes, counts)
 

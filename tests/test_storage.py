@@ -1,5 +1,6 @@
 """Paths that name a descriptor, as a shell sets it up."""
 
+import json
 import os
 import subprocess
 import sys
@@ -24,6 +25,17 @@ def test_the_command_adds_to_a_log(tmp_path, path, stream):
         opened.write("later\n")
     earlier, tree, later = log.read_text().splitlines()
     assert (earlier, later) == ("earlier", "later") and tree.count(",") == 3
+
+
+def test_two_outputs_add_to_one_log(tmp_path):
+    log = tmp_path / "log"
+    log.write_text("earlier\n")
+    line = [sys.executable, "-m", "gpuquartet", "infer", "-", "--quiet"]
+    line += ["-o", "/dev/stdout", "--json", "/dev/stderr"]
+    with log.open("a") as opened:
+        subprocess.run(line, input=b"((a,b),(c,d));", stdout=opened, stderr=opened, check=True)
+    earlier, tree, report = log.read_text().splitlines()
+    assert earlier == "earlier" and json.loads(report)["tree"] == tree
 
 
 @pytest.mark.parametrize("mode", ["ab", "wb"])

@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO
 
 from .. import api
+from ..backend.job import Job
 from ..errors import InputError
 from ..evidence.kinds import Conversion
 from ..io.detect import Data
@@ -18,7 +19,7 @@ from ..methods import METHODS
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetWeights
 from ..plot import plot_writer
-from ..reading import ReadOptions, checked_input, load
+from ..reading import checked_input, load
 from ..report.record import ties_report
 from ..report.tables import score_table
 from ..result import Result
@@ -29,15 +30,11 @@ from .outputs import Outputs, text_writer, to_standard_output
 Options = dict[str, Any]
 
 
-def _taken(options: Options, *names: str) -> Options:
-    return {name: options.pop(name) for name in names if name in options}
-
-
 def _read(options: Options, prefer: str | None = None) -> Data:
     """Takes the flags for reading out of the options, and turns `quiet` into `progress`."""
     options["progress"] = not options.pop("quiet", False)
     prefer = "alignment" if "model" in options else prefer
-    return load(options.pop("input"), prefer, **_taken(options, *ReadOptions.__annotations__))
+    return load(options.pop("input"), prefer, **api.take_reading(options))
 
 
 def _tell_notes(options: Options, lines: Iterable[str]) -> None:
@@ -50,15 +47,15 @@ def _json(value: Callable[[], Any]) -> Writer:
     return text_writer(lambda: json.dumps(value(), ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def _quartet_text(pieces: Iterable[QuartetWeights]) -> Iterator[str]:
-    return ("".join(quartet_lines(piece)) for piece in pieces)
+def _quartet_text(piece: QuartetWeights) -> str:
+    return "".join(quartet_lines(piece))
 
 
 def _qstar_text(result: Result) -> Iterator[str]:
     from ..conservative.qstar import displayed_quartets
 
     assert result.qstar_tree is not None
-    return _quartet_text(displayed_quartets(result.qstar_tree))
+    return map(_quartet_text, displayed_quartets(result.qstar_tree))
 
 
 def _analyse(
@@ -108,12 +105,19 @@ def splits(options: Options) -> None:
 
 def quartets(options: Options) -> None:
     outputs, data = Outputs(options), _read(options)
-    conversion = Conversion(**_taken(options, *Conversion.__annotations__))
+    conversion = Conversion(**api.take_out(options, Conversion.__annotations__))
     run: Any = options
     data = checked_input(data, conversion.model)
-    with api.listing_quartets(data, conversion, run) as (job, pieces):
-        outputs.write(output=text_writer(partial(_quartet_text, pieces)))
-    _tell_notes(options, [f"wrote the quartets of {len(data.taxa):,} taxa", *job.notes])
+    notes = [f"wrote the quartets of {len(data.taxa):,} taxa"]
+
+    def write(file: BinaryIO) -> None:
+        def take(job: Job, piece: QuartetWeights) -> None:
+            text_writer(partial(_quartet_text, piece))(file)
+
+        notes.extend(api.list_quartets(data, conversion, run, take))
+
+    outputs.write(output=write)
+    _tell_notes(options, notes)
 
 
 def distances(options: Options) -> None:
@@ -131,7 +135,7 @@ def simulate(options: Options) -> None:
     from ..simulate.coalescent import individuals_of
 
     outputs, kind = Outputs(options), options.pop("kind")
-    shape = _taken(options, "taxa", "shape", "height", "branch_length")
+    shape = api.take_out(options, ("taxa", "shape", "height", "branch_length"))
     if ("tree" in options) == bool(shape) or (shape and "taxa" not in shape):
         raise InputError("give either --tree, or --taxa with the options of its shape")
     if "ts_tv" in options and options.get("model") != "kimura":

@@ -27,7 +27,7 @@ class RunOptions(TypedDict, total=False):
 
 
 @contextmanager
-def open_job(
+def _open_job(
     options: RunOptions,
     time_limit: float | None = None,
     effort: float = 1,
@@ -74,7 +74,7 @@ def run_job(
     """Under `auto`, work that the GPU cannot finish starts again on the CPU."""
     on_gpu = False
     try:
-        with open_job(options, time_limit, effort, seconds=seconds) as job:
+        with _open_job(options, time_limit, effort, seconds=seconds) as job:
             on_gpu = job.backend.name == "cuda"
             return work(job)
     except (BackendError, LimitError) as error:
@@ -86,6 +86,6 @@ def run_job(
             raise
         reason = f"the cuda backend gave up: {error}"
     left = time_limit and max(time_limit - sum(job.monitor.seconds.values()), 0)
-    with open_job(options | {"backend": host_backend_name()}, left, effort) as job:
+    with _open_job(options | {"backend": host_backend_name()}, left, effort) as job:
         job.notes.append(reason)
         return work(job)

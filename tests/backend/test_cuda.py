@@ -11,6 +11,7 @@ from examples import as_data, messy_genes, random_weights
 from gpuquartet.backend import cuda, open_backend
 from gpuquartet.backend.signature import kernel
 from gpuquartet.diagnostics import inputs
+from gpuquartet.evidence import sequences, tables
 from gpuquartet.ops.counting.count_quartets import QuartetCounter
 from gpuquartet.ops.subsets.subset_table import SubsetTable, cut_terms
 
@@ -128,6 +129,54 @@ def test_a_failure_midway(plug_in, error, kind, sentence):
         gq.infer(messy_genes(6, 5, 0), backend="cuda")
     result = gq.infer(messy_genes(6, 5, 0))
     assert result.backend == "cpu" and result.optimal and sentence in result.summary()
+
+
+def test_quartets_go_on_from_where_the_gpu_failed(plug_in, command, monkeypatch):
+    genes = "genes.nwk"
+    command("simulate", "genes", "--taxa", 9, "--genes", 20, "-o", genes)
+    expected = command("quartets", genes, "--backend", "cpu")[1]
+    listed = list(gq.quartets(genes, backend="cpu").items())
+    pieces = []
+
+    def host_piece(backend, data, last_taxa, count=tables.host_piece):
+        if backend.name == "cuda" and last_taxa.start > 6:
+            raise CUDADriverError("CUDA_ERROR_LAUNCH_TIMEOUT")
+        pieces.append(backend.name)
+        monkeypatch.setattr(tables, "PIECE_BYTES", 1 << 20)  # so that the CPU cuts otherwise
+        return count(backend, data, last_taxa)
+
+    plug_in()
+    monkeypatch.setattr(tables, "host_piece", host_piece)
+    monkeypatch.setattr(tables, "PIECE_BYTES", 30)
+    code, out, err = command("quartets", genes)
+    assert (code, out) == (0, expected) and "the cuda backend gave up" in err
+    assert pieces.count("cuda") > 1 and pieces.count("cpu") == 1
+    monkeypatch.setattr(tables, "PIECE_BYTES", 30)
+    assert list(gq.quartets(genes).items()) == listed
+
+
+def test_distances_start_again_on_the_cpu(plug_in, command, monkeypatch):
+    command("simulate", "alignment", "--taxa", 5, "--height", 0.1, "--sites", 99, "-o", "a.fa")
+    expected = command("distances", "a.fa", "--backend", "cpu")[1]
+    plug_in()
+
+    def measure(backend, *arguments, real=sequences.sequence_distances):
+        if backend.name == "cuda":
+            raise CUDADriverError("lost")
+        return real(backend, *arguments)
+
+    monkeypatch.setattr(sequences, "sequence_distances", measure)
+    code, out, err = command("distances", "a.fa")
+    assert (code, out) == (0, expected) and "the cuda backend gave up" in err
+    assert command("distances", "a.fa", "--backend", "cuda")[:2] == (2, "")
+
+
+def test_the_table_of_genes_starts_again_on_the_cpu(plug_in):
+    device = plug_in()
+    result = gq.infer(messy_genes(6, 5, 0))
+    expected = result.gene_table()
+    device.run = raising(CUDADriverError("lost"))
+    assert result.backend == "cuda" and result.gene_table() == expected
 
 
 def test_any_error_from_inside_cupy_is_the_gpus_and_ours_is_not(plug_in):
