@@ -8,6 +8,7 @@ import gpuquartet as gq
 from examples import as_data, random_splits, random_weights, splits_of
 from gpuquartet.backend import Backend
 from gpuquartet.backend.job import Job
+from gpuquartet.evidence.quartet_list import QuartetList
 from gpuquartet.heuristics import geometric
 from gpuquartet.methods import METHODS
 
@@ -42,14 +43,15 @@ def test_the_geometric_objective_is_the_papers(confidence):
                 expected[a, b] -= weight / 2
     assert expected.any()
     assert np.allclose(
-        geometric.pair_coefficients(Job(Backend()), data, confidence), expected + expected.T
+        geometric.pair_coefficients(Job(Backend()), QuartetList(data), confidence),
+        expected + expected.T,
     )
 
 
 @pytest.mark.parametrize(("separation", "together"), [(0, 1), (0.25, 0.75)])
 def test_the_embedding_of_one_quartet(separation, together):
     objective = geometric.pair_coefficients(
-        Job(Backend()), gq.QuartetWeights({tuple("abcd"): 1}), 0
+        Job(Backend()), QuartetList(gq.QuartetWeights({tuple("abcd"): 1})), 0
     )
     products = geometric.embedding(objective, separation)
     assert products[0, 1] == products[1, 0] == pytest.approx(together, abs=1e-3)
