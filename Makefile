@@ -8,7 +8,8 @@ NVRTC_TESTS := tests/kernels/test_nvrtc.py
 .PHONY: demo test test-kernels test-sanitizers test-lowest lint format wheel cross
 
 demo: .venv/installed
-	$(BIN)/gpuquartet infer examples/simulated_genes.nwk
+	$(BIN)/gpuquartet infer examples/simulated_loci --weighting hybrid --outgroup t2,t30 \
+		--lengths substitutions
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -m 'not sweep'
