@@ -11,7 +11,7 @@ from .evidence.sequences import PARSIMONY, Sequences
 from .evidence.tables import quartet_pieces
 from .io.detect import Data
 from .limits import check_whole
-from .methods import METHODS, check_min_weight, method_named
+from .methods import METHODS, check_min_weight, method_options
 from .methods.analysis import Analysis, bootstrap_shares, check_resampling, open_checkpoint
 from .methods.duration import estimated_seconds
 from .methods.finishing import Presentation, run_account, with_bootstrap, with_support
@@ -65,9 +65,7 @@ def infer(
     keyword is the command's flag of the same name; docs/reference.md lists them.
     """
     run, reading = take_out(options, RunOptions.__annotations__), take_reading(options)
-    if options.get("constraint") is None:
-        options.pop("constraint", None)
-    method_named(method, options)
+    options = method_options(method, options)
     check_whole("the number of bootstrap replicates", bootstrap, 1)
     data = checked_input(data, model, **reading)
     presentation = Presentation(outgroup, lengths, gene_length)

@@ -122,3 +122,13 @@ def test_only_a_long_job_is_worth_a_gpu():
 
     assert not is_worth_it(small, "optimal") and not is_worth_it(large, "score")
     assert is_worth_it(large, "optimal") and is_worth_it(small, "optimal", 1001)
+
+
+def test_an_option_of_none_is_the_default_and_a_wrong_one_is_refused():
+    assert gq.infer(GENES, tie=None, constraint=None, anchor=None).optimal
+    assert gq.infer(GENES, "buneman", min_weight=None).tree == gq.infer(GENES, "buneman").tree
+    with pytest.raises(gq.InputError, match="unknown option 'tye'"):
+        gq.infer(GENES, tye=None)
+    for replicates in (0, 2.5):
+        with pytest.raises(gq.InputError, match="replicates must be a whole number"):
+            gq.infer(GENES, "puzzling", replicates=replicates)

@@ -7,10 +7,12 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..backend import BACKENDS
+from ..evidence.kinds import WEIGHTINGS
 from ..evidence.sequence_distances import MODELS
 from ..io.detect import KINDS
 from ..io.support import SCALES
 from ..methods import METHODS
+from ..methods.finishing import LENGTHS
 from .hints import command_hint, flag_hints
 
 _EXIT_CODES = """exit codes:
@@ -46,7 +48,7 @@ def _command(commands: Any, name: str, summary: str, epilog: str | None = None) 
 
 
 def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def _reading(parser: Parser, *, quartets: bool = True) -> None:
@@ -82,7 +84,7 @@ def _reading(parser: Parser, *, quartets: bool = True) -> None:
         add("--families", action="store_true", help="the gene trees are multi-copy families")
         add(
             "--weighting",
-            choices=("none", "support", "length", "hybrid"),
+            choices=WEIGHTINGS,
             help="weigh each gene tree's quartets by its branches (default: none)",
         )
         add("--min-support", metavar="X", type=float, help="contract gene-tree branches below X")
@@ -131,7 +133,7 @@ def _annotating(add: Any) -> None:
     )
     add(
         "--lengths",
-        choices=("coalescent", "substitutions"),
+        choices=LENGTHS,
         help="the unit of the branch lengths (default: coalescent)",
     )
     add(

@@ -21,6 +21,7 @@ from ..model.quartets import QuartetWeights
 from ..plot import plot_writer
 from ..reading import checked_input, load
 from ..report.record import ties_report
+from ..report.summary import summary_lines
 from ..report.tables import score_table
 from ..result import Result
 from ..storage import Writer
@@ -83,7 +84,7 @@ def _analyse(
         ties=_json(partial(ties_report, result)),
         qstar=text_writer(partial(_qstar_text, result)),
     )
-    _tell_notes(options, result.summary().splitlines())
+    _tell_notes(options, summary_lines(result, written=outputs.paths))
 
 
 def infer(options: Options) -> None:

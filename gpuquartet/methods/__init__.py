@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..limits import check_whole
 
 
 class Method(NamedTuple):
@@ -74,9 +75,12 @@ METHODS = {
 }
 
 
-def method_named(name: str, options: Mapping[str, Any]) -> Method:
+def method_options(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Checked, and without those that are None, which asks for the default."""
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose {', '.join(METHODS)}")
+    known = {option for method in METHODS.values() for option in method.options}
+    options = {key: value for key, value in given.items() if value is not None or key not in known}
     for option in options:
         if option not in METHODS[name].options:
             takers = [other for other, method in METHODS.items() if option in method.options]
@@ -87,7 +91,8 @@ def method_named(name: str, options: Mapping[str, Any]) -> Method:
                 else f"unknown option {option!r}"
             )
     check_min_weight(options.get("min_weight", 0))
-    return METHODS[name]
+    check_whole("the number of replicates", options.get("replicates"), 1)
+    return options
 
 
 def check_min_weight(min_weight: float) -> None:

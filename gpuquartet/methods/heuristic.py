@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from ..backend.job import Job
-from ..errors import InputError
 from ..evidence.base import Evidence
 from ..evidence.tables import build_table
 from ..heuristics.geometric import geometric_tree
@@ -24,8 +23,6 @@ def geometric(job: Job, data: Evidence, min_confidence: float = 0, separation: f
 
 
 def puzzling(job: Job, data: Evidence, replicates: int = 1000) -> Result:
-    if replicates < 1:
-        raise InputError(f"puzzling needs at least one replicate, not {replicates}")
     table = build_table(job, data, "use -m search")
     result = _with_score(job, data, puzzling_tree(job, table, data.taxa, replicates))
     return replace(result, labels_are="shares of the puzzling steps")

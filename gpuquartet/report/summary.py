@@ -1,6 +1,6 @@
 """The summary: what was read, what was sought, what is proved, what is weak and what to try."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from math import floor, log10
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,8 @@ STRONG_BOOTSTRAP = 0.7
 DIGITS_WHEN_ROUNDED = 7
 
 
-def summary_lines(result: "Result") -> list[str]:
+def summary_lines(result: "Result", written: Collection[str] = ()) -> list[str]:
+    """The outputs that were `written` are not suggested."""
     return [
         f"read {result.input_was or counted(len(result.taxa), 'taxon', 'taxa')}",
         *_method_and_score(result),
@@ -25,7 +26,7 @@ def summary_lines(result: "Result") -> list[str]:
         *_weak_branches(result),
         *_legend(result),
         *result.notes,
-        *(f"next: {advice}" for advice in _advice(result)),
+        *(f"next: {advice}" for advice in _advice(result, written)),
         f"took {sum(result.seconds.values()):.2f} s on the {result.backend} backend",
     ]
 
@@ -147,14 +148,14 @@ def _legend(result: "Result") -> Iterator[str]:
         yield "in the tree, " + " and ".join(parts)
 
 
-def _advice(result: "Result") -> Iterator[str]:
+def _advice(result: "Result", written: Collection[str]) -> Iterator[str]:
     if result.unused_weighting and result.upper_bound is not None:
         flag = f"--weighting {result.unused_weighting}"
         yield f"the gene trees have support values; {flag} discounts their weak branches"
     if result.method == "search" and not result.optimal:
         yield "without -m search, a proof is tried"
-    if (result.optimal_trees or 1) > 1:
+    if (result.optimal_trees or 1) > 1 and "ties" not in written:
         yield "--ties FILE shows what the tied trees agree on"
     strengths, _, strong = _strengths(result)
-    if result.support and min(strengths.values(), default=1) < strong:
+    if result.support and min(strengths.values(), default=1) < strong and "table" not in written:
         yield "--table FILE shows the rivals of each weak branch"

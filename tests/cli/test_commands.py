@@ -144,6 +144,25 @@ def test_refusals_write_nothing(command, arguments, code, message):
     assert (found, out) == (code, "") and message in err and not os.listdir()
 
 
+def test_the_summary_suggests_no_output_that_was_written(command):
+    Path("g.nwk").write_text("((a,b),(c,d),e);((a,b),(c,e),d);")
+    assert command("infer", "g.nwk")[2].count("next: --t") == 2
+    assert "next:" not in command("infer", "g.nwk", "--table", "t.tsv", "--ties", "t.json")[2]
+
+
+def test_an_outgroup_may_be_repeated_and_end_in_a_comma(command):
+    whole = command("infer", GENES, "--outgroup", "t2,t30")[:2]
+    assert command("infer", GENES, "--outgroup", "t2,", "--outgroup", "t30")[:2] == whole
+
+
+def test_the_readme_prints_what_it_shows(command):
+    Path("examples").symlink_to(ROOT / "examples")
+    block = (ROOT / "README.md").read_text().split("$ gpuquartet ")[1].split("```")[0]
+    line, *shown = block.replace("\\\n", "").splitlines()
+    code, _, err = command(*line.split())
+    assert code == 0 and set(shown) - set(err.splitlines()) == {"..."}
+
+
 def test_standard_input_and_a_closed_pipe():
     done = subprocess.run(
         [*PROGRAM, "infer", "-", "--quiet"],
