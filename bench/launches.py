@@ -12,10 +12,9 @@ import time
 from collections import Counter, defaultdict
 from functools import cache
 from importlib.util import find_spec
-from pathlib import Path
 from unittest.mock import patch
 
-from common import DATA, ROOT, Record
+from common import ROOT, Record, find_data
 
 import gpuquartet as gq
 from gpuquartet.backend import cuda, open_backend
@@ -91,9 +90,7 @@ class TimedDevice(Device):
 
 def profile(record, run):
     name, _, weighting = run.partition(":")
-    found = [Path(name), *sorted(DATA.parent.glob(f"*/*/{name}*.tre*"))]
-    if not (path := next(filter(Path.is_file, found), None)):
-        raise SystemExit(f"{name} is neither a file nor a data set beside {DATA}")
+    path = find_data(name)
     device = TimedDevice()
     with patch.object(cuda, "import_cupy", lambda: (device, device.xp)):
         blocks_to_fill = open_backend("cuda").blocks_to_fill

@@ -12,6 +12,7 @@ from .monitor import Monitor
 from .signature import Kernel, kernel
 
 Array = Any  # of NumPy or of the backend's namespace; the standard has no common type
+BATCH_BYTES = 1 << 30
 
 
 class Backend:
@@ -49,6 +50,10 @@ class Backend:
     def host_room(self) -> int:
         room = self.host_budget - resident_memory()
         return min(room, address_room()) if self._has_address_limit else room
+
+    def affords(self, bytes_each: int) -> int:
+        """How many pieces of work to take at once, where one at a time would also do."""
+        return max(1, min(self.room(), self.host_room(), BATCH_BYTES * 4) // 4 // bytes_each)
 
     def require(self, size: float, what: str, advice: str, *, on_host: bool = False) -> None:
         """Refuse work whose arrays would not fit, before they are allocated."""

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..backend import Array, Backend
-from ..model.binary_tree import BinaryTree
+from ..model.binary_tree import Grove
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
 from ..model.taxa import Taxa, cluster_of, lowest, mask_of, masks_from, membership
@@ -96,9 +96,10 @@ class _Guarded:
     def __init__(self, surveyor: Surveyor, guard: Surveyor) -> None:
         self._surveyor, self._guard = surveyor, guard
         self.is_exhaustive = surveyor.is_exhaustive
+        self.bytes_for_a_tree = surveyor.bytes_for_a_tree + guard.bytes_for_a_tree
 
-    def survey(self, tree: BinaryTree) -> Survey:
-        return _GuardedSurvey(self._surveyor.survey(tree), self._guard.survey(tree))
+    def survey(self, grove: Grove) -> Survey:
+        return _GuardedSurvey(self._surveyor.survey(grove), self._guard.survey(grove))
 
 
 class _GuardedSurvey:

@@ -19,7 +19,7 @@ from ..ops.counting.tally import Tally
 from ..ops.counting.weigh_quartets import most_batches, workspace
 from ..ops.search.weighed_quadripartitions import WeighedQuadripartitions
 from .base import TablePlan
-from .gene_evidence import GeneEvidence, agreement
+from .gene_evidence import GeneEvidence, agreements
 
 COARSEST = 1e-5  # the share of all weight that rounding may take before the table is widened
 
@@ -120,20 +120,13 @@ class ForestEvidence(GeneEvidence):
     def gene_tallies(self, backend: Backend, trees: list[Tree]) -> list[Tally]:
         """Four times over, and unrounded, so that shares add up exactly. A binary tree displays or
         violates every quartet, which gives their total."""
-        counter, n = self.counter(backend), len(self.taxa)
-        # With individuals, the sums also count quartets that hold two of a species, as in the star.
-        in_star = agreement(counter, Tree(self.taxa, [])) if self.counts_individuals else (0, 0)
-
-        def outcome(tree: Tree) -> list[int]:
-            return [x - y for x, y in zip(agreement(counter, tree), in_star, strict=True)]
-
-        outcomes = [outcome(tree) for tree in trees]
-        binary = [found for found, tree in zip(outcomes, trees, strict=True) if tree.is_binary]
-        total = sum(
-            binary[0] if binary else outcome(Tree(self.taxa, [(1 << k) - 1 for k in range(n)]))
-        )
+        binary = next((i for i, tree in enumerate(trees) if tree.is_binary), len(trees))
+        ladder = ((1 << k) - 1 for k in range(len(self.taxa)))
+        asked = trees if binary < len(trees) else [*trees, Tree(self.taxa, ladder)]
+        outcomes = agreements(self.counter(backend), asked, self.counts_individuals)
+        total = sum(outcomes[binary])
         tallies = []
-        for tree, (displayed, violated) in zip(trees, outcomes, strict=True):
+        for tree, (displayed, violated) in zip(trees, outcomes, strict=False):
             unresolved = 0 if tree.is_binary else total - displayed - violated
             tallies.append(Tally(displayed, unresolved, total, total, displayed, total))
         return tallies

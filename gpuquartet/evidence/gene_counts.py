@@ -14,6 +14,7 @@ from ..model.gene_trees import GeneTrees
 from ..model.quartets import Scale, narrowest_dtype
 from ..model.tree import Tree
 from ..model.weighted_forest import WeightedForest, weighted_forest
+from ..ops.arrays import WINDOW, windows
 from ..ops.counting.count_quartets import (
     GENES_IN_A_WORD,
     MAX_WORDS,
@@ -25,7 +26,7 @@ from ..ops.counting.tally import Tally
 from ..ops.counting.weigh_quartets import QuartetWeigher, workspace
 from ..ops.search.quadripartitions import Quadripartitions, largest_first
 from .base import TablePlan
-from .gene_evidence import GeneEvidence, agreement
+from .gene_evidence import GeneEvidence, agreements
 from .resolved import resolved_quartets
 
 
@@ -94,13 +95,9 @@ class GeneCounts(GeneEvidence):
 
     def gene_tallies(self, backend: Backend, trees: list[Tree]) -> list[Tally]:
         counter, total = self.counter(backend), resolved_quartets(self.genes)
-        # With individuals, the sums also count quartets that hold two of a species, as in the star.
-        in_star = agreement(counter, Tree(self.taxa, [])) if self.genes.has_individuals else (0, 0)
         tallies = []
-        for tree in trees:
-            displayed, violated = (
-                (x - y) // 4 for x, y in zip(agreement(counter, tree), in_star, strict=True)
-            )
+        for outcome in agreements(counter, trees, self.genes.has_individuals):
+            displayed, violated = (part // 4 for part in outcome)
             tallies.append(
                 Tally(displayed, total - displayed - violated, total, total, displayed, total)
             )
@@ -110,7 +107,10 @@ class GeneCounts(GeneEvidence):
         self, counter: Quadripartitions, arcs: Array, firsts: Array, counts: Array
     ) -> Array:
         """ASTRAL's: a gene gives each resolution its share of its quartets around the branch."""
-        quartets = np.add.reduceat(counter.sizes(arcs).prod(axis=2), firsts, axis=1)
+        backend, by_query = counter.backend, []
+        for queries in windows(backend, len(arcs), WINDOW // len(self.genes)):
+            by_query.append(backend.to_host(backend.xp.prod(counter.sizes(arcs[queries]), axis=1)))
+        quartets = np.add.reduceat(np.concatenate(by_query), firsts).T
         return (counts / np.maximum(quartets, 1)[:, :, None]).sum(axis=0)
 
 

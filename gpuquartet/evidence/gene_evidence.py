@@ -176,10 +176,20 @@ def agreement_terms(tree: Tree, tips: Array) -> tuple[Array, Array, Array]:
     return order, np.array(pairs), np.array(signs)
 
 
-def agreement(counter: ArcCounter, tree: Tree) -> tuple[int, int]:
-    """Four times the gene trees' quartets that the tree displays, and four times those that it
-    resolves otherwise."""
-    order, arcs, signs = agreement_terms(tree, counter.most_tips)
-    counter.arrange(order)
-    displayed, violated = (signs.astype(object) @ counter.count_pairs(arcs).astype(object)).tolist()
-    return displayed, 2 * violated
+def agreements(counter: ArcCounter, trees: list[Tree], individuals: bool) -> list[tuple[int, int]]:
+    """For each tree, four times the gene trees' quartets that it displays, and four times those
+    that it resolves otherwise."""
+    # With individuals, the sums also count quartets that hold two of a species, as in the star.
+    trees = trees + [Tree(trees[0].taxa, [])] if individuals and trees else trees
+    backend, found = counter.backend, []
+    for some in windows(backend, len(trees), backend.affords(counter.bytes_for_an_order)):
+        terms = [agreement_terms(tree, counter.most_tips) for tree in trees[some]]
+        counter.arrange(np.array([order for order, _, _ in terms]))
+        arcs = [own % counter.n + (k * counter.n, 0) for k, (_, own, _) in enumerate(terms)]
+        counts = counter.count_pairs(np.concatenate(arcs)).astype(object)
+        for _, _, signs in terms:
+            displayed, violated = (signs.astype(object) @ counts[: len(signs)]).tolist()
+            found.append((displayed, 2 * violated))
+            counts = counts[len(signs) :]
+    in_star = found.pop() if individuals and found else (0, 0)
+    return [(displayed - in_star[0], violated - in_star[1]) for displayed, violated in found]

@@ -80,7 +80,8 @@ class QuartetList(Evidence):
 
     def surveyor(self, backend: Backend) -> Surveyor:
         return WeightSurveyor(
-            lambda tree: survey_sets(backend, tree, listed_sets(backend, self.quartets))
+            len(self.taxa),
+            lambda tree: survey_sets(backend, tree, listed_sets(backend, self.quartets)),
         )
 
     def frequencies(self, backend: Backend, around: BranchGroups) -> Array:

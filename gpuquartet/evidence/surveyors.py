@@ -4,13 +4,14 @@ A move is a walk: a subtree X crosses one fork at a time. At a fork whose ways l
 holds X), B and C, only the quartets with one taxon from each of X, A - X, B and C change.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..backend import Array
-from ..model.binary_tree import BinaryTree, other_ways
+from ..model.binary_tree import BinaryTree, Grove, other_ways
 from ..ops.search.quadripartitions import ArcCounter
 
 KEPT_PER_TAXON = 257
@@ -30,8 +31,9 @@ class Survey(Protocol):
 
 class Surveyor(Protocol):
     is_exhaustive: bool  # whether every move is known at once, at no further cost
+    bytes_for_a_tree: int  # that a survey holds
 
-    def survey(self, tree: BinaryTree) -> Survey: ...
+    def survey(self, grove: Grove) -> Survey: ...
 
 
 class WeightSurveyor:
@@ -39,48 +41,61 @@ class WeightSurveyor:
 
     is_exhaustive = True
 
-    def __init__(self, sums: Callable[[BinaryTree], tuple[Array, Array]]) -> None:
-        self._sums = sums
+    def __init__(self, n: int, sums: Callable[[BinaryTree], tuple[Array, Array]]) -> None:
+        self._sums, self.bytes_for_a_tree = sums, 160 * n * n
+        self._known: WeakKeyDictionary[BinaryTree, tuple[list[int], tuple[Array, Array]]] = (
+            WeakKeyDictionary()
+        )
 
-    def survey(self, tree: BinaryTree) -> Survey:
-        return _WeightSurvey(tree, *self._sums(tree))
+    def survey(self, grove: Grove) -> Survey:
+        """A climb often starts from a tree that the last one has just surveyed."""
+        for tree in grove.trees:
+            if self._known.get(tree, (None,))[0] != tree.across:
+                self._known.pop(tree, None)
+                self._known[tree] = list(tree.across), self._sums(tree)
+        return _WeightSurvey(grove, *zip(*(self._known[t][1] for t in grove.trees), strict=True))
 
 
 class _WeightSurvey:
-    def __init__(self, tree: BinaryTree, pulls: Array, bonds: Array) -> None:
-        self._scores = bonds.sum(axis=1)
-        self._leaf_arcs = tree.arcs
-        self._pulls = _running(pulls, tree.order)
+    def __init__(self, grove: Grove, pulls: tuple[Array, ...], bonds: tuple[Array, ...]) -> None:
+        self._scores = np.concatenate([own.sum(axis=1) for own in bonds])
+        self._ways, forks = grove.ways, grove.n - 2
+        self._pulls = _ArcSums(pulls, grove.orders, grove.arcs)
         # The forks along a way are an arc of the preorder, one shorter than the arc of its taxa.
-        self._bonds = _running(bonds, tree.ups // 3)
-        rank = np.argsort(tree.ups // 3)
-        across = np.array(tree.across)
-        start = rank[np.maximum(across, 0) // 3]
-        start[tree.ups] = np.arange(len(rank)) + tree.n - 1 - tree.arcs[tree.ups, 1]
-        self._fork_arcs = np.stack([start, tree.arcs[:, 1] - 1], axis=1)
+        preorder, place = grove.ups // 3, np.arange(len(grove.ups))
+        start = np.argsort(preorder)[np.maximum(grove.across, 0) // 3]
+        start[grove.ups] = place + forks + 1 - grove.arcs[grove.ups, 1]
+        start = start % forks + np.arange(len(start)) // grove.ways * forks
+        fork_arcs = np.stack([start, grove.arcs[:, 1] - 1], axis=1)
+        self._bonds = _ArcSums(bonds, preorder.reshape(-1, forks) % forks, fork_arcs)
 
     def crossing_gains(self, subtrees: Array, entries: Array) -> Array:
-        arcs = self._leaf_arcs[subtrees]
-        stay = _over_arcs(self._pulls, arcs, entries)
+        entries = entries % self._ways
+        pulls = self._pulls.over(subtrees, np.stack([entries, *other_ways(entries)]))
         # Pulls count quartets with two taxa in X, which no move changes; the bonds cancel them.
-        stay -= _over_arcs(self._bonds, self._fork_arcs[subtrees], entries // 3)
-        return np.stack([_over_arcs(self._pulls, arcs, way) - stay for way in other_ways(entries)])
+        return pulls[1:] - (pulls[0] - self._bonds.over(subtrees, entries // 3))
 
     def fork_scores(self) -> Array:
         return self._scores
 
 
-def _running(rows: Array, order: Array) -> Array:
-    sums = np.zeros((len(order) + 1, rows.shape[1]), dtype=np.int64)
-    np.take(rows, order, axis=0, out=sums[1:], mode="clip")
-    return np.cumsum(sums, axis=0, out=sums)
+class _ArcSums:
+    """Sums of a matrix's rows over arcs of a circular order, with a matrix for each tree."""
 
+    def __init__(self, matrices: Sequence[Array], orders: Array, arcs: Array) -> None:
+        size, width = matrices[0].shape
+        running = np.zeros((len(orders), size + 1, width), dtype=np.int64)
+        for sums, rows, order in zip(running, matrices, orders, strict=True):
+            np.take(rows, order, axis=0, out=sums[1:], mode="clip")
+        self._running = np.cumsum(running, axis=1, out=running).ravel()
+        tree, start = np.divmod(arcs[:, 0], size)
+        stop = start + arcs[:, 1]
+        ends = np.stack([start, np.minimum(stop, size), np.maximum(stop - size, 0)])
+        self._ends = (ends + tree * (size + 1)) * width
 
-def _over_arcs(running: Array, arcs: Array, columns: Array) -> Array:
-    size = len(running) - 1
-    start, stop = arcs[:, 0], arcs[:, 0] + arcs[:, 1]
-    wrapped = running[np.maximum(stop - size, 0), columns]
-    return running[np.minimum(stop, size), columns] - running[start, columns] + wrapped
+    def over(self, arcs: Array, columns: Array) -> Array:
+        start, stop, wrapped = (self._running[ends[arcs] + columns] for ends in self._ends)
+        return stop - start + wrapped
 
 
 class GeneSurveyor:
@@ -94,48 +109,46 @@ class GeneSurveyor:
 
     def __init__(self, counter: ArcCounter) -> None:
         self.counter = counter
+        self.bytes_for_a_tree = counter.bytes_for_an_order
         random = np.random.default_rng(0)
         self.taxon_hashes = random.integers(1 << 63, size=counter.n)
         self._factors = random.integers(1 << 62, size=4) * 2 + 1
         self._keys = np.zeros(KEPT_PER_TAXON * counter.n, dtype=np.int64)
         self._counts = np.zeros((len(self._keys), 3), dtype=np.int64)
 
-    def survey(self, tree: BinaryTree) -> Survey:
-        return _GeneSurvey(self, tree)
+    def survey(self, grove: Grove) -> Survey:
+        return _GeneSurvey(self, grove)
 
-    def count(self, order: Array, arcs: Array, hashes: Array, *, overlap: bool = False) -> Array:
+    def count(self, orders: Array, arcs: Array, hashes: Array, *, overlap: bool = False) -> Array:
         """As `ArcCounter.count`, given each arc's hash."""
         keys = hashes @ self._factors + overlap
         slots = keys % len(self._keys)
         counts = self._counts[slots]
         if len(new := np.flatnonzero(self._keys[slots] != keys)):
-            self.counter.arrange(order)
-            counts[new] = self.counter.count(arcs[new], overlap=overlap)
-            self._keys[slots[new]] = keys[new]
-            stored = new[self._keys[slots[new]] == keys[new]]  # of several that share a slot
+            _, first, same = np.unique(keys[new], return_index=True, return_inverse=True)
+            asked = new[np.sort(first)]
+            self.counter.arrange(orders)
+            counts[asked] = self.counter.count(arcs[asked], overlap=overlap)
+            counts[new] = counts[new[first]][same]
+            self._keys[slots[asked]] = keys[asked]
+            stored = asked[self._keys[slots[asked]] == keys[asked]]  # of several that share a slot
             self._counts[slots[stored]] = counts[stored]
         return counts
 
 
 class _GeneSurvey:
-    def __init__(self, surveyor: GeneSurveyor, tree: BinaryTree) -> None:
-        self._surveyor, self._order, self._arcs, self._ups = (
-            surveyor,
-            tree.order,
-            tree.arcs,
-            tree.ups,
-        )
-        self._rank = np.argsort(tree.ups // 3)
-        self._hashes = _over_arcs(
-            _running(surveyor.taxon_hashes[:, None], tree.order), tree.arcs, 0
-        )
+    def __init__(self, surveyor: GeneSurveyor, grove: Grove) -> None:
+        self._surveyor, self._grove = surveyor, grove
+        self._rank = np.argsort(grove.ups // 3)
+        hashes = [surveyor.taxon_hashes[:, None]] * len(grove.trees)
+        self._hashes = _ArcSums(hashes, grove.orders, grove.arcs).over(slice(None), 0)
 
     def _count(self, ways: Array, *, overlap: bool = False) -> Array:
         """The last two groups go in the order of their hashes, which is the same in every tree."""
         swapped = self._hashes[ways[:, 2]] > self._hashes[ways[:, 3]]
         ways[swapped, 2:] = ways[swapped, :1:-1]
-        arcs, hashes = self._arcs[ways], self._hashes[ways]
-        counts = self._surveyor.count(self._order, arcs, hashes, overlap=overlap)
+        arcs, hashes = self._grove.arcs[ways], self._hashes[ways]
+        counts = self._surveyor.count(self._grove.orders, arcs, hashes, overlap=overlap)
         counts[swapped, 1:] = counts[swapped, :0:-1]
         return counts
 
@@ -151,6 +164,6 @@ class _GeneSurvey:
         return (counts[:, 1:] - counts[:, :1] - doubt).T
 
     def fork_scores(self) -> Array:
-        ways = np.stack([self._ups, *other_ways(self._ups)], axis=1).ravel()
+        ways = np.stack([self._grove.ups, *other_ways(self._grove.ups)], axis=1).ravel()
         counts = self._count(np.stack([ways, ways, *other_ways(ways)], axis=1), overlap=True)
         return counts[:, 0].reshape(-1, 3).sum(axis=1)[self._rank]

@@ -9,6 +9,8 @@ import numpy as np
 from ..backend import Array
 from .taxa import lowest
 
+_TURNS = ((1, 2), (1, -1), (-2, -1))  # from each slot to the other two
+
 
 class BinaryTree:
     """Each of the n - 2 forks has three slots. Slot s of fork v is the *way* 3v + s.
@@ -67,11 +69,12 @@ class BinaryTree:
                 continue
             ups.append(way)
             start[way] = len(order)  # of the clade below, until the second pass
-            first, second = other_ways(way)
-            stack += (across[second], across[first])
+            first, second = _TURNS[way % 3]
+            stack += (across[way + second], across[way + first])
         for up in reversed(ups):
             at = start[up]
-            for way in other_ways(up):
+            for turn in _TURNS[up % 3]:
+                way = up + turn
                 start[way] = at
                 length[way] = 1 if across[way] < 0 else n - length[across[way]]
                 at += length[way]
@@ -131,6 +134,23 @@ class BinaryTree:
             along = (position - start[slot::3, None]) % self.n < length[slot::3, None]
             toward += slot * along
         return toward
+
+
+class Grove:
+    """Binary trees on the same taxa, as they are now, so that one step of array code serves all.
+
+    Ways are numbered on from tree to tree, and the arcs of tree k start k * n further on.
+    """
+
+    def __init__(self, *trees: BinaryTree) -> None:
+        self.trees, self.n, self.ways = trees, trees[0].n, len(trees[0].across)
+        number = np.arange(len(trees))[:, None]
+        across, arcs = np.array([t.across for t in trees]), np.array([t.arcs for t in trees])
+        arcs[:, :, 0] += self.n * number
+        self.across = (across + self.ways * number * (across >= 0)).ravel()
+        self.arcs = arcs.reshape(-1, 2)
+        self.ups = (np.array([tree.ups for tree in trees]) + self.ways * number).ravel()
+        self.orders = np.array([tree.order for tree in trees])
 
 
 def other_ways(way: Array) -> tuple[Array, Array]:

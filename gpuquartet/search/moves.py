@@ -1,13 +1,14 @@
 """Hill climbing by subtree pruning and regrafting, many moves at a time."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..backend import Array
 from ..evidence.surveyors import BARRED, Survey, Surveyor
-from ..model.binary_tree import BinaryTree, other_ways
+from ..model.binary_tree import BinaryTree, Grove, other_ways
 
 
 class Reach(NamedTuple):
@@ -23,15 +24,15 @@ FAR = Reach(radius=2, beam=3, patience=6)
 
 
 def best_moves(
-    tree: BinaryTree, survey: Survey, subtrees: Array, reach: Reach | None
+    grove: Grove, survey: Survey, subtrees: Array, reach: Reach | None
 ) -> list[tuple[int, int]]:
     """Each subtree's best target, where that is a gain; the greatest gains first."""
-    across = np.array(tree.across)
+    across = grove.across
     best_gain = np.zeros(len(across), dtype=np.int64)
     best_target, found_at = np.zeros_like(best_gain), np.zeros_like(best_gain)
     mover, target = np.tile(subtrees, 2), np.concatenate(other_ways(subtrees))
     gain = np.zeros(len(mover), dtype=np.int64)
-    for crossed in range(tree.n):
+    for crossed in range(grove.n):
         going = np.flatnonzero((across[target] >= 0) & (gain > BARRED // 2))
         if reach and crossed >= reach.radius:
             going = going[crossed - found_at[mover[going]] < reach.patience]
@@ -43,7 +44,8 @@ def best_moves(
         entries = across[target[going]]
         gain = (gain[going] + survey.crossing_gains(mover[going], entries)).ravel()
         mover, target = np.tile(mover[going], 2), np.concatenate(other_ways(entries))
-        better = np.flatnonzero(gain > best_gain[mover])
+        if not len(better := np.flatnonzero(gain > best_gain[mover])):
+            continue
         better = better[np.lexsort((-gain[better], mover[better]))]
         better = better[np.diff(mover[better], prepend=-1) != 0]
         best_gain[mover[better]], best_target[mover[better]] = gain[better], target[better]
@@ -85,31 +87,39 @@ def subtrees_near(tree: BinaryTree, forks: set[int]) -> Array:
     return np.flatnonzero(np.repeat(near, 3))
 
 
-def climb(
-    tree: BinaryTree,
-    surveyor: Surveyor,
-    reach: Reach,
-    changed: set[int] | None = None,
-    most_taxa: float = math.inf,
-) -> Survey:
-    """Improve the tree in place, by moving subtrees of up to so many taxa.
+class Climber(NamedTuple):
+    """A tree that is improved in place, by moving subtrees of up to so many taxa.
 
-    It starts everywhere, or near the changed forks, to which it adds those that it changes.
+    It starts everywhere, or near the `changed` forks, to which it adds those that it changes.
     """
-    everything = np.arange(len(tree.across))
-    subtrees = everything if changed is None else subtrees_near(tree, changed)
-    while True:
-        survey = surveyor.survey(tree)
-        if surveyor.is_exhaustive:
-            subtrees = everything
-        movers = subtrees[tree.arcs[subtrees, 1] <= most_taxa]
-        moves = best_moves(tree, survey, movers, None if surveyor.is_exhaustive else reach)
-        if not moves:
-            return survey
-        moved = apply_disjoint(tree, moves)
-        subtrees = subtrees_near(tree, moved | {subtree // 3 for subtree, _ in moves})
-        if changed is not None:
-            changed |= moved
+
+    tree: BinaryTree
+    changed: set[int] | None = None
+    most_taxa: float = math.inf
+
+
+def climb(climbers: Sequence[Climber], surveyor: Surveyor, reach: Reach) -> None:
+    """Each goes its own way, but they take their steps together, for the sake of large launches."""
+    going = [(climber, climber.changed) for climber in climbers]
+    while going:
+        grove, movers = Grove(*(climber.tree for climber, _ in going)), []
+        for number, ((tree, _, most_taxa), near) in enumerate(going):
+            is_everywhere = near is None or surveyor.is_exhaustive
+            subtrees = (
+                np.arange(grove.ways) if is_everywhere else subtrees_near(tree, near or set())
+            )
+            movers.append(subtrees[tree.arcs[subtrees, 1] <= most_taxa] + number * grove.ways)
+        limit = None if surveyor.is_exhaustive else reach
+        moves: list[list[tuple[int, int]]] = [[] for _ in going]
+        for way, target in best_moves(grove, surveyor.survey(grove), np.concatenate(movers), limit):
+            moves[way // grove.ways].append((way % grove.ways, target % grove.ways))
+        stepped, going = zip(going, moves, strict=True), []
+        for (climber, _), own in stepped:
+            if own:
+                moved = apply_disjoint(climber.tree, own)
+                going.append((climber, moved | {subtree // 3 for subtree, _ in own}))
+                if climber.changed is not None:
+                    climber.changed.update(moved)
 
 
 def kick(tree: BinaryTree, random: np.random.Generator, share: float) -> set[int]:

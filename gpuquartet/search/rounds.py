@@ -12,15 +12,16 @@ from ..backend import Array, Backend
 from ..backend.job import Job
 from ..evidence.base import Evidence, branch_strengths
 from ..evidence.constraint import Constraint
-from ..evidence.surveyors import Survey, Surveyor, WeightSurveyor
+from ..evidence.surveyors import Surveyor, WeightSurveyor
 from ..evidence.tables import build_table
-from ..model.binary_tree import BinaryTree
+from ..model.binary_tree import BinaryTree, Grove
 from ..model.decomposition import Decomposition, Division
 from ..model.quartets import QuartetTable
 from ..model.taxa import masks_from, membership
 from ..model.tree import Tree
+from ..ops.arrays import windows
 from ..ops.search.survey import survey_table
-from .moves import FAR, NEAR, climb, kick, swap_across
+from .moves import FAR, NEAR, Climber, climb, kick, swap_across
 from .neighbour_joining import neighbour_joining
 
 # One for each trial: the share of forks that it disturbs, and the largest subtree to move first.
@@ -61,14 +62,19 @@ def _surveyor(
     free = (
         data.surveyor(backend)
         if table is None
-        else WeightSurveyor(partial(survey_table, backend, table))
+        else WeightSurveyor(table.n, partial(survey_table, backend, table))
     )
     return free if constraint is None else constraint.guarding(backend, free)
 
 
-def _divisions(tree: BinaryTree, survey: Survey) -> dict[Division, int]:
-    scores = survey.fork_scores()[tree.ups // 3].tolist()
-    return dict(zip((tuple(sorted(parts)) for parts in tree.divisions), scores, strict=True))
+def _divisions(surveyor: Surveyor, *trees: BinaryTree) -> list[dict[Division, int]]:
+    """Each tree's forks, with their scores."""
+    grove = Grove(*trees)
+    scores = surveyor.survey(grove).fork_scores()[grove.ups // 3].reshape(len(trees), -1).tolist()
+    return [
+        dict(zip((tuple(sorted(parts)) for parts in tree.divisions), own, strict=True))
+        for tree, own in zip(trees, scores, strict=True)
+    ]
 
 
 class _Trial(NamedTuple):
@@ -78,18 +84,25 @@ class _Trial(NamedTuple):
     most_taxa: int
     branches: list[int] | None = None  # to disturb that share of; by default, of all the forks
 
-    def run(self, surveyor: Surveyor) -> dict[Division, int]:
-        """A deep rearrangement often pays only once stray taxa have followed it, so they move
-        first. Otherwise the greatest gain would be to undo the kick."""
+    def kicked(self) -> Climber:
         tree = BinaryTree(list(self.across))
         random = np.random.default_rng(self.seed)
         if self.branches is None:
-            changed = kick(tree, random, self.share)
-        else:
-            drawn = random.permutation(self.branches)[: ceil(self.share * len(self.branches))]
-            changed = swap_across(tree, random, drawn.tolist())
-        climb(tree, surveyor, FAR, changed, self.most_taxa)
-        return _divisions(tree, climb(tree, surveyor, NEAR, changed))
+            return Climber(tree, kick(tree, random, self.share), self.most_taxa)
+        drawn = random.permutation(self.branches)[: ceil(self.share * len(self.branches))]
+        return Climber(tree, swap_across(tree, random, drawn.tolist()), self.most_taxa)
+
+
+def _run(backend: Backend, surveyor: Surveyor, trials: list[_Trial]) -> list[dict[Division, int]]:
+    """A deep rearrangement often pays only once stray taxa have followed it, so they move first.
+    Otherwise the greatest gain would be to undo the kick."""
+    found = []
+    for together in windows(backend, len(trials), backend.affords(surveyor.bytes_for_a_tree)):
+        climbers = [trial.kicked() for trial in trials[together]]
+        climb(climbers, surveyor, FAR)
+        climb([Climber(tree, changed) for tree, changed, _ in climbers], surveyor, NEAR)
+        found += _divisions(surveyor, *(climber.tree for climber in climbers))
+    return found
 
 
 def _fused(n: int, forks: dict[Division, int], before: int) -> frozenset[int] | None:
@@ -107,13 +120,16 @@ def shaken(
     Each heavy clade is one taxon here, so deep rearrangements are tried far more often than by
     kicks of the whole tree.
     """
-    surveyor = WeightSurveyor(partial(survey_table, job.backend, table))
+    surveyor = WeightSurveyor(table.n, partial(survey_table, job.backend, table))
     start = BinaryTree.from_clusters(table.n, tree.clusters)
-    forks = _divisions(start, surveyor.survey(start))
+    (forks,) = _divisions(surveyor, start)
     before = sum(forks.values())
-    for number in range(round(job.effort * SHAKES)):
-        trial = _Trial(start.across, (job.seed, number), *HARD_KICKS[number % len(HARD_KICKS)])
-        forks |= _allowed(table.n, trial.run(surveyor), allows)
+    trials = [
+        _Trial(start.across, (job.seed, number), *HARD_KICKS[number % len(HARD_KICKS)])
+        for number in range(round(job.effort * SHAKES))
+    ]
+    for divisions in _run(job.backend, surveyor, trials):
+        forks |= _allowed(table.n, divisions, allows)
     return _fused(table.n, forks, before)
 
 
@@ -131,7 +147,7 @@ def _remote_trial(
 ) -> dict[Division, int]:
     data, on_table, constraint = shared
     table = build_table(Job(backend), data, "give the workers more memory") if on_table else None
-    return trial.run(_surveyor(backend, data, table, constraint))
+    return _run(backend, _surveyor(backend, data, table, constraint), [trial])[0]
 
 
 class Search:
@@ -192,14 +208,14 @@ class Search:
         with job.monitor.stage("search"):
             while self._steps <= rounds and self._since_gain + 1 <= patience:
                 job.monitor.tick(status=f"round {self._steps}")
-                forks = _divisions(self._tree, self._surveyor.survey(self._tree))
+                (forks,) = _divisions(self._surveyor, self._tree)
                 before = sum(forks.values())
                 trials = [
                     _Trial(self._tree.across, (job.seed, self._steps, number), *sizes)
                     for number, sizes in enumerate(self._weak_kicks() if briefly else KICKS)
                 ]
                 if job.cluster is None:
-                    found = [trial.run(self._surveyor) for trial in trials]
+                    found = _run(job.backend, self._surveyor, trials)
                 else:
                     found = list(job.map(_remote_trial, shared, trials))
                 for divisions in found:
@@ -231,13 +247,13 @@ class Search:
         forks = zip(tree.ups.tolist(), tree.divisions, strict=True)
         changed = {up // 3 for up, parts in forks if sum(parts) not in before}
         with self.job.monitor.stage("search"):
-            climb(tree, self._surveyor, FAR, changed)
+            climb([Climber(tree, changed)], self._surveyor, FAR)
         return tree.clusters
 
     def _polish(self) -> None:
         assert self._surveyor is not None
         for reach in (FAR,) if self._surveyor.is_exhaustive else (NEAR, FAR):
-            climb(self._tree, self._surveyor, reach)
+            climb([Climber(self._tree)], self._surveyor, reach)
 
     def _finish_step(self) -> None:
         self._steps += 1

@@ -83,6 +83,7 @@ DEVICE void join_as(bool several,
 KERNEL(count_quadripartitions,
        i32 n,
        i32 genes,
+       i32 nodes,
        i32 group_size,
        i32 packs,
        i32 overlap,
@@ -90,11 +91,13 @@ KERNEL(count_quadripartitions,
        In(i32, _) parent,
        In(i32, _) end,
        In(i32, _) leaves,
-       In(i32, _, 2) spans,
-       In(i32, genes, n + 1) tips_before,
+       In(i32, _, nodes, 2) all_spans,
+       In(i32, _, genes, n + 1) tips_before,
+       In(i32, packs) order_of_pack,
        In(i32, packs, 8, THREADS) all_arcs,
        Out(i64, _, packs, 3, THREADS) sums) {
     const i32* arcs = all_arcs + BLOCK % packs * 8 * THREADS;
+    const i32 order = order_of_pack[BLOCK % packs], *spans = all_spans + (i64)order * nodes * 2;
     const i32 first_gene = (i32)(BLOCK / packs) * group_size;
 
     SHARED Cells cells;
@@ -110,7 +113,7 @@ KERNEL(count_quadripartitions,
         nested[MINE(lane)] = !overlap && offset < arcs[3 * THREADS + lane];
     }
     for (i32 gene = first_gene; gene < lesser(genes, first_gene + group_size); gene++) {
-        const i32* before = tips_before + (i64)gene * (n + 1);
+        const i32* before = tips_before + ((i64)order * genes + gene) * (n + 1);
         FOR_LANES (lane, THREADS) {
             const i32 me = MINE(lane);
             FOR_UNROLLED (g, 4) {

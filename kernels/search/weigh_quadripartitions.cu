@@ -55,23 +55,26 @@ DEVICE void speciate(Clade& __restrict__ x, const Clade& __restrict__ y, f64 sup
 KERNEL(weigh_quadripartitions,
        i32 n,
        i32 genes,
+       i32 nodes,
        i32 group_size,
        i32 packs,
        i32 overlap,
        In(i32, genes + 1) roots,
        In(i32, _) parent,
        In(i32, _) end,
-       In(i32, _, 2) spans,
+       In(i32, _, nodes, 2) all_spans,
        In(f64, _, 5) values,
        In(u8, _) is_duplication,
        In(i32, _) shared_start,
        In(i32, _) shared,
-       In(i32, n) position,
+       In(i32, _, n) positions,
        In(f64, genes) scales,
+       In(i32, packs) order_of_pack,
        In(i32, packs, 8, THREADS) all_arcs,
        Out(i64, _, packs, 3, THREADS) sums) {
     enum { SUPPORT, DECAY, MASS, OPEN, PARTED };  // a node's values
     const i32* arcs = all_arcs + BLOCK % packs * 8 * THREADS;
+    const i32 order = order_of_pack[BLOCK % packs], *spans = all_spans + (i64)order * nodes * 2;
     const i32 first_gene = (i32)(BLOCK / packs) * group_size;
     SHARED Cells cells;
     mark_cells(cells, arcs, THREADS, n);
@@ -114,7 +117,7 @@ KERNEL(weigh_quadripartitions,
     auto duplicate = [&](Clade& __restrict__ x, const Clade& __restrict__ y, i32 node) {
         ROLLED
         for (i32 s = shared_start[node]; s < shared_start[node + 1]; s++)
-            for_groups(position[shared[s]],
+            for_groups(positions[order * n + shared[s]],
                        [&](i32 g, i32 me, f64 holds) { x.mass[g][me] -= holds; });
         FOR_LANES (lane, THREADS) {
             const i32 me = MINE(lane);

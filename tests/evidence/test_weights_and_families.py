@@ -14,7 +14,7 @@ from examples import evidence_of, random_splits, splits_of, tree_of, weights_in
 from gpuquartet.backend import open_backend
 from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table
-from gpuquartet.model.binary_tree import BinaryTree
+from gpuquartet.model.binary_tree import BinaryTree, Grove
 from gpuquartet.model.quartets import QuartetWeights
 from gpuquartet.ops.counting import weigh_quartets
 from gpuquartet.search import moves
@@ -133,11 +133,13 @@ def test_moves_without_a_table_gain_what_the_definition_says(kind):
         ways, gains = np.arange(len(tree.across)), []
         for each in (surveyor, on_table):
             gains.append([0] * len(ways))
-            for way, target in moves.best_moves(tree, each.survey(tree), ways, None):
+            for way, target in moves.best_moves(Grove(tree), each.survey(Grove(tree)), ways, None):
                 (other := BinaryTree(list(tree.across))).move(way, target)
                 gains[-1][way] = true_score(other) - true_score(tree)
         assert gains[0] == pytest.approx(gains[1], abs=1e-5) and min(gains[0]) >= 0 < max(gains[0])
-        offsets.append(surveyor.survey(tree).fork_scores().sum() * unit - 4 * true_score(tree))
+        offsets.append(
+            surveyor.survey(Grove(tree)).fork_scores().sum() * unit - 4 * true_score(tree)
+        )
     assert np.ptp(offsets) < 1e-9
 
 

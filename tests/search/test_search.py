@@ -18,7 +18,7 @@ from gpuquartet.backend import open_backend
 from gpuquartet.backend.job import Job
 from gpuquartet.backend.memory import resident_memory
 from gpuquartet.evidence.tables import build_table
-from gpuquartet.model.binary_tree import BinaryTree, other_ways
+from gpuquartet.model.binary_tree import BinaryTree, Grove, other_ways
 from gpuquartet.search import moves
 from gpuquartet.search import rounds as search
 
@@ -71,7 +71,7 @@ def test_moves_gain_what_the_definition_says(individuals):
             way: max([0, *(g for (w, _), g in gains.items() if w == way)]) for way in ways.tolist()
         }
         for surveyor in each:
-            found = moves.best_moves(tree, surveyor.survey(tree), ways, None)
+            found = moves.best_moves(Grove(tree), surveyor.survey(Grove(tree)), ways, None)
             assert {way: gains[way, target] for way, target in found} == {
                 w: g for w, g in best.items() if g
             }
@@ -88,7 +88,8 @@ def test_fork_scores_sum_to_the_score_up_to_scale(individuals):
     ]
     for surveyor, factor in zip(each, (4, 6, 6), strict=True):
         offsets = {
-            surveyor.survey(t).fork_scores().sum() - factor * true_score(t, weights) for t in trees
+            surveyor.survey(Grove(t)).fork_scores().sum() - factor * true_score(t, weights)
+            for t in trees
         }
         assert len(offsets) == 1
 
@@ -105,9 +106,11 @@ def test_kept_answers_equal_fresh_ones(monkeypatch, kept):
     ways = np.arange(len(tree.across))
     for _ in range(12):
         moves.kick(tree, random, 0.1)
-        fresh = search._surveyor(backend, evidence_of(genes), None).survey(tree)
-        assert np.array_equal(used.survey(tree).fork_scores(), fresh.fork_scores())
-        found = [moves.best_moves(tree, s.survey(tree), ways, None) for s in (used, exact)]
+        fresh = search._surveyor(backend, evidence_of(genes), None).survey(Grove(tree))
+        assert np.array_equal(used.survey(Grove(tree)).fork_scores(), fresh.fork_scores())
+        found = [
+            moves.best_moves(Grove(tree), s.survey(Grove(tree)), ways, None) for s in (used, exact)
+        ]
         assert found[0] == found[1]
 
 
@@ -118,9 +121,26 @@ def test_a_climb_moves_no_subtree_above_its_size():
     )
     tree = BinaryTree.from_clusters(30, tree_of(random_splits(30, 0), 30).clusters)
     changed = {0}
-    survey = moves.climb(tree, surveyor, moves.FAR, changed, 1)
-    left = moves.best_moves(tree, survey, np.arange(len(tree.across)), None)
+    moves.climb([moves.Climber(tree, changed, 1)], surveyor, moves.FAR)
+    survey = surveyor.survey(Grove(tree))
+    left = moves.best_moves(Grove(tree), survey, np.arange(len(tree.across)), None)
     assert len(changed) > 10 and min(tree.arcs[subtree, 1] for subtree, _ in left) > 1
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy"])
+@pytest.mark.parametrize("on_table", [True, False])
+def test_trees_that_climb_together_end_as_each_does_alone(on_table, backend):
+    evidence, backend = evidence_of(messy_genes(17, 6, 0)), open_backend(backend)
+    table = build_table(Job(backend), evidence, "") if on_table else None
+    start = BinaryTree.from_clusters(17, tree_of(random_splits(17, 0), 17).clusters)
+    trials = [search._Trial(start.across, (k,), *sizes) for k, sizes in enumerate(search.KICKS)]
+
+    def run(some):
+        return search._run(backend, search._surveyor(backend, evidence, table), some)
+
+    together = run(trials)
+    assert together == [run([trial])[0] for trial in trials]
+    assert len(set(map(frozenset, together))) > 1
 
 
 @pytest.mark.parametrize("on_table", [True, False])

@@ -5,7 +5,7 @@ from math import comb
 import numpy as np
 
 from ...backend import Array, Backend
-from ...model.binary_tree import BinaryTree
+from ...model.binary_tree import BinaryTree, Grove
 from ...ops.search.puzzling_votes import puzzling_votes
 from ...ops.search.quadripartitions import Quadripartitions
 from ...ops.search.survey import survey_table
@@ -14,26 +14,26 @@ from .. import inputs
 from .register import TABLES, Run, Work, case
 
 
-def _arcs_around_forks(tree: BinaryTree) -> tuple[Array, Array]:
-    """Four groups whose first is the second, and four whose first is half of the second."""
-    ways = tree.ups[:, None] // 3 * 3 + np.arange(3)
-    overlapping = tree.arcs[ways[:, [0, 0, 1, 2]]]
+def _arcs_around_forks(n: int) -> tuple[Array, Array, Array]:
+    """Two leaf orders. In them, four groups whose first is the second, and four whose first is half
+    of the second; the second order has only a few."""
+    other = BinaryTree.from_clusters(n, [(2 << k) - 2 for k in range(2, n - 1)])
+    grove = Grove(inputs.binary_tree(n), other)
+    ways = grove.ups[: n + 1, None] // 3 * 3 + np.arange(3)
+    overlapping = grove.arcs[ways[:, [0, 0, 1, 2]]]
     nested = overlapping.copy()
     nested[:, 0, 1] = (nested[:, 0, 1] + 1) // 2
-    return overlapping, nested
+    return grove.orders, overlapping, nested
 
 
 @case(300)
 def quadripartitions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
-    genes, tree = (
-        inputs.gene_trees(n, 64 if timed else 33 if n < 40 else 3),
-        inputs.binary_tree(n),
-    )
-    overlapping, nested = _arcs_around_forks(tree)
+    genes = inputs.gene_trees(n, 64 if timed else 33 if n < 40 else 3)
+    orders, overlapping, nested = _arcs_around_forks(n)
 
     def run(backend: Backend) -> list[Array]:
         counter = Quadripartitions(backend, genes)
-        counter.arrange(tree.order)
+        counter.arrange(orders)
         by_gene = counter.count(nested[:3], by_gene=True)
         return [
             counter.count(nested),
@@ -43,7 +43,7 @@ def quadripartitions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         ]
 
     return run, {
-        "clade_spans": (len(genes.forest.depth), "nodes"),
+        "clade_spans": (2 * len(genes.forest.depth), "nodes"),
         "count_quadripartitions": (2 * len(nested) * len(genes), "quadripartition-genes"),
     }
 
@@ -73,16 +73,16 @@ def puzzling(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
 
 @case(200)
 def weighed_quadripartitions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
-    count, tree = 32 if timed else 17 if n < 20 else 2, inputs.binary_tree(n)
+    count = 32 if timed else 17 if n < 20 else 2
     kinds = [(inputs.weighted_trees(n, count), 2.0**-30)]
     kinds.append((inputs.weighted_trees(n, count, families=True), 1.0))
-    overlapping, nested = _arcs_around_forks(tree)
+    orders, overlapping, nested = _arcs_around_forks(n)
 
     def run(backend: Backend) -> list[Array]:
         found = []
         for trees, unit in kinds:
             counter = WeighedQuadripartitions(backend, trees, unit)
-            counter.arrange(tree.order)
+            counter.arrange(orders)
             found += [counter.count(nested), counter.count_pairs(overlapping[:, 1:3])]
             found.append(counter.count(overlapping[:3], overlap=True, by_gene=True))
         return found

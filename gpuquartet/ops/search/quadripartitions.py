@@ -9,9 +9,9 @@ from ...backend import Array, Backend
 from ...backend.signature import kernel
 from ...model.forest import Forest
 from ...model.gene_trees import GeneTrees
-from ..arrays import rounded_up, running_sum, widened, windows
+from ..arrays import WINDOW, gather, running_sum, widened, windows
 
-BLOCKS_WANTED = 4096  # so that a few queries on many genes still fill a GPU
+GENES_IN_A_BLOCK = 64
 QUERIES_AT_ONCE = 1 << 16
 _PAIRS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 
@@ -20,8 +20,27 @@ def largest_first(genes: GeneTrees) -> Forest:
     return genes.forest.with_tips(genes.taxon_of_node).largest_first()
 
 
+def _packed(arcs: Array, n: int, lanes: int) -> tuple[Array, Array, Array]:
+    """Packs of queries that share an order: each pack's order, each query's place among all their
+    lanes, and the packs' arcs. Spare lanes repeat a query, so that they cut no further cells."""
+    order = arcs[:, 0, 0] // n
+    firsts = np.flatnonzero(np.diff(order, prepend=-1))
+    counts = np.diff(firsts, append=len(arcs))
+    spare = -counts % lanes
+    place = np.arange(len(arcs)) + np.repeat(np.cumsum(spare) - spare, counts)
+    query = np.zeros(len(arcs) + spare.sum(), dtype=np.int64)
+    query[place] = np.arange(len(arcs))
+    query = np.maximum.accumulate(query)
+    packed = arcs[query]
+    packed[:, :, 0] %= n
+    return order[query[::lanes]], place, packed.reshape(-1, lanes, 8)
+
+
 class ArcCounter(ABC):
-    """Groups are arcs (start, length) of a circular order of the taxa, given by `arrange`."""
+    """Groups are arcs (start, length) of a circular order of the taxa, given by `arrange`.
+
+    That may give several orders, as rows. The arcs of order k then start k * n further on.
+    """
 
     kernel_name: str
     noise = 0  # the most that rounding takes from a count
@@ -35,7 +54,12 @@ class ArcCounter(ABC):
             "parent": backend.to_device(forest.parent),
             "end": backend.to_device(forest.end),
         }
-        self._order: Array = None
+        self._orders: Array = None
+        self._spans: Array = None
+
+    @property
+    def bytes_for_an_order(self) -> int:
+        return 16 * len(self.forest.depth) + 8 * len(self.forest) * self.n + 1000 * self.n
 
     @cached_property
     def most_tips(self) -> Array:
@@ -53,29 +77,33 @@ class ArcCounter(ABC):
     @abstractmethod
     def _reference(self, arcs: Array, overlap: bool, by_gene: bool) -> Array: ...
 
-    def arrange(self, order: Array) -> None:
-        if self._order is None or not np.array_equal(order, self._order):
-            self._order = None  # until the arrays are whole
-            self._arrange(order)
-            self._order = order
+    def arrange(self, orders: Array) -> None:
+        orders = np.atleast_2d(orders)
+        if self._orders is None or not np.array_equal(orders, self._orders):
+            self._orders = None  # until the arrays are whole
+            self._arrange(orders)
+            self._orders = orders
 
-    def _arrange(self, order: Array) -> None:
+    def _arrange(self, orders: Array) -> None:
         backend, xp, genes = self.backend, self.backend.xp, len(self.forest)
-        self._position = backend.to_device(np.argsort(order), np.int32)
+        self._positions = backend.to_device(np.argsort(orders), np.int32)
         if backend.has_kernels:
             nodes, lanes = len(self.forest.depth), kernel("clade_spans").constants["THREADS"]
-            self._spans = xp.empty((nodes, 2), dtype=xp.int32)
+            self._spans = None
+            self._spans = xp.empty((len(orders), nodes, 2), dtype=xp.int32)
             backend.launch(
                 "clade_spans",
-                -(-genes // lanes),
+                -(-genes * len(orders) // lanes),
                 10 * lanes * nodes / genes,
+                n=self.n,
+                orders=len(orders),
                 genes=genes,
                 nodes=nodes,
                 roots=self._shape["roots"],
                 parent=self._shape["parent"],
                 taxon=self._taxon,
-                position=self._position,
-                spans=self._spans,
+                positions=self._positions,
+                all_spans=self._spans,
             )
 
     def count_pairs(self, arcs: Array, *, by_gene: bool = False) -> Array:
@@ -99,11 +127,11 @@ class ArcCounter(ABC):
     def _launch(self, arcs: Array, overlap: bool, by_gene: bool) -> Array:
         backend, xp, genes = self.backend, self.backend.xp, len(self.forest)
         lanes = kernel(self.kernel_name).constants["THREADS"]
-        padding = rounded_up(len(arcs), lanes) - len(arcs)
-        packed = np.concatenate([arcs, np.repeat(arcs[-1:], padding, 0)]).reshape(-1, lanes, 8)
+        order, place, packed = _packed(arcs, self.n, lanes)
         packs = len(packed)
-        # A block first marks its arcs, so it should have a few genes to walk.
-        group_size = 1 if by_gene else min(max(16, genes * packs // BLOCKS_WANTED), 1024)
+        # A block first marks its arcs, so it should have a few genes to walk if they can be spared.
+        most = genes * packs // (4 * backend.blocks_to_fill(self.kernel_name))
+        group_size = 1 if by_gene else max(1, min(most, GENES_IN_A_BLOCK))
         groups = -(-genes // group_size)
         sums = xp.empty((groups, packs, 3, lanes), dtype=xp.int64)
         backend.launch(
@@ -115,21 +143,24 @@ class ArcCounter(ABC):
             group_size=group_size,
             packs=packs,
             overlap=int(overlap),
-            spans=self._spans,
+            nodes=len(self.forest.depth),
+            order_of_pack=backend.to_device(order, np.int32),
+            all_spans=self._spans,
             all_arcs=backend.to_device(packed.transpose(0, 2, 1), np.int32),
             sums=sums,
             **self._shape,
             **self._arguments(),
         )
         counts = backend.to_host(sums if by_gene else xp.sum(sums, axis=0, keepdims=True))
-        return counts.transpose(0, 1, 3, 2).reshape(len(counts), -1, 3)[:, : len(arcs)]
+        return counts.transpose(0, 1, 3, 2).reshape(len(counts), -1, 3)[:, place]
 
     def _rows(self, array: Array, index: Array) -> Array:
         return self.backend.xp.take(array, self.backend.to_device(index, np.int64), axis=0)
 
     def _members(self, taxa: Array, arcs: Array, overlap: bool) -> list[Array]:
         """For each of the four groups, whether it has each of these taxa in each query."""
-        position = widened(self.backend.xp, self._rows(self._position, taxa))[:, None]
+        cells = self.backend.to_device(taxa[:, None] + arcs[:, 0, 0] // self.n * self.n, np.int64)
+        position = widened(self.backend.xp, gather(self.backend.xp, self._positions, cells))
         start, length = (self.backend.to_device(arcs[:, :, i].T, np.int64) for i in (0, 1))
         member = [(position - start[g, :]) % self.n < length[g, :] for g in range(4)]
         if not overlap:
@@ -152,26 +183,33 @@ class Quadripartitions(ArcCounter):
     def _arguments(self) -> dict[str, Array]:
         return {"leaves": self._leaves, "tips_before": self._tips_before}
 
-    def _arrange(self, order: Array) -> None:
-        super()._arrange(order)
+    def _arrange(self, orders: Array) -> None:
+        super()._arrange(orders)
         backend, xp = self.backend, self.backend.xp
-        in_order = xp.take(self._tips, backend.to_device(order, np.int64), axis=1)
-        self._tips_before = xp.zeros((len(self.forest), self.n + 1), dtype=xp.int32)
-        self._tips_before[:, 1:] = xp.cumulative_sum(in_order, axis=1, dtype=xp.int32)
+        self._tips_before = xp.zeros((len(orders), len(self.forest), self.n + 1), dtype=xp.int32)
+        for number, order in enumerate(orders):
+            in_order = xp.take(self._tips, backend.to_device(order, np.int64), axis=1)
+            self._tips_before[number, :, 1:] = xp.cumulative_sum(in_order, axis=1, dtype=xp.int32)
 
     def sizes(self, arcs: Array) -> Array:
-        """On the host, each gene's tips in each arc: (genes, *arcs.shape[:-1])."""
-        before = self.backend.to_host(self._tips_before)
-        start, stop = arcs[..., 0], arcs[..., 0] + arcs[..., 1]
-        wrapped = before[:, np.maximum(stop - self.n, 0)].astype(np.int64)
-        return before[:, np.minimum(stop, self.n)] - before[:, start] + wrapped
+        """On the device, each gene's tips in each arc: (*arcs.shape[:-1], genes)."""
+        xp, n, genes = self.backend.xp, self.n, len(self.forest)
+        order, start = np.divmod(arcs[..., 0], n)
+        stop = start + arcs[..., 1]
+        ends = np.stack([start, np.minimum(stop, n), np.maximum(stop - n, 0)])
+        cells = self.backend.to_device(ends[..., None] + order[..., None] * genes * (n + 1))
+        before = gather(xp, self._tips_before, cells + xp.arange(genes, dtype=xp.int64) * (n + 1))
+        return widened(xp, before[1, ...] - before[0, ...] + before[2, ...])
 
     def count_pairs(self, arcs: Array, *, by_gene: bool = False) -> Array:
         counts = super().count_pairs(arcs, by_gene=by_gene)
-        for queries in windows(self.backend, len(arcs), 10**6 // len(self.forest)):
-            one, other = self.sizes(arcs[queries]).transpose(2, 0, 1)
+        backend, xp = self.backend, self.backend.xp
+        for queries in windows(backend, len(arcs), 2 * WINDOW // len(self.forest)):
+            one, other = xp.unstack(self.sizes(arcs[queries]), axis=1)
             with_itself = one * other * (one + other - 1)
-            counts[..., queries, 0] -= with_itself if by_gene else with_itself.sum(axis=0)
+            counts[..., queries, 0] -= backend.to_host(
+                with_itself if by_gene else xp.sum(with_itself, axis=1)
+            ).T
         return counts
 
     def _reference(self, arcs: Array, overlap: bool, by_gene: bool) -> Array:

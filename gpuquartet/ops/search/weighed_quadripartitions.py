@@ -30,7 +30,7 @@ class WeighedQuadripartitions(ArcCounter):
         }
 
     def _arguments(self) -> dict[str, Array]:
-        return self._arrays | {"position": self._position}
+        return self._arrays | {"positions": self._positions}
 
     def _reference(self, arcs: Array, overlap: bool, by_gene: bool) -> Array:
         """A level of the trees at a time. A clade's state is the kernel's, as a list of arrays."""

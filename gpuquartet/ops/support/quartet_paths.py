@@ -57,7 +57,7 @@ class QuartetPaths(Quadripartitions):
             most_cells=firsts.shape[1],
             lengths=self._lengths,
             reaches=self._reaches,
-            spans=self._spans,
+            spans=self._spans[0, ...],
             all_cells=backend.to_device(np.cumsum(opens_cell, axis=1) - 1, np.int32),
             all_groups=backend.to_device(within.argmax(axis=2), np.int32),
             all_bounds=backend.to_device(np.stack([start, (start + size) % n], axis=2), np.int32),
@@ -91,7 +91,7 @@ class QuartetPaths(Quadripartitions):
         def in_siblings(values: Array) -> Array:
             return at(in_children(values), parent) - values
 
-        position = backend.to_host(self._position)[forest.tip]
+        position = backend.to_host(self._positions)[0, forest.tip]
         member = (position[:, None, None] - arcs[..., 0]) % self.n < arcs[..., 1]
         member &= (forest.tip >= 0)[:, None, None]
         inside = [in_clade(backend.to_device(member[..., g], np.float64)) for g in range(4)]
