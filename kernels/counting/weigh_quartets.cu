@@ -6,7 +6,9 @@
 //
 // A block is a tile of 8 c by 4 d. For each chunk of genes it works out the tile's reaches, a gene
 // to a team of 32 lanes, and then each pair ab sums a few of them. Every sum has one fixed order,
-// and is rounded before it is added to the table. Bound by reading reaches from cache.
+// and is rounded before it is added to the table. Where the tiles are too few for the device, a
+// block is one tile and chunk, and the caller adds those up in the same order. Bound by reading
+// reaches from cache.
 VARIANTS(i32, i64)
 constexpr i32 THREADS = 256;
 constexpr i32 COLUMNS = 32;
@@ -96,16 +98,24 @@ DEVICE void find_reaches(i32 first,
 }
 
 // The table holds the sets whose last group is in [first_d, end_d). `row_start` is by chunk and
-// pair. A slot's scratch has the sums of all pairs, `most_forks` reaches, and as many rows again.
+// pair. A block's sums are by pair, and its slot has `most_forks` reaches and as many rows again.
+// By `step`, a block does all for its tile; or sums one chunk, from `first_chunk` on; or adds one
+// of so many `parts` of its tile's finished sums to the table.
+enum { ALL, SUM_A_CHUNK, ADD_A_PART };
+
 KERNEL(weigh_quartets,
        i32 groups,
        i32 first_d,
        i32 end_d,
+       i32 step,
+       i32 tile_count,
+       i32 first_chunk,
+       i32 parts,
        i32 chunks,
        i32 forks,
        i32 most_forks,
        f64 half,
-       In(i32, _, 2) tiles,
+       In(i32, tile_count, 2) tiles,
        In(i32, chunks + 1) chunk_genes,
        In(i32, _) fork_start,
        In(i32, forks, 3) links,
@@ -114,22 +124,29 @@ KERNEL(weigh_quartets,
        In(i32, chunks* choose2(groups) + 1) row_start,
        In(i32, _) meeting_forks,
        In(f64, _) meeting_weights,
-       Out(f64, _, choose2(groups) + 2 * most_forks + 2, COLUMNS) scratch,
+       Out(f64, _, choose2(groups), COLUMNS) all_sums,
+       Out(f64, _, 2 * most_forks + 1, COLUMNS) scratch,
        Out(T, 3, choose4(end_d) - choose4(first_d)) table) {
-    const i32 tile_c = tiles[2 * BLOCK], tile_d = tiles[2 * BLOCK + 1];
+    const i32 tile = (i32)BLOCK % tile_count, part = (i32)BLOCK / tile_count;
+    const i32 tile_c = tiles[2 * tile], tile_d = tiles[2 * tile + 1];
     const i32 pairs = (i32)choose2(groups), end_row = (i32)choose2(end_d);
     const i32 first_b = tile_d + COLUMNS / PACK > first_d ? 0 : first_d;
-    f64* sums = scratch + SLOT * (pairs + 2 * (i64)most_forks + 2) * COLUMNS;
-    if (!MANY_LANES) sums += -(u64)sums / 8 % 8;  // so that no read spans two cache lines
-    f64 *zeros = sums + (i64)pairs * COLUMNS, *reaches = zeros + COLUMNS;
+    f64* sums = all_sums + (step == ALL           ? SLOT
+                            : step == SUM_A_CHUNK ? BLOCK
+                                                  : tile) *
+                               pairs * COLUMNS;
+    const i64 slot = step == ADD_A_PART ? 0 : SLOT;
+    f64 *zeros = scratch + slot * (2 * (i64)most_forks + 1) * COLUMNS, *reaches = zeros + COLUMNS;
     f64* held = reaches + (i64)most_forks * COLUMNS;
     auto of_group = [&](i32 group) {
         return masses + (i64)(group / PACK) * forks * 3 * PACK + group % PACK;
     };
-    FOR_LANES (i, COLUMNS) zeros[i] = 0;
+    const i32 from_chunk = first_chunk + part;
+    const i32 end_chunk = step == ALL ? chunks : from_chunk + (step == SUM_A_CHUNK);
+    FOR_LANES (i, step == ADD_A_PART ? 0 : COLUMNS) zeros[i] = 0;
 
     ROLLED
-    for (i32 chunk = 0; chunk < chunks; chunk++) {
+    for (i32 chunk = from_chunk; chunk < end_chunk; chunk++) {
         barrier();
         const i32 base = fork_start[chunk_genes[chunk]];
         ROLLED
@@ -150,22 +167,23 @@ KERNEL(weigh_quartets,
         ROLLED
         for (i32 pair = (i32)choose2(first_b) + TEAM; pair < end_row; pair += TEAMS) {
             f64* stored = sums + (i64)pair * COLUMNS;
-            const f64* before = chunk ? stored : zeros;
-            f64 sum[MY_COLUMNS];
-            FOR_COLUMNS(i) sum[i % MY_COLUMNS] = before[i];
+            const f64* before = chunk > from_chunk ? stored : zeros;
+            f64 sum[MY_COLUMNS] = {};
             for (i32 meeting = starts[pair]; meeting < starts[pair + 1]; meeting++) {
                 const f64 weight = meeting_weights[meeting];
                 const f64* reach = reaches + (i64)meeting_forks[meeting] * COLUMNS;
                 FOR_COLUMNS(i) sum[i % MY_COLUMNS] += weight * reach[i];
             }
-            FOR_COLUMNS(i) stored[i] = sum[i % MY_COLUMNS];
+            FOR_COLUMNS(i) stored[i] = before[i] + sum[i % MY_COLUMNS];
         }
     }
+    if (step == SUM_A_CHUNK) return;
     barrier();
 
     const i64 sets = choose4(end_d) - choose4(first_d);
     ROLLED
-    for (i32 row = greater(first_b, 1) * COLUMNS + TEAM; row < end_d * COLUMNS; row += TEAMS) {
+    for (i32 row = greater(first_b, 1) * COLUMNS + part * TEAMS + TEAM; row < end_d * COLUMNS;
+         row += parts * TEAMS) {
         const i32 b = row / COLUMNS, c = tile_c + row % PACK, d = tile_d + row % COLUMNS / PACK;
         if (c >= d || d >= end_d || greater(b, d) < first_d || b == c || b == d) continue;
         // With b, c and d sorted as p < q < r, a lies below p, between p and q, or above q.

@@ -13,7 +13,8 @@ KERNEL(clade_spans,
        In(i32, orders, n) positions,
        Out(i32, orders, nodes, 2) all_spans) {
     FOR_LANES (lane, lesser<i64>(THREADS, (i64)genes * orders - BLOCK * THREADS)) {
-        const i64 order = (BLOCK * THREADS + lane) % orders, gene = (BLOCK * THREADS + lane) / orders;
+        const i64 order = (BLOCK * THREADS + lane) % orders,
+                  gene = (BLOCK * THREADS + lane) / orders;
         const i64 root = roots[gene], end = roots[gene + 1];
         const i32* position = positions + order * n;
         i32* spans = all_spans + order * nodes * 2;

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 from math import comb
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from ...backend.signature import kernel
 from ...errors import LimitError
 from ...model.ranks import PAIRINGS, choose2
 from ...model.weighted_forest import WeightedForest
+from ..aligned import aligned_empty
 from ..arrays import gather, quartet_windows, rounded_up
 
 PACK = 8
 FORKS_IN_A_CHUNK = 1024  # so that a tile's reaches stay in the second cache
 LEAST_BATCH_BYTES, MOST_BATCH_BYTES = 1 << 26, 1 << 29
 EXACT_SUMS = 2.0**53
+ALL, SUM_A_CHUNK, ADD_A_PART = range(3)  # the steps of weigh_quartets.cu
 
 
 def batch_bytes(groups: int) -> int:
@@ -40,6 +42,10 @@ def _runs(sizes: Array, most: float) -> list[int]:
     """Cuts between runs of items, each of which holds less than `most` besides its last item."""
     before = np.cumsum(sizes) - sizes
     return [0, *(1 + np.flatnonzero(np.diff(before // most))).tolist(), len(sizes)]
+
+
+def _rows(xp: Any, slots: int, rows: int, columns: int) -> Array:
+    return xp.reshape(aligned_empty(xp, slots * rows * columns, xp.float64), (slots, rows, columns))
 
 
 class Folding(NamedTuple):
@@ -208,28 +214,52 @@ class QuartetWeigher:
             for c in range(0, min(d + depth, last_groups.stop) - 1, PACK)
         ]
         most_forks = int(np.diff(fork_start[chunk_genes]).max())
-        rows = comb(groups, 2) + 2 * most_forks + 2
-        slots = backend.slots(len(tiles), 8 * columns * rows)
-        steps = meetings["meeting_forks"].shape[0] + 10 * fork_start[-1] + 40 * comb(groups, 2)
-        backend.launch(
-            "weigh_quartets",
-            len(tiles),
-            columns * steps / 4,
-            slots=slots,
-            groups=groups,
-            first_d=last_groups.start,
-            end_d=last_groups.stop,
-            chunks=len(chunk_genes) - 1,
-            forks=fork_start[-1],
-            most_forks=most_forks,
-            half=half,
-            tiles=backend.to_device(tiles, np.int32),
-            chunk_genes=backend.to_device(chunk_genes, np.int32),
-            scratch=xp.empty((slots, rows, columns), dtype=xp.float64),
-            table=table,
-            **forks,
-            **meetings,
-        )
+        pairs, chunks, rows = comb(groups, 2), len(chunk_genes) - 1, 2 * most_forks + 1
+        # As many chunks at once as fill the device, where the tiles alone do not.
+        wanted = -(-backend.blocks_to_fill("weigh_quartets") // len(tiles))
+        bytes_each = 8 * columns * (pairs + rows)
+        at_once = min(wanted, chunks, backend.room() // 4 // (bytes_each * len(tiles)))
+        at_once = at_once if at_once > 1 else 0
+        slots = backend.slots(len(tiles) * max(at_once, 1), bytes_each)
+        steps = meetings["meeting_forks"].shape[0] + 10 * fork_start[-1]
+        shared = {
+            "groups": groups,
+            "first_d": last_groups.start,
+            "end_d": last_groups.stop,
+            "tile_count": len(tiles),
+            "chunks": chunks,
+            "forks": fork_start[-1],
+            "most_forks": most_forks,
+            "half": half,
+            "tiles": backend.to_device(tiles, np.int32),
+            "chunk_genes": backend.to_device(chunk_genes, np.int32),
+            "scratch": _rows(xp, slots, rows, columns),
+            "table": table,
+        }
+
+        def launch(step: int, parts: int, steps: float, sums: Array, first_chunk: int = 0) -> None:
+            own = {"step": step, "parts": parts, "first_chunk": first_chunk, "all_sums": sums}
+            backend.launch(
+                "weigh_quartets",
+                len(tiles) * parts,
+                columns * steps / 4,
+                slots=0 if step == ADD_A_PART else slots,
+                **(shared | forks | meetings | own),
+            )
+
+        if not at_once:
+            launch(ALL, 1, steps + 40 * pairs, _rows(xp, slots, pairs, columns))
+            return
+        sums = xp.zeros((len(tiles), pairs, columns), dtype=xp.float64)
+        # A launch takes all chunks that would be too few for one of their own.
+        launches = max(1, chunks // at_once)
+        for some in np.array_split(np.arange(chunks), launches):
+            of_chunks = xp.zeros((len(some) * len(tiles), pairs, columns), dtype=xp.float64)
+            launch(SUM_A_CHUNK, len(some), steps / chunks, of_chunks, some[0])
+            for part in range(len(some)):
+                sums += of_chunks[part * len(tiles) : (part + 1) * len(tiles), ...]
+            del of_chunks
+        launch(ADD_A_PART, wanted, 40 * pairs / wanted, sums)
 
     def _reference(
         self,
@@ -241,19 +271,24 @@ class QuartetWeigher:
         half: float,
     ) -> None:
         backend, xp, pairs = self.backend, self.backend.xp, comb(folding.groups, 2)
-        backend.require(32 * pairs**2, "weighing quartets without kernels", "install a compiler")
+        backend.require(40 * pairs**2, "weighing quartets without kernels", "install a compiler")
         group_of = backend.to_host(folding.group_of)
         sums = xp.zeros((pairs, pairs), dtype=xp.float64)
-        for gene, scale in zip(genes, scales, strict=True):
-            backend.monitor.tick()
-            meetings, reaches = _gene_matrices(self.trees, gene, folding.marks, group_of)
-            reaches = backend.to_device(reaches)
-            # Each pair's forks first, in their order, which is that of the kernel's sums.
-            forks = np.argsort(meetings == 0, axis=0, kind="stable")
-            weights = np.take_along_axis(meetings, forks, axis=0) * scale
-            for turn in range(np.count_nonzero(meetings, axis=0).max()):
-                reached = xp.take(reaches, backend.to_device(forks[turn]), axis=0)
-                sums += backend.to_device(weights[turn, :, None]) * reached
+        for first, stop in pairwise(
+            _runs(folding.counts[genes.start : genes.stop], FORKS_IN_A_CHUNK)
+        ):
+            of_chunk = xp.zeros((pairs, pairs), dtype=xp.float64)
+            for gene, scale in zip(genes[first:stop], scales[first:stop], strict=True):
+                backend.monitor.tick()
+                meetings, reaches = _gene_matrices(self.trees, gene, folding.marks, group_of)
+                reaches = backend.to_device(reaches)
+                # Each pair's forks first, in their order, which is that of the kernel's sums.
+                forks = np.argsort(meetings == 0, axis=0, kind="stable")
+                weights = np.take_along_axis(meetings, forks, axis=0) * scale
+                for turn in range(np.count_nonzero(meetings, axis=0).max()):
+                    reached = xp.take(reaches, backend.to_device(forks[turn]), axis=0)
+                    of_chunk += backend.to_device(weights[turn, :, None]) * reached
+            sums += of_chunk
         for columns, taxa in quartet_windows(backend, last_groups):
             for plane, (w, x, y, z) in enumerate(PAIRINGS):
                 one, other = taxa[w] + choose2(taxa[x]), taxa[y] + choose2(taxa[z])
