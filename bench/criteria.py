@@ -40,7 +40,7 @@ def families(record, name, folder):
     genes, rooted, tree = plain_copy(path, folder), folder / "rooted.nwk", folder / "tree.nwk"
     mapping = path.with_name(path.name.split(".")[0] + ".map")
     species = ["-a", mapping] if mapping.exists() else []
-    # The peer takes a root of three children for a duplication, so it gets binary trees.
+    # With some seeds the peer takes a root of three children for a duplication; so, binary trees.
     for source, target in ((genes, binary := folder / "binary.nwk"), (binary, rooted)):
         subprocess.run(
             ["astral-pro3", "-T", "-i", source, "-o", target, *species], capture_output=True

@@ -27,8 +27,8 @@ def test_best_known_scores(row):
     if row["proved"] == "yes":
         assert result.optimal and result.score == int(row["score"])
     else:
-        assert result.optimal == result.proof_tried
-        assert result.score >= int(row["score"]) * (1 if result.optimal else 0.9999)
+        assert result.optimal or len(result.proved_given) <= len(result.tree.clusters) / 20
+        assert result.score >= int(row["score"])
         assert result.upper_bound >= int(row["score"])
     assert gq.score(DATA / row["file"], result.tree).score == result.score
 

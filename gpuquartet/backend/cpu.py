@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BackendError
+from ..wording import counted
 from . import control_groups
 from .base import Backend
 from .memory import address_room
@@ -87,7 +88,7 @@ class CpuBackend(Backend):
         self.launch_cost *= min(self.threads, cores)
 
     def describe(self) -> str:
-        return f"{self.level}, {self.threads} thread{'s' * (self.threads > 1)}"
+        return f"{self.level}, {counted(self.threads, 'thread')}"
 
     def slots(self, blocks: int, bytes_each: int) -> int:
         return max(1, min(self.threads, blocks, self.room() // 2 // max(bytes_each, 1)))

@@ -10,6 +10,7 @@ from ..model.families import Rooting, orthologous_pieces, rooted_and_tagged
 from ..model.gene_trees import GeneTrees
 from ..model.weighted_forest import WeightedForest, weighted_forest
 from ..ops.search.quadripartitions import ArcCounter
+from ..wording import counted
 from .forest_evidence import ForestEvidence
 from .gene_counts import GeneCounts
 
@@ -35,13 +36,12 @@ class Families(ForestEvidence):
         )
 
     def checked(self) -> Self:
-        rooting = self.rooting
+        duplications, tied = int(self.trees.is_duplication.sum()), self.rooting.tied
         self.notes = (
-            f"each family was rooted to imply the fewest duplications and losses, which leaves "
-            f"{self.trees.is_duplication.sum():,} duplications; the score and the proof are for "
-            "those roots"
-            + f", and {rooting.tied:,} families had others as good"
-            * bool(rooting.tied),
+            "each family was rooted to imply the fewest duplications and losses, which leaves "
+            f"{counted(duplications, 'duplication')}; the score and the proof are for those roots"
+            + f", and {counted(tied, 'family', 'families')} had others as good"
+            * bool(tied),
         )
         return self
 

@@ -180,7 +180,7 @@ def agreements(counter: ArcCounter, trees: list[Tree], individuals: bool) -> lis
     """For each tree, four times the gene trees' quartets that it displays, and four times those
     that it resolves otherwise."""
     # With individuals, the sums also count quartets that hold two of a species, as in the star.
-    trees = trees + [Tree(trees[0].taxa, [])] if individuals and trees else trees
+    trees = [*trees, Tree(trees[0].taxa, [])] if individuals and trees else trees
     backend, found = counter.backend, []
     for some in windows(backend, len(trees), backend.affords(counter.bytes_for_an_order)):
         terms = [agreement_terms(tree, counter.most_tips) for tree in trees[some]]

@@ -29,7 +29,11 @@ def require_table(
             f"a table of all quartets holds {MAX_TABLE_TAXA:,} taxa, not {n:,}; {advice}"
         )
     if data.genes is not None and plan.limit * comb(n, 4) > 8 * MAX_TOTAL:
-        raise LimitError(f"these gene trees hold too many quartets for a table; {advice}")
+        has_weights = data.genes.gene_weights is not None
+        raise LimitError(
+            "these gene trees hold too many quartets for a table; "
+            + ("scale their [&W] weights down" if has_weights else "use fewer genes or individuals")
+        )
     size = plan.size if whole else plan.size * 4 // n
     backend.require(size + plan.workspace, f"the table of all quartets of {n} taxa", advice)
     return plan

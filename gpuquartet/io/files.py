@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import Error, InputError
 from ..model.gene_trees import GeneTrees, joined_genes
 from ..model.taxa import some_names
+from ..wording import counted
 from .archives import Member, Unpacker
 from .detect import Data, holds_trees, parse
 from .gene_trees import read_newick
@@ -59,7 +60,7 @@ def _in_folder(folder: str, unpacker: Unpacker) -> Iterator[Member]:
 
 
 def _skipped(names: Sequence[str], why: str, warn: bool = False) -> list[str]:
-    note = f"skipped {len(names):,} file{'s' * (len(names) > 1)} {why}: {some_names(names, 3)}"
+    note = f"skipped {counted(len(names), 'file')} {why}: {some_names(names, 3)}"
     return ["warning: " * warn + note] * bool(names)
 
 
@@ -176,7 +177,7 @@ def read_files(
     lesser = _lesser([text.name for text in texts]) - named
     skipped += others + _skipped(sorted(lesser), "with other trees of a gene that has a final one")
     genes = _parsed([text for text in texts if text.name not in lesser], families)
-    count = f"the gene trees are from {len(genes.sources):,} file{'s' * (len(genes.sources) > 1)}"
+    count = f"the gene trees are from {counted(len(genes.sources), 'file')}"
     notes = sorted(genes.notes, key=lambda note: not note.startswith("warning:"))
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES:,} more notes on single files"]

@@ -21,8 +21,8 @@ from ..model.splits import Splits
 from ..model.taxa import relabelled
 from ..model.tree import Tree
 from ..ops.conservative.scores import Scores
-from ..report.summary import counted
 from ..result import Result
+from ..wording import counted
 from .heuristic import nj
 
 SITES_OF_AN_ARTEFACT = 0.1

@@ -17,10 +17,10 @@ from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
 from ..model.tree import Tree, outgroup_mask
 from ..reading import notes_on
-from ..report.summary import counted
 from ..result import Result
 from ..support.branches import branch_support
 from ..support.substitutions import DEFAULT_GENE_LENGTH, check_gene_lengths, substitution_lengths
+from ..wording import counted
 from .jobs import RunOptions
 
 LENGTHS = ("coalescent", "substitutions")

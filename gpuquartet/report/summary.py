@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..methods import METHODS
 from ..model.taxa import some_names
+from ..wording import counted
 from .record import smaller_names
 
 if TYPE_CHECKING:
@@ -29,10 +30,6 @@ def summary_lines(result: "Result", written: Collection[str] = ()) -> list[str]:
         *(f"next: {advice}" for advice in _advice(result, written)),
         f"took {sum(result.seconds.values()):.2f} s on the {result.backend} backend",
     ]
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def _shown(number: float, result: "Result") -> str:

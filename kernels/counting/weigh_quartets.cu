@@ -13,20 +13,24 @@ VARIANTS(i32, i64)
 constexpr i32 THREADS = 256;
 constexpr i32 COLUMNS = 32;
 
+// A row has a column for each c and d. A GPU lane takes one column, and a core all, as vectors.
 #if MANY_LANES
-constexpr i32 TEAMS = THREADS / COLUMNS, MY_COLUMNS = 1;
+typedef f64 Columns;
+constexpr i32 TEAMS = THREADS / COLUMNS, MINE_OF_A_ROW = 1;
 #define TEAM (LANE / COLUMNS)
-#define FOR_COLUMNS(column) for (i32 column = LANE % COLUMNS, once = 1; once; once = 0)
-#define FOR_TILE(c, d) \
-    for (i32 c = LANE % PACK, d = LANE % COLUMNS / PACK, once = 1; once; once = 0)
+#define FOR_MY_COLUMNS(i) for (i32 i = LANE % COLUMNS, once = 1; once; once = 0)
 #else
-constexpr i32 TEAMS = 1, MY_COLUMNS = COLUMNS;
+typedef f64 Columns __attribute__((vector_size(32), aligned(8), may_alias));
+constexpr i32 TEAMS = 1, MINE_OF_A_ROW = COLUMNS / 4;
 #define TEAM 0
-#define FOR_COLUMNS(column) \
-    _Pragma("GCC unroll 32") for (i32 column = 0; column < COLUMNS; column++)
-#define FOR_TILE(c, d) \
-    FOR_UNROLLED (d, COLUMNS / PACK) _Pragma("omp simd") for (i32 c = 0; c < PACK; c++)
+#define FOR_MY_COLUMNS(i) FOR_UNROLLED (i, MINE_OF_A_ROW)
 #endif
+constexpr i32 WIDTH = sizeof(Columns) / sizeof(f64);
+constexpr i32 ROW = COLUMNS / WIDTH, SIDE = PACK / WIDTH;  // in Columns
+
+// A fork's masses from one side, for the c and the d of column i.
+#define OF_C(side, i) ((const Columns*)of_c)[((i64)fork * 3 + (side)) * SIDE + (i) % SIDE]
+#define OF_D(side, i) of_d[((i64)fork * 3 + (side)) * PACK + (i) / SIDE]
 
 // For one gene, whose forks are [first, end). On the way up, `reach` and `held` take each clade's
 // open and parted pairs cd; on the way down, what an open and a parted pair ab there will earn.
@@ -36,64 +40,61 @@ DEVICE void find_reaches(i32 first,
                          const f64* __restrict__ support,
                          const f64* __restrict__ of_c,
                          const f64* __restrict__ of_d,
-                         const f64* __restrict__ zeros,
-                         f64* reach,
-                         f64* held) {
-    auto row = [&](f64* rows, i32 fork) { return rows + (i64)(fork - first) * COLUMNS; };
-    auto or_zeros = [&](f64* rows, i32 fork) { return fork < 0 ? zeros : row(rows, fork); };
+                         Columns* reach,
+                         Columns* held) {
+    const Columns zero = {};
     ROLLED
     for (i32 fork = first; fork < end; fork++) {
         const i32* link = links + 3 * (i64)fork;
-        const f64 *mc = of_c + (i64)fork * 3 * PACK, *md = of_d + (i64)fork * 3 * PACK;
-        f64 *open = row(reach, fork), *parted = row(held, fork);
+        const i32 own = (fork - first) * ROW, x = (link[0] - first) * ROW,
+                  y = (link[1] - first) * ROW;
+        const f64 s = support[fork];
         if (link[2]) {
-            FOR_TILE(c, d)
-            open[d * PACK + c] = 0, parted[d * PACK + c] = mc[2 * PACK + c] * md[2 * PACK + d];
+            FOR_MY_COLUMNS(i) reach[own + i] = zero, held[own + i] = OF_C(2, i) * OF_D(2, i);
             continue;
         }
-        const f64 s = support[fork], *open_x = or_zeros(reach, link[0]),
-                  *open_y = or_zeros(reach, link[1]);
-        const f64 *parted_x = or_zeros(held, link[0]), *parted_y = or_zeros(held, link[1]);
-        FOR_TILE(c, d) {
-            const i32 i = d * PACK + c;
-            const f64 fresh = open_x[i] + open_y[i] + (mc[c] * md[PACK + d] + mc[PACK + c] * md[d]);
-            parted[i] = parted_x[i] + parted_y[i] + fresh * s;
-            open[i] = fresh * (1 - s);
-        }
+        auto join = [&](bool has_x, bool has_y, i32 one, i32 other) {
+            FOR_MY_COLUMNS(i) {
+                Columns fresh = OF_C(0, i) * OF_D(1, i) + OF_C(1, i) * OF_D(0, i);
+                if (has_x) fresh += has_y ? reach[one + i] + reach[other + i] : reach[one + i];
+                Columns parted = fresh * s;
+                if (has_x) parted += has_y ? held[one + i] + held[other + i] : held[one + i];
+                held[own + i] = parted, reach[own + i] = fresh * (1 - s);
+            }
+        };
+        if (x >= 0 && y >= 0)
+            join(true, true, x, y);
+        else if (x >= 0 || y >= 0)
+            join(true, false, greater(x, y), 0);
+        else
+            join(false, false, 0, 0);
     }
-    if (first < end)
-        FOR_TILE(c, d) row(reach, end - 1)[d * PACK + c] = row(held, end - 1)[d * PACK + c] = 0;
+    if (first < end) FOR_MY_COLUMNS(i)
+    reach[(end - 1 - first) * ROW + i] = held[(end - 1 - first) * ROW + i] = zero;
     ROLLED
     for (i32 fork = end - 1; fork >= first; fork--) {
         const i32* link = links + 3 * (i64)fork;
-        const f64 *mc = of_c + (i64)fork * 3 * PACK, *md = of_d + (i64)fork * 3 * PACK;
-        const f64 *if_open = row(reach, fork), *if_parted = row(held, fork);
-        auto descend = [&](i32 child, i32 sibling, auto balanced) {
-            f64 *open = row(reach, child), *parted = row(held, child);
-            const f64 s = support[child];
+        const i32 own = (fork - first) * ROW, y = (link[1] - first) * ROW;
+        auto descend = [&](i32 side, bool is_balanced) {
+            const i32 child = (link[side] - first) * ROW;
+            const f64 s = support[link[side]];
             if (link[2]) {
-                FOR_TILE(c, d) open[d * PACK + c] = parted[d * PACK + c] = if_parted[d * PACK + c];
+                FOR_MY_COLUMNS(i) reach[child + i] = held[child + i] = held[own + i];
                 return;
             }
-            FOR_TILE(c, d) {
-                const i32 i = d * PACK + c;
-                f64 as_parted = if_parted[i] + (mc[sibling + c] * md[2 * PACK + d] +
-                                                mc[2 * PACK + c] * md[sibling + d]);
-                f64 as_open = if_open[i];
-                balanced(i, as_parted, as_open);
-                parted[i] = as_parted, open[i] = as_parted * s + as_open * (1 - s);
+            FOR_MY_COLUMNS(i) {
+                Columns as_parted = held[own + i] + (OF_C(1 - side, i) * OF_D(2, i) +
+                                                     OF_C(2, i) * OF_D(1 - side, i));
+                Columns as_open = reach[own + i];
+                if (is_balanced) as_parted += held[y + i] + reach[y + i], as_open += held[y + i];
+                held[child + i] = as_parted, reach[child + i] = as_parted * s + as_open * (1 - s);
             }
         };
-        auto none = [](i32, f64&, f64&) {};
-        if (link[0] >= 0 && link[1] >= 0) {
-            const f64 *open_y = row(reach, link[1]), *parted_y = row(held, link[1]);
-            descend(link[0], PACK, [&](i32 i, f64& as_parted, f64& as_open) {
-                as_parted += parted_y[i] + open_y[i], as_open += parted_y[i];
-            });
-        } else if (link[0] >= 0) {
-            descend(link[0], PACK, none);
-        }
-        if (link[1] >= 0) descend(link[1], 0, none);
+        if (link[0] >= 0 && y >= 0)
+            descend(0, true);
+        else if (link[0] >= 0)
+            descend(0, false);
+        if (y >= 0) descend(1, false);
     }
 }
 
@@ -125,7 +126,7 @@ KERNEL(weigh_quartets,
        In(i32, _) meeting_forks,
        In(f64, _) meeting_weights,
        Out(f64, _, choose2(groups), COLUMNS) all_sums,
-       Out(f64, _, 2 * most_forks + 1, COLUMNS) scratch,
+       Out(f64, _, 2 * most_forks, COLUMNS) scratch,
        Out(T, 3, choose4(end_d) - choose4(first_d)) table) {
     const i32 tile = (i32)BLOCK % tile_count, part = (i32)BLOCK / tile_count;
     const i32 tile_c = tiles[2 * tile], tile_d = tiles[2 * tile + 1];
@@ -136,14 +137,13 @@ KERNEL(weigh_quartets,
                                                   : tile) *
                                pairs * COLUMNS;
     const i64 slot = step == ADD_A_PART ? 0 : SLOT;
-    f64 *zeros = scratch + slot * (2 * (i64)most_forks + 1) * COLUMNS, *reaches = zeros + COLUMNS;
-    f64* held = reaches + (i64)most_forks * COLUMNS;
+    Columns *reaches = (Columns*)scratch + slot * 2 * most_forks * ROW,
+            *held = reaches + most_forks * ROW;
     auto of_group = [&](i32 group) {
         return masses + (i64)(group / PACK) * forks * 3 * PACK + group % PACK;
     };
     const i32 from_chunk = first_chunk + part;
     const i32 end_chunk = step == ALL ? chunks : from_chunk + (step == SUM_A_CHUNK);
-    FOR_LANES (i, step == ADD_A_PART ? 0 : COLUMNS) zeros[i] = 0;
 
     ROLLED
     for (i32 chunk = from_chunk; chunk < end_chunk; chunk++) {
@@ -151,14 +151,13 @@ KERNEL(weigh_quartets,
         const i32 base = fork_start[chunk_genes[chunk]];
         ROLLED
         for (i32 gene = chunk_genes[chunk] + TEAM; gene < chunk_genes[chunk + 1]; gene += TEAMS) {
-            const i64 offset = (i64)(fork_start[gene] - base) * COLUMNS;
+            const i32 offset = (fork_start[gene] - base) * ROW;
             find_reaches(fork_start[gene],
                          fork_start[gene + 1],
                          links,
                          fork_support,
                          of_group(tile_c),
                          of_group(tile_d),
-                         zeros,
                          reaches + offset,
                          held + (MANY_LANES ? offset : 0));
         }
@@ -166,15 +165,17 @@ KERNEL(weigh_quartets,
         const i32* starts = row_start + (i64)chunk * pairs;
         ROLLED
         for (i32 pair = (i32)choose2(first_b) + TEAM; pair < end_row; pair += TEAMS) {
-            f64* stored = sums + (i64)pair * COLUMNS;
-            const f64* before = chunk > from_chunk ? stored : zeros;
-            f64 sum[MY_COLUMNS] = {};
+            Columns *stored = (Columns*)sums + (i64)pair * ROW, sum[MINE_OF_A_ROW] = {};
+            ROLLED
             for (i32 meeting = starts[pair]; meeting < starts[pair + 1]; meeting++) {
                 const f64 weight = meeting_weights[meeting];
-                const f64* reach = reaches + (i64)meeting_forks[meeting] * COLUMNS;
-                FOR_COLUMNS(i) sum[i % MY_COLUMNS] += weight * reach[i];
+                const Columns* reach = reaches + meeting_forks[meeting] * ROW;
+                FOR_MY_COLUMNS(i) sum[i % MINE_OF_A_ROW] += weight * reach[i];
             }
-            FOR_COLUMNS(i) stored[i] = before[i] + sum[i % MY_COLUMNS];
+            if (chunk > from_chunk)
+                FOR_MY_COLUMNS(i) stored[i] += sum[i % MINE_OF_A_ROW];
+            else
+                FOR_MY_COLUMNS(i) stored[i] = sum[i % MINE_OF_A_ROW];
         }
     }
     if (step == SUM_A_CHUNK) return;
@@ -192,7 +193,7 @@ KERNEL(weigh_quartets,
         const f64* sum = sums + choose2(b) * COLUMNS + row % COLUMNS;
         auto add = [&](i32 from, i32 to, T* entries, auto rank) {
             ROLLED
-            for (i32 a = from + LANE % COLUMNS; a < lesser(to, b); a += COLUMNS / MY_COLUMNS) {
+            for (i32 a = from + LANE % COLUMNS; a < lesser(to, b); a += MANY_LANES ? COLUMNS : 1) {
                 T* entry = entries + rank(a);
                 prefetch(entry + PACK);
                 atomic_add(entry, (T)(sum[a * COLUMNS] + half));
@@ -209,5 +210,6 @@ KERNEL(weigh_quartets,
 }
 
 #undef TEAM
-#undef FOR_COLUMNS
-#undef FOR_TILE
+#undef FOR_MY_COLUMNS
+#undef OF_C
+#undef OF_D

@@ -232,12 +232,13 @@ def test_what_is_missing_is_named(second, warning):
         ("((a,b)0,c,d);", {"weighting": "support"}, "no quartet has any weight"),
         ("((a:900,b:900):1,c:1,d:1);", {"weighting": "length"}, "no quartet has any weight"),
         (GOOD, {"weighting": "hybrid", "families": True}, "single-copy"),
+        ("[&W 1e18] ((a,b),(c,d),e);", {}, r"scale their \[&W\] weights down"),
         (GOOD, {"weighting": "best"}, "unknown weighting"),
         ({tuple("abcd"): 1}, {"weighting": "length"}, "for gene trees"),
     ],
 )
 def test_refusals(text, options, message):
-    with pytest.raises(gq.InputError, match=message):
+    with pytest.raises(gq.LimitError if "&W" in text else gq.InputError, match=message):
         gq.infer(text, **options)
 
 

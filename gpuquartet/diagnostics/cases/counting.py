@@ -106,6 +106,8 @@ def weighing(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
 
     def run(backend: Backend) -> list[Array]:
         xp, weigher = backend.xp, QuartetWeigher(backend, trees)
+        if not timed:
+            weigher.forks_in_a_chunk = 3 * n  # so that a few genes make several
         folding, dtype = weigher.folding(group_of), xp.int64 if are_families else xp.int32
         tables = [xp.zeros((3, comb(r.stop, 4) - comb(r.start, 4)), dtype=dtype) for r in pieces]
         for table, last_groups in zip(tables, pieces, strict=True):

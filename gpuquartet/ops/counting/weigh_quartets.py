@@ -61,7 +61,7 @@ class Folding(NamedTuple):
 
 class QuartetWeigher:
     def __init__(self, backend: Backend, trees: WeightedForest) -> None:
-        self.backend, self.trees = backend, trees
+        self.backend, self.trees, self.forks_in_a_chunk = backend, trees, FORKS_IN_A_CHUNK
         forest, put = trees.forest, backend.to_device
         self._shape = {"roots": put(forest.roots), "end": put(forest.end)}
         self._taxon = put(forest.tip)
@@ -203,7 +203,8 @@ class QuartetWeigher:
     ) -> None:
         backend, xp, groups = self.backend, self.backend.xp, folding.groups
         counts = folding.counts[genes.start : genes.stop]
-        fork_start, chunk_genes = np.append(0, np.cumsum(counts)), _runs(counts, FORKS_IN_A_CHUNK)
+        fork_start = np.append(0, np.cumsum(counts))
+        chunk_genes = _runs(counts, self.forks_in_a_chunk)
         forks = self._masses(folding, genes, fork_start)
         meetings = self._meetings(groups, fork_start[chunk_genes], np.repeat(scales, counts), forks)
         columns = kernel("weigh_quartets").constants["COLUMNS"]
@@ -214,7 +215,7 @@ class QuartetWeigher:
             for c in range(0, min(d + depth, last_groups.stop) - 1, PACK)
         ]
         most_forks = int(np.diff(fork_start[chunk_genes]).max())
-        pairs, chunks, rows = comb(groups, 2), len(chunk_genes) - 1, 2 * most_forks + 1
+        pairs, chunks, rows = comb(groups, 2), len(chunk_genes) - 1, 2 * most_forks
         # As many chunks at once as fill the device, where the tiles alone do not.
         wanted = -(-backend.blocks_to_fill("weigh_quartets") // len(tiles))
         bytes_each = 8 * columns * (pairs + rows)
@@ -275,7 +276,7 @@ class QuartetWeigher:
         group_of = backend.to_host(folding.group_of)
         sums = xp.zeros((pairs, pairs), dtype=xp.float64)
         for first, stop in pairwise(
-            _runs(folding.counts[genes.start : genes.stop], FORKS_IN_A_CHUNK)
+            _runs(folding.counts[genes.start : genes.stop], self.forks_in_a_chunk)
         ):
             of_chunk = xp.zeros((pairs, pairs), dtype=xp.float64)
             for gene, scale in zip(genes[first:stop], scales[first:stop], strict=True):
