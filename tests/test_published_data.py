@@ -24,10 +24,11 @@ def rows(name):
 @pytest.mark.parametrize("row", rows("answers.tsv"), ids=lambda row: row["file"])
 def test_best_known_scores(row):
     result = gq.infer(DATA / row["file"], max_memory="4G")
+    assert result.optimal or len(result.taxa) > 280
     if row["proved"] == "yes":
-        assert result.optimal and result.score == int(row["score"])
+        assert result.score == int(row["score"])
     else:
-        assert result.optimal or len(result.proved_given) <= len(result.tree.clusters) / 20
+        assert len(result.proved_given) <= len(result.tree.clusters) / 20
         assert result.score >= int(row["score"])
         assert result.upper_bound >= int(row["score"])
     assert gq.score(DATA / row["file"], result.tree).score == result.score

@@ -1,8 +1,10 @@
 """How much memory the process has and uses."""
 
+import os
 import re
 from functools import cache
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -30,11 +32,17 @@ def format_size(size: float) -> str:
     return f"{size / 1024**power:,.1f} {_UNITS[power - 1]}B" if power else f"{size:.0f} bytes"
 
 
+@cache
+def _process(kind: type, pid: int) -> Any:
+    """Finding a process takes twice as long as reading its memory."""
+    return kind(pid)
+
+
 def resident_memory() -> int:
     """What the process holds now."""
     import psutil
 
-    return int(psutil.Process().memory_info().rss)
+    return int(_process(psutil.Process, os.getpid()).memory_info().rss)
 
 
 def host_budget() -> int:

@@ -36,7 +36,7 @@ WHOLE = Limits(1_000_000, 5e10, 40)
 SLOWING, STALLED = 0.85, 0.98  # the shares of the regret that a pass leaves
 LISTING_WORK = 10  # times the number of sets: what listing only a tree's own splits costs
 FEW_SPLITS = 1500  # are solved over sooner than they are thinned
-SAMPLE = 512  # splits, for a forecast
+LEAST_SAMPLE, SAMPLED_SHARE = 512, 1 / 250  # of the most splits, for a forecast
 SHORT = 1 / 16  # of the limits, for a try that more shrinking can follow
 THINNED_TO = 1 / 32  # of the most splits; solving takes that much longer for each
 TIED_SPLITS = 2000  # more would hold up the answer for the sake of counting ties
@@ -44,8 +44,8 @@ TIED_SPLITS = 2000  # more would hold up the answer for the sake of counting tie
 # largest weight.
 LOW_REGRET = 0.07
 QUICK_WORK = 2e9  # of shrinking, in an attempt that a proof by regions can follow
-# Once shrinking had slowed, it shortened no list of a published set over 25 times more.
-HOPELESS = 1000
+# Once shrinking had slowed, it shortened no list of a whole published set over 25 times more.
+HOPELESS = 60
 FORECAST_ERROR = 3
 
 
@@ -141,9 +141,11 @@ class Proof:
         most_splits = max(share * self.limits.splits, min(self.limits.splits, FEW_SPLITS))
         most_work = max(share * self._most_work, 3 * self._listing_work)
         with monitor.stage("list"):
-            far = HOPELESS * self.limits.splits if has_slowed else FORECAST_ERROR * most_splits
-            self.forecast, work, sides = regrets.forecast(SAMPLE, max(far, SAMPLE))
-            course.is_spent |= has_slowed and self.forecast > far
+            sample = int(max(LEAST_SAMPLE, SAMPLED_SHARE * self.limits.splits))
+            far = math.inf if has_slowed else max(FORECAST_ERROR * most_splits, sample)
+            self.forecast, work, sides = regrets.forecast(sample, far)
+            excess = max(self.forecast / self.limits.splits, work / self._most_work)
+            course.is_spent |= has_slowed and excess > HOPELESS
             if (
                 sides is None
                 and max(self.forecast / most_splits, work / most_work) < FORECAST_ERROR

@@ -24,7 +24,7 @@ PROOF_SECONDS_PER_SET = 1.5e-7  # of a folded table
 SECONDS_FOR_A_PART = 15  # of the tree that lies between a constraint's branches
 # No whole proof has followed where so small a region had so many times the longest list. Larger
 # regions say little, since shrinking stops early there.
-TELLING_CLADES, HOPELESS_REGION = 50, 5
+TELLING_CLADES, HOPELESS_REGION = 50, 100
 OVERWHELMING = 4.0  # standard deviations; a branch so strong is not tried the other way
 WINDOW_CLADES = 20
 STRONG = 3.0  # standard deviations, which is a local posterior of about 0.99

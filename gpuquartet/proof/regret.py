@@ -8,11 +8,10 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..model.quartets import NARROW_LIMIT, QuartetTable
-from ..ops.arrays import widened
-from ..ops.proof.extend_splits import Frontier, extend_splits, first_frontier
+from ..ops.proof.extend_splits import Sums, extend_splits, first_frontier, listing_sums
 from ..ops.proof.level_table import level_table
 from ..ops.proof.shift_excess import CLAIM_SLOTS_PER_SHIFT, Shifts, find_excess, shift_excess
-from ..ops.proof.triple_sums import triple_sums
+from .sampling import thinned_sample
 
 TRIES = 32
 WORK_OF_A_TRY = 300
@@ -82,7 +81,7 @@ class Regrets:
         if barred is not None and self._may_shift:  # else their sum could pass 64 bits
             self.table[barred] = -max(true.limit, 1) * self.factor
         self._at_heaviest = False
-        self._triples: Array = None  # of the table as it is while levelled to the heaviest
+        self._sums: Sums | None = None  # of the table as it is while levelled to the heaviest
         self.score = self._offset // self.factor  # of the good tree
         self.slack = 0  # trees that score so much less than the good one count as rivals too
         self.passes = self._margin = 0
@@ -103,7 +102,7 @@ class Regrets:
             self._offset += level_table(
                 self.backend, self.table, self._met, to_heaviest=to_heaviest
             )
-            self._at_heaviest, self._triples = to_heaviest, None
+            self._at_heaviest, self._sums = to_heaviest, None
 
     def shrink(self) -> bool:
         """One pass over the quartets that outweigh the good tree's; False if none can be made."""
@@ -131,7 +130,7 @@ class Regrets:
         return self._listing(most_splits, most_work, sampled=0).sides
 
     def forecast(self, sample: int, most_splits: float) -> Listing:
-        """What listing would take, from a random `sample` of the splits at each step (Knuth 1975).
+        """What listing would take, from a `sample` of the splits at each step (Knuth 1975).
 
         It stops once past the limit. If it never had to leave a split out, it is the listing.
         """
@@ -143,15 +142,14 @@ class Regrets:
         # No entry is above 0 now, so a rival's entries sum to at least -threshold, and so do those
         # of each of its splits. The threshold rests on the true score, never on changed weights.
         threshold = self._offset - self.factor * (self.score - self.slack)
-        if self._triples is None:
-            self._triples = triple_sums(backend, self.table, n, above_middle=True)
+        sums = self._sums = self._sums or listing_sums(backend, self.table, n)
         frontier, room = first_frontier(backend, n), backend.room()
-        stands_for, splits, work = 1, 0, 0
+        stands_for, splits, work, is_whole = 1.0, 0.0, 0.0, True
         for placed in range(1, n):
-            backend.monitor.tick(placed / n, f"{stands_for * frontier.sides.shape[0]:,} splits")
+            backend.monitor.tick(placed / n, f"{stands_for * frontier.sides.shape[0]:,.0f} splits")
             capacity = min(most_splits, room // (4 * (n + 16 * (n - placed))))
             extended, step = extend_splits(
-                backend, self.table, self._triples, frontier, threshold, int(max(capacity, 1))
+                backend, self.table, sums, frontier, threshold, int(max(capacity, 1))
             )
             if extended is None:
                 return Listing(math.inf, work, None)
@@ -159,16 +157,8 @@ class Regrets:
             splits = max(splits, stands_for * frontier.sides.shape[0])
             if splits > most_splits or work > most_work:
                 return Listing(splits, work, None)
-            if 0 < sampled < frontier.sides.shape[0]:
-                frontier, stands_for = _half_of(backend, frontier, placed), 2 * stands_for
-        sides = backend.to_host(frontier.sides).view(bool) if stands_for == 1 else None
+            if 0 < sampled < frontier.sides.shape[0] and placed < n - 1:
+                frontier, stands_for = thinned_sample(backend, frontier, threshold, sampled)
+                is_whole = False
+        sides = backend.to_host(frontier.sides).view(bool) if is_whole else None
         return Listing(splits, work, sides)
-
-
-def _half_of(backend: Backend, frontier: Frontier, seed: int) -> Frontier:
-    """Chosen by a hash of each split, since their order depends on the threads."""
-    xp = backend.xp
-    keys = np.random.default_rng(seed).integers(1 << 40, size=frontier.sides.shape[1])
-    hashes = xp.sum(widened(xp, frontier.sides) * backend.to_device(keys), axis=1)
-    kept = xp.nonzero(hashes % 65521 % 2 == 0)[0]
-    return Frontier(*(xp.take(part, kept, axis=0) for part in frontier))

@@ -67,7 +67,7 @@ def test_a_system_without_linuxs_files_and_calls(large_machine, monkeypatch):
     monkeypatch.delattr(os, "sysconf")
     monkeypatch.setattr(os, "cpu_count", lambda: 6)
     process = SimpleNamespace(memory_info=lambda: SimpleNamespace(rss=10 * GB))
-    monkeypatch.setattr(psutil, "Process", lambda: process)
+    monkeypatch.setattr(psutil, "Process", lambda pid=None: process)
     backend = open_backend("cpu")
     assert (backend.threads, backend.room()) == (6, 99 * GB - 10 * GB)
     assert gq.infer(messy_genes(8, 5, 0)).optimal

@@ -15,7 +15,7 @@ from gpuquartet.backend import open_backend
 from gpuquartet.diagnostics import inputs
 from gpuquartet.ops.counting.count_quartets import QuartetCounter
 from gpuquartet.ops.counting.tally import displayed_plane, tally_table
-from gpuquartet.ops.proof.extend_splits import Frontier, extend_splits
+from gpuquartet.ops.proof.extend_splits import Frontier, Sums, extend_splits
 from gpuquartet.ops.proof.level_table import level_table
 from gpuquartet.ops.proof.shift_excess import Shifts, find_excess, shift_excess
 from gpuquartet.ops.proof.triple_sums import triple_sums
@@ -109,6 +109,6 @@ def test_the_listing(backend, tmp_path):
         backend.to_device(np.zeros((1, 2 * x + 3), np.int64)),
     )
     no_sums = backend.array_type(np.memmap(tmp_path / "sums", np.int64, "w+", shape=sums.shape))
-    kept, _ = extend_splits(backend, table, no_sums, start, 0, 2)
+    kept, _ = extend_splits(backend, table, Sums(no_sums, no_sums[0, :]), start, 0, 2)
     apart = backend.to_host(kept.regrets)[backend.to_host(kept.sides)[:, x] == 0]
     assert np.array_equal(apart[0, 1:], np.concatenate([regrets[0], -regrets[1] - regrets[2]]))

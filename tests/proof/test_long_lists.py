@@ -48,6 +48,22 @@ def test_the_list_is_exactly_the_splits_within_the_trees_regret(backend_name, ki
     assert regrets.rival_splits(len(expected), 10**12) is regrets.rival_splits(10**6, 100) is None
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_sample_forecasts_a_long_list(seed):
+    backend = open_backend("cpu")
+    genes = gq.simulate.gene_trees(gq.simulate.model_tree(40, seed=seed, height=1), 30, seed=seed)
+    genes = gq.read(genes)
+    good = gq.infer(genes, "search").tree
+    regrets = Regrets(
+        backend, build_table(Job(backend), evidence_of(genes), ""), good.meeting_depths()
+    )
+    while (rows := regrets.rival_splits(100_000, 1e12)) is None:
+        assert regrets.shrink() and regrets.passes < 30
+    forecast = regrets.forecast(1000, 1e12)
+    assert len(rows) > 10_000 and forecast.sides is None
+    assert len(rows) / 2 < forecast.splits < 2 * len(rows)
+
+
 def some_splits(n, seed, share):
     """Those of a tree, so that there is one, the trivial ones, and a share of the others."""
     random = np.random.default_rng(seed)

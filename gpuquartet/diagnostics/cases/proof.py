@@ -8,7 +8,7 @@ import numpy as np
 from ...backend import Array, Backend
 from ...model.ranks import choose2
 from ...model.taxa import mask_of, masks_from, membership
-from ...ops.proof.extend_splits import Frontier, extend_splits
+from ...ops.proof.extend_splits import Frontier, Sums, extend_splits, listing_sums
 from ...ops.proof.level_table import level_table
 from ...ops.proof.pair_weights import pair_weights
 from ...ops.proof.shift_excess import Shifts, find_excess, shift_excess
@@ -64,14 +64,14 @@ def listing(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     weights, random = inputs.weights(n, variant), np.random.default_rng(0)
     deficits, count = weights - weights.max(axis=0), 500 if timed else 8
     x = n // 2 if timed else max(n - 7 if n < 40 else n - 3, 1)
-    sums = triple_sums(Backend(), deficits, n, above_middle=True)
+    sums = listing_sums(Backend(), deficits, n)
     sides = (random.random((count, n)) < 0.5).astype(np.uint8) * (np.arange(n) > x)
     regrets = random.integers(9, size=(count, 2 * x + 3))
     threshold = inputs.LIMITS[variant] * comb(n, 4)
     regrets[0, 0] = regrets[1, x + 1] = threshold + 1  # so that some are dropped
 
     def run(backend: Backend) -> list[Array]:
-        tables = backend.to_device(deficits), backend.to_device(sums)
+        tables = backend.to_device(deficits), Sums(*map(backend.to_device, sums))
         frontier = Frontier(backend.to_device(sides), backend.to_device(regrets))
         kept, work = extend_splits(backend, *tables, frontier, threshold, 2 * count)
         overflows = extend_splits(backend, *tables, frontier, threshold, 1)[0] is None

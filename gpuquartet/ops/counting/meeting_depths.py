@@ -42,7 +42,7 @@ class MeetingDepths:
         self.backend.launch(
             "meeting_depths",
             groups * self.n,
-            4 * group_size * self.n,
+            4 * min(group_size, len(self.forest)) * self.n,
             n=self.n,
             width=self.width,
             genes=len(self.forest),

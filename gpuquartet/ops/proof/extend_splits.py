@@ -8,6 +8,7 @@ import numpy as np
 from ...backend import Array, Backend
 from ...model.ranks import choose2, choose3, choose4
 from ..arrays import gather, widened, windows
+from .triple_sums import triple_sums
 
 
 class Frontier(NamedTuple):
@@ -15,6 +16,19 @@ class Frontier(NamedTuple):
 
     sides: Array
     regrets: Array
+
+
+class Sums(NamedTuple):
+    triples: Array  # the table's `triple_sums` above the middle
+    pairs: Array  # for each pair a < x in colex order, ax|cd summed over all c and d above x
+
+
+def listing_sums(backend: Backend, table: Array, n: int) -> Sums:
+    xp, triples = backend.xp, triple_sums(backend, table, n, above_middle=True)
+    pairs = xp.zeros(choose2(n), dtype=xp.int64)
+    for c in range(2, n):
+        pairs[: choose2(c)] += triples[0, choose3(c) : choose3(c + 1)]
+    return Sums(triples, pairs // 2)
 
 
 def first_frontier(backend: Backend, n: int) -> Frontier:
@@ -26,22 +40,16 @@ def first_frontier(backend: Backend, n: int) -> Frontier:
 def extend_splits(
     backend: Backend,
     table: Array,
-    triples: Array,
+    sums: Sums,
     frontier: Frontier,
     threshold: int,
     capacity: int,
 ) -> tuple[Frontier | None, int]:
-    """Place the next taxon. Gives None past the capacity, and the work in table entries read.
-
-    `triples` are the table's `triple_sums` above the middle.
-    """
-    xp = backend.xp
-    count, n = frontier.sides.shape
-    x = (frontier.regrets.shape[1] - 3) // 2
-    placed, ahead = xp.arange(x + 1, n, dtype=xp.int64), xp.arange(x, dtype=xp.int64)
-    all_pairs = xp.sum(gather(xp, triples, (choose2(x) + choose3(placed))[:, None] + ahead), axis=0)
+    """Place the next taxon. Gives None past the capacity, and the work in table entries read."""
+    count, x = frontier.sides.shape[0], (frontier.regrets.shape[1] - 3) // 2
+    all_pairs = sums.pairs[choose2(x) : choose2(x + 1)]
     extend = _launch if backend.has_kernels else _reference
-    kept, pairs = extend(backend, table, triples, all_pairs // 2, frontier, threshold, capacity)
+    kept, pairs = extend(backend, table, sums.triples, all_pairs, frontier, threshold, capacity)
     # Short rows cost as much as those of 8, and each split about as much as 16 pairs.
     return kept, 3 * (pairs + 16 * count) * (x + 8)
 
