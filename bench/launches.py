@@ -1,7 +1,7 @@
 """How whole runs would load a GPU: a profile through the `cuda` backend on the stand-in device.
 
-No GPU is used. Work is the time of each kernel's CPU build on one thread, and occupancy follows
-from what ptxas reports for sm_80, which needs CuPy and NVRTC but no driver.
+No GPU is used. Work is the time of each kernel's CPU build on one thread, so regions go one at a
+time. Occupancy follows from what ptxas reports for sm_80, which needs CuPy and NVRTC but no driver.
 
     python bench/launches.py [FILE[:WEIGHTING] ...]
 """
@@ -92,7 +92,10 @@ def profile(record, run):
     name, _, weighting = run.partition(":")
     path = find_data(name)
     device = TimedDevice()
-    with patch.object(cuda, "import_cupy", lambda: (device, device.xp)):
+    with (
+        patch.object(cuda, "import_cupy", lambda: (device, device.xp)),
+        patch.object(cuda.CudaBackend, "most_abreast", 1),
+    ):
         blocks_to_fill = open_backend("cuda").blocks_to_fill
         started = time.thread_time()
         gq.infer(path, backend="cuda", **({"weighting": weighting} if weighting else {}))

@@ -2,13 +2,15 @@
 
 Its arrays never mix with host arrays or turn into them, its namespace has only the names of the
 array API, fresh memory holds garbage, and a launch checks everything that CuPy leaves unchecked.
-Every array counts against its memory, temporary ones too.
+Every array counts against its memory, temporary ones too, and belongs to one stream.
 """
 
 import operator
 import re
+import threading
 import weakref
 from collections import Counter
+from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 
 import array_api_strict
@@ -46,24 +48,26 @@ class Memory:
 
     def __init__(self, size):
         self.size, self.used, self.peak = size, 0, 0
-        self._held = {}
+        self._held, self._lock = {}, threading.RLock()
 
     def hold(self, values):
         owner = values
         while isinstance(owner.base, np.ndarray):
             owner = owner.base
         key, size = id(owner), owner.nbytes
-        if key in self._held:
-            return
-        if self.used + size > self.size:
-            raise MemoryError(f"Out of memory allocating {size:,} bytes beside {self.used:,}")
-        self._held[key] = weakref.ref(owner, lambda _: self._release(key, size))
-        self.used += size
-        self.peak = max(self.peak, self.used)
+        with self._lock:
+            if key in self._held:
+                return
+            if self.used + size > self.size:
+                raise MemoryError(f"Out of memory allocating {size:,} bytes beside {self.used:,}")
+            self._held[key] = weakref.ref(owner, lambda _: self._release(key, size))
+            self.used += size
+            self.peak = max(self.peak, self.used)
 
     def _release(self, key, size):
-        del self._held[key]
-        self.used -= size
+        with self._lock:
+            del self._held[key]
+            self.used -= size
 
 
 def _array_type(device):
@@ -72,7 +76,10 @@ def _array_type(device):
             raise TypeError("a host array was mixed with device arrays")
         if isinstance(value, list | tuple):
             return type(value)(map(unwrap, value))
-        return value.values if isinstance(value, DeviceArray) else value
+        if not isinstance(value, DeviceArray):
+            return value
+        device.check_stream(value)
+        return value.values
 
     def wrap(value):
         if isinstance(value, list | tuple):
@@ -92,7 +99,7 @@ def _array_type(device):
         __array_ufunc__ = __iter__ = None
 
         def __init__(self, values):
-            self.values = values
+            self.values, self.stream = values, device.current.stream
             device.memory.hold(values)
 
         def __getattr__(self, name):
@@ -126,6 +133,10 @@ def _array_type(device):
     return DeviceArray, lifted
 
 
+class _Current(threading.local):
+    stream = None  # the default one
+
+
 class Device:
     """Plays the module `cupy`, and has its array-API namespace as `xp`."""
 
@@ -134,7 +145,7 @@ class Device:
     def __init__(self, run=run_on_cpu, memory=8 << 30, multiprocessors=40, cached=()):
         """`cached` are the sources that CuPy's cache on disk holds already."""
         self.run, self.memory, self.cached = run, Memory(memory), set(cached)
-        self.counts, self.launches = Counter(), []
+        self.counts, self.launches, self.current = Counter(), [], _Current()
         self.ndarray, lifted = _array_type(self)
         self.xp = SimpleNamespace()
         for name in array_api_strict.__all__:
@@ -163,10 +174,26 @@ class Device:
             ),
             driver=SimpleNamespace(CUDADriverError=CUDADriverError),
             compiler=SimpleNamespace(CompileException=CompileException),
-            get_current_stream=lambda: SimpleNamespace(
-                synchronize=lambda: self.counts.update(["waits"])
-            ),
+            get_current_stream=lambda: self.current.stream or self._new_stream(),
+            Device=nullcontext,
+            Stream=self._on_a_stream,
         )
+
+    def _new_stream(self):
+        return SimpleNamespace(synchronize=lambda: self.counts.update(["waits"]))
+
+    @contextmanager
+    def _on_a_stream(self):
+        self.counts["streams"] += 1
+        self.current.stream = self._new_stream()
+        try:
+            yield self.current.stream
+        finally:
+            self.current.stream = None
+
+    def check_stream(self, array):
+        if array.stream is not self.current.stream:
+            raise TypeError("an array is used on another stream than its own, with no wait between")
 
     def _allocate(self, shape, dtype, byte):
         values = np.zeros(shape, dtype)
@@ -175,7 +202,11 @@ class Device:
         return self.ndarray(values)
 
     def get_default_memory_pool(self):
-        return SimpleNamespace(free_bytes=lambda: 0, used_bytes=lambda: self.memory.used)
+        return SimpleNamespace(
+            free_bytes=lambda: 0,
+            used_bytes=lambda: self.memory.used,
+            free_all_blocks=lambda stream: None,
+        )
 
     def asarray(self, host):
         assert isinstance(host, np.ndarray)
@@ -225,6 +256,8 @@ class Device:
                 )
             if not fits:
                 raise TypeError(f"{compiled.name} cannot take that {parameter.name}")
+            if parameter.shape is not None:
+                self.check_stream(value)
             values.append(value if parameter.shape is None else value.values)
         self.launches.append((compiled.name, variant, grid[0]))
         self.run(compiled, variant, int(arguments[0]), grid[0], values)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .signature import Kernel, kernel
 
 Array = Any  # of NumPy or of the backend's namespace; the standard has no common type
 BATCH_BYTES = 1 << 30
+MOST_ABREAST = 4  # more tasks would only wait for the interpreter
 
 
 class Backend:
@@ -20,6 +22,7 @@ class Backend:
     has_kernels = False
     array_type: type = np.ndarray
     copies = 1  # of a sum that many blocks add to; see COPY in portable.cuh
+    most_abreast = 1  # tasks; see abreast.py
     launch_cost = 5e8  # of one launch, in simple operations: well under a second
 
     def __init__(self, *, max_memory: int | None = None, monitor: Monitor | None = None) -> None:
@@ -54,6 +57,21 @@ class Backend:
     def affords(self, bytes_each: int) -> int:
         """How many pieces of work to take at once, where one at a time would also do."""
         return max(1, min(self.room(), self.host_room(), BATCH_BYTES * 4) // 4 // bytes_each)
+
+    def tasks_abreast(self, bytes_each: int) -> int:
+        """Only with twice the memory that they need, so that none is cut short for another's sake.
+
+        A thread takes 72 MB of address space.
+        """
+        room = 0 if self._has_address_limit else min(self.room(), self.host_room())
+        return max(1, min(self.most_abreast, room // (2 * bytes_each)))
+
+    @contextmanager
+    def beside(self, monitor: Monitor) -> Iterator[Self]:
+        """This backend for a task on the calling thread, which others may run beside."""
+        own = copy(self)
+        own.monitor = monitor
+        yield own
 
     def require(self, size: float, what: str, advice: str, *, on_host: bool = False) -> None:
         """Refuse work whose arrays would not fit, before they are allocated."""
@@ -96,9 +114,9 @@ class Backend:
         blocks = range(blocks) if isinstance(blocks, int) else blocks
         compiled = kernel(name)
         variant, values = compiled.bind(arguments, self.array_type)
-        size = self._window_size(max(cost, 1), slots)
-        for first in blocks[::size]:
-            window = range(first, min(first + size, blocks.stop))
+        count = -(-len(blocks) // self._window_size(max(cost, 1), slots))
+        for part in range(count):  # of even sizes, since a short last one would not fill the device
+            window = blocks[len(blocks) * part // count : len(blocks) * (part + 1) // count]
             self._run(compiled, variant, values, window, cost, slots)
             self.monitor.tick()
 

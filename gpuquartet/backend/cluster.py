@@ -1,7 +1,7 @@
 """Tasks on Dask workers, each of which opens a backend of its own."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -128,7 +128,7 @@ class Cluster:
 
     def map(
         self, task: Callable[..., Any], shared: Any, items: Sequence[Any], monitor: Monitor
-    ) -> Iterator[Any]:
+    ) -> Generator[Any, None, None]:
         pending: deque[Any] = deque()
         try:
             with self._naming_failures():

@@ -3,15 +3,17 @@
 import ctypes
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..errors import BackendError
 from ..wording import counted
 from . import control_groups
-from .base import Backend
+from .base import MOST_ABREAST, Backend
 from .memory import address_room
 from .monitor import Monitor
 from .signature import Kernel, kernel_folder
@@ -86,6 +88,8 @@ class CpuBackend(Backend):
         affordable = max(1, address_room() // 8 // STACK_OF_A_THREAD)
         self.threads = self.copies = min(threads or cores, affordable)
         self.launch_cost *= min(self.threads, cores)
+        self.most_abreast = min(self.threads, MOST_ABREAST)
+        self._tasks: list[Monitor] = []  # that run now, each on a thread of its own
 
     def describe(self) -> str:
         return f"{self.level}, {counted(self.threads, 'thread')}"
@@ -95,6 +99,15 @@ class CpuBackend(Backend):
 
     def blocks_to_fill(self, name: str) -> int:
         return self.threads
+
+    @contextmanager
+    def beside(self, monitor: Monitor) -> Iterator[Self]:
+        self._tasks.append(monitor)
+        try:
+            with super().beside(monitor) as own:
+                yield own
+        finally:
+            self._tasks.remove(monitor)
 
     def _window_size(self, cost: float, slots: int) -> int:
         return max(self.threads, super()._window_size(cost, slots))
@@ -109,6 +122,7 @@ class CpuBackend(Backend):
         slots: int,
     ) -> None:
         worthwhile = 1 + int(len(window) * cost / COST_OF_A_THREAD)
-        threads = min(slots or self.threads, len(window), worthwhile)
+        free = self.threads - max(len(self._tasks) - 1, 0)
+        threads = min(slots or free, free, len(window), worthwhile)
         entry = getattr(_library(), f"{kernel.name}_{variant}_{self.level}")
         _library().run_grid(entry, pack_cells(values), window.start, len(window), threads)

@@ -4,12 +4,12 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..errors import BackendError
-from .base import Array, Backend
+from .base import MOST_ABREAST, Array, Backend
 from .driver import NO_DEVICE, OLD_DRIVER
 from .memory import USABLE_SHARE
 from .monitor import Monitor
@@ -109,6 +109,7 @@ def _compile(cupy: Any, name: str, source: str, monitor: Monitor) -> Any:
 class CudaBackend(Backend):
     name = "cuda"
     has_kernels = True
+    most_abreast = MOST_ABREAST
 
     def __init__(self, *, max_memory: int | None = None, monitor: Monitor | None = None) -> None:
         cupy, xp = import_cupy()
@@ -193,6 +194,18 @@ class CudaBackend(Backend):
     def blocks_to_fill(self, name: str) -> int:
         each = BUSY_THREADS_PER_MULTIPROCESSOR // kernel(name).constants["THREADS"]
         return int(self.multiprocessors * min(each, BLOCKS_PER_MULTIPROCESSOR))
+
+    @contextmanager
+    def beside(self, monitor: Monitor) -> Iterator[Self]:
+        """CuPy keeps the current device and stream for each thread. Streams run side by side."""
+        cuda = self.cupy.cuda
+        with super().beside(monitor) as own, cuda.Device(self.device), cuda.Stream() as stream:
+            try:
+                yield own
+            finally:
+                stream.synchronize()
+                # The pool keeps freed memory for the stream that used it.
+                self.cupy.get_default_memory_pool().free_all_blocks(stream)
 
     def _window_size(self, cost: float, slots: int) -> int:
         # A window takes as long as one block until every multiprocessor has some.

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from threading import Event
 
 from .progress import open_display
 
@@ -82,3 +83,18 @@ class Monitor:
         if self._display is not None and line not in self._said:
             self._said.add(line)
             self._display.say(line)
+
+
+class SideMonitor(Monitor):
+    """For a task on another thread. It shows nothing, and ends the task once `stop` is set."""
+
+    def __init__(self, main: Monitor, stop: Event) -> None:
+        super().__init__()
+        self._main, self._stop, self._hushed = main, stop, True
+
+    def tick(self, done: float | None = None, status: str | None = None) -> None:
+        if self._stop.is_set():
+            raise OutOfTime
+
+    def say_once(self, line: str) -> None:
+        self._main.say_once(line)

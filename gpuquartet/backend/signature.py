@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping
 from functools import cache
 from math import comb
-from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ _IN_SHAPES = {"_": None} | {f"choose{k}": lambda n, k=k: comb(n, k) for k in (2,
 class Parameter(NamedTuple):
     name: str
     type: str
-    shape: CodeType | None  # None for a scalar
+    shape: str | None  # an expression, or None for a scalar
     written: bool
 
 
@@ -58,6 +57,12 @@ def kernel_names() -> list[str]:
     return sorted(file[:-3] for file in _files() if file.endswith(".cu"))
 
 
+def _fits(shape: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+    return len(shape) == len(wanted) and all(
+        size in (None, actual) for size, actual in zip(wanted, shape, strict=True)
+    )
+
+
 class Kernel:
     """One `.cu` file. `constants` are its `constexpr i32` values as a GPU build sees them."""
 
@@ -76,13 +81,17 @@ class Kernel:
             Parameter(
                 argument,
                 element or scalar,
-                compile(f"({shape},)", name, "eval") if kind else None,
+                f"({shape},)" if kind else None,
                 kind == "Out",
             )
             for kind, element, shape, scalar, argument in _PARAMETER.findall(
                 self.text[start : self.text.index("{", start)]
             )
         ]
+        self._names = {parameter.name for parameter in self.parameters}
+        self._scope = _IN_SHAPES | self.constants
+        shapes = ",".join(str(parameter.shape) for parameter in self.parameters)
+        self._shapes = compile(f"({shapes},)", name, "eval")
 
     def source(self, variant: str) -> str:
         """The headers are joined in, since CuPy's cache would not notice a change to them."""
@@ -93,30 +102,28 @@ class Kernel:
 
         Neither CuPy nor C checks anything, so a mistake here would corrupt memory silently.
         """
-        if arguments.keys() != {parameter.name for parameter in self.parameters}:
+        if arguments.keys() != self._names:
             raise TypeError(f"{self.name} takes {[p.name for p in self.parameters]}")
-        scope = {**_IN_SHAPES, **self.constants, **arguments}
+        shapes = eval(self._shapes, self._scope, arguments)  # from the kernel's own source
         variant = "void"
         values = []
-        for name, element, shape, _ in self.parameters:
+        for (name, element, _, _), wanted in zip(self.parameters, shapes, strict=True):
             value = arguments[name]
-            if shape is None:
-                if element != "f64":
-                    value = value.__index__()
-                values.append(DTYPES[element].type(value))
+            if wanted is None:
+                values.append(
+                    DTYPES[element].type(value if element == "f64" else value.__index__())
+                )
                 continue
             if not isinstance(value, array_type):
                 raise TypeError(f"{self.name}: {name} is not an array of this backend")
             array: Any = value
+            dtype, shape = array.dtype, array.shape
             if element == "T" and variant == "void":
-                variant = next((v for v in self.variants if DTYPES[v] == array.dtype), "void")
-            if array.dtype != DTYPES.get(variant if element == "T" else element, np.void):
-                raise TypeError(f"{self.name}: {name} cannot be {array.dtype}")
-            wanted = eval(shape, scope)  # the expression is from the kernel's own source
-            if len(wanted) != array.ndim or any(
-                size not in (None, actual) for size, actual in zip(wanted, array.shape, strict=True)
-            ):
-                raise TypeError(f"{self.name}: {name} has shape {array.shape}, not {wanted}")
+                variant = next((v for v in self.variants if DTYPES[v] == dtype), "void")
+            if dtype != DTYPES.get(variant if element == "T" else element, np.void):
+                raise TypeError(f"{self.name}: {name} cannot be {dtype}")
+            if shape != wanted and not _fits(shape, wanted):
+                raise TypeError(f"{self.name}: {name} has shape {shape}, not {wanted}")
             if not array.flags.c_contiguous:
                 raise TypeError(f"{self.name}: {name} is not contiguous")
             values.append(array)

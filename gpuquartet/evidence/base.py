@@ -109,6 +109,10 @@ class Evidence(Source):
     def seconds_to_fold(self, groups: int) -> float: ...
 
     @abstractmethod
+    def bytes_to_fold(self, groups: int) -> int:
+        """Beside the folded table."""
+
+    @abstractmethod
     def tallies(self, job: Job, trees: list[Tree]) -> list[Tally]:
         """How trees fare, binary or not. No whole table is held."""
 

@@ -43,6 +43,9 @@ class FourPoint(Evidence):
     def piece(self, backend: Backend, last_taxa: range) -> Array:
         return four_point_table(backend, self.distances.whole[0], last_taxa)
 
+    def bytes_to_fold(self, groups: int) -> int:
+        return 24 * (comb(len(self.taxa), 3) + len(self.taxa) ** 2)
+
     def folded(self, backend: Backend, groups: Groups) -> QuartetTable:
         """With the taxa sorted by group, a piece of the table falls within one last group."""
         xp, order = backend.xp, np.concatenate(groups)

@@ -78,9 +78,13 @@ class GeneEvidence(Evidence):
         steps = pairs + 10 * forks + 60 * comb(groups, 2)
         return float(5e-11 * comb(groups, 2) * steps + 3e-9 * len(forest.depth))
 
+    def bytes_to_fold(self, groups: int) -> int:
+        nodes = len(self.trees.support)
+        return workspace(groups, nodes // 2) + 8 * nodes
+
     def folded(self, backend: Backend, groups: Groups) -> QuartetTable:
         r, xp = len(groups), backend.xp
-        size = 48 * comb(r, 4) + workspace(r, len(self.trees.support) // 2)
+        size = 48 * comb(r, 4) + self.bytes_to_fold(r)
         backend.require(size, f"a table of {r} clades", "raise --max-memory")
         weigher, scale = QuartetWeigher(backend, self.trees), self.folded_scale(r)
         folding = weigher.folding(group_numbers(groups))

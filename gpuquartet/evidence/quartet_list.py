@@ -60,6 +60,9 @@ class QuartetList(Evidence):
         scatter_add(xp, xp.reshape(piece, (-1,), copy=False), backend.to_device(entries), weights)
         return piece
 
+    def bytes_to_fold(self, groups: int) -> int:
+        return 600 * len(self.quartets.ranks)
+
     def folded(self, backend: Backend, groups: Groups) -> QuartetTable:
         wxyz, units = self.quartets.listed()
         wxyz = group_numbers(groups)[wxyz]

@@ -8,23 +8,11 @@ import numpy as np
 from ..backend import Array
 
 
-class Forest:
-    """`depth` alone fixes the shapes. `tip` is -1 at internal nodes.
+class _Shapes:
+    """What follows from the depths, shared by the forests that differ only in their tips."""
 
-    `label` and `length` belong to the branch above a node, and are -1 and NaN where it has none.
-    Labels are numbered in order of support.
-    """
-
-    def __init__(
-        self, depth: Array, tip: Array, label: Array | None = None, length: Array | None = None
-    ) -> None:
-        self.depth = np.asarray(depth, dtype=np.int32)
-        self.tip = np.asarray(tip, dtype=np.int32)
-        self.label = np.full(len(tip), -1, np.int32) if label is None else label
-        self.length = np.full(len(tip), np.nan) if length is None else length
-
-    def __len__(self) -> int:
-        return len(self.roots) - 1
+    def __init__(self, depth: Array) -> None:
+        self.depth = depth
 
     @cached_property
     def roots(self) -> Array:
@@ -42,7 +30,7 @@ class Forest:
     @cached_property
     def parent(self) -> Array:
         # Sorted by depth, families follow each other in the order of their parents.
-        order = self._by_depth[len(self) :]
+        order = self._by_depth[len(self.roots) - 1 :]
         eldest = self.depth[order - 1] < self.depth[order]
         parent = np.full(len(self.depth), -1, dtype=np.int32)
         parent[order] = (order[eldest] - 1)[np.cumsum(eldest) - 1]
@@ -60,6 +48,42 @@ class Forest:
         end = np.empty(count, dtype=np.int32)
         end[self._by_depth] = at[np.argsort(depth_closed.astype(np.uint16), kind="stable")] + 1
         return end
+
+
+class Forest:
+    """`depth` alone fixes the shapes. `tip` is -1 at internal nodes.
+
+    `label` and `length` belong to the branch above a node, and are -1 and NaN where it has none.
+    Labels are numbered in order of support.
+    """
+
+    def __init__(
+        self, depth: Array, tip: Array, label: Array | None = None, length: Array | None = None
+    ) -> None:
+        self.depth = np.asarray(depth, dtype=np.int32)
+        self._shapes = _Shapes(self.depth)
+        self.tip = np.asarray(tip, dtype=np.int32)
+        self.label = np.full(len(tip), -1, np.int32) if label is None else label
+        self.length = np.full(len(tip), np.nan) if length is None else length
+
+    def __len__(self) -> int:
+        return len(self.roots) - 1
+
+    @property
+    def roots(self) -> Array:
+        return self._shapes.roots
+
+    @property
+    def tree_of_node(self) -> Array:
+        return self._shapes.tree_of_node
+
+    @property
+    def parent(self) -> Array:
+        return self._shapes.parent
+
+    @property
+    def end(self) -> Array:
+        return self._shapes.end
 
     @cached_property
     def first_leaf(self) -> Array:
@@ -91,7 +115,9 @@ class Forest:
         steps[nodes] = 1
         np.subtract.at(steps, ends, 1)
         depth = self.depth - np.cumsum(steps[:-1], dtype=np.int32)
-        return Forest(depth, self.tip, self.label, self.length)._taken(~removed)
+        smaller = Forest(depth, self.tip, self.label, self.length)._taken(~removed)
+        smaller._shapes.end = np.cumsum(~removed, dtype=np.int32)[self.end[~removed] - 1]
+        return smaller
 
     def _merged(self, gone: Array, kept: Array) -> "Forest":
         """Each branch that is gone joins one that is kept: lengths add, the greater label stays."""
@@ -136,8 +162,12 @@ class Forest:
         offset = np.arange(len(size))
         offset[order] = 1 + before - before[eldest][np.cumsum(eldest) - 1]
         old = np.empty(len(size), dtype=np.int64)
-        old[self._summed_from_root(offset)] = np.arange(len(size))
-        return self._taken(old)
+        new = np.append(self._summed_from_root(offset), -1).astype(np.int32)
+        old[new[:-1]] = np.arange(len(size))
+        ordered = self._taken(old)
+        ordered._shapes.end = (np.arange(len(size)) + size[old]).astype(np.int32)
+        ordered._shapes.parent = new[self.parent[old]]
+        return ordered
 
     def picked(self, trees: Array) -> "Forest":
         """The given trees in that order, repeats allowed."""

@@ -6,6 +6,7 @@ constant plus a term for each region, and a tree is best when each region is.
 """
 
 from collections.abc import Iterator
+from contextlib import closing
 from math import comb
 
 from ..backend.job import Job
@@ -14,7 +15,7 @@ from ..model.regions import Region, regions_of
 from ..model.taxa import Taxa
 from ..model.tree import Tree
 from .attempts import WHOLE, Limits
-from .one_region import Cuts, Outcome, Setting, Task, settle
+from .one_region import Cuts, Outcome, Setting, Task, most_bytes, settle
 from .stored_regions import StoredRegions
 
 REGION = Limits(40_000, 2e9, 24)
@@ -93,18 +94,19 @@ class RegionProof:
         """Where the table of all quartets is held, the regions are few and are folded from it."""
         job, new = self.job, [task for task in tasks if task not in self._stored]
         if self.setting.table is None:
-            fresh = job.map(settle, self.setting, new)
+            fresh = job.map(settle, self.setting, new, most_bytes(self.setting, new))
         else:
             fresh = (settle(job.backend, self.setting, task) for task in new)
-        for number, task in enumerate(tasks):
-            job.monitor.tick(number / len(tasks), f"region {number + 1:,} of {len(tasks):,}")
-            if task not in self._stored:
-                with job.monitor.hushed():
-                    outcome = next(fresh)
-                self._stored.add(task, outcome)
-            outcome = self._stored.outcome(task)
-            self._failed.update(outcome.failed)
-            yield outcome
+        with closing(fresh):
+            for number, task in enumerate(tasks):
+                job.monitor.tick(number / len(tasks), f"region {number + 1:,} of {len(tasks):,}")
+                if task not in self._stored:
+                    with job.monitor.hushed():
+                        outcome = next(fresh)
+                    self._stored.add(task, outcome)
+                outcome = self._stored.outcome(task)
+                self._failed.update(outcome.failed)
+                yield outcome
 
     def _settle(self, tasks: list[Task]) -> None:
         """The tasks' regions share no fork. One that is proved takes the place of those in it."""

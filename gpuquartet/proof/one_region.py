@@ -74,6 +74,17 @@ def _folded(backend: Backend, table: QuartetTable, groups: list[list[int]]) -> Q
     return measured_table(backend, len(groups), weights, table.scale)
 
 
+def most_bytes(setting: Setting, tasks: list[Task]) -> int:
+    """That settling one of them can take: the table, then folding it or the longest list."""
+
+    def needed(task: Task) -> int:
+        clades, splits = len(task.region.clades), setting.effort * task.limits.splits
+        folding = setting.evidence.bytes_to_fold(clades)
+        return BYTES_PER_SET * comb(clades, 4) + max(folding, int(64 * clades * splits))
+
+    return max(map(needed, tasks), default=0)
+
+
 def settle(backend: Backend, setting: Setting, task: Task) -> Outcome:
     """A region that is too hard, or too large for the memory, is cut in two."""
     job, outcome = Job(backend, setting.seed, setting.effort), Outcome([], [], 0.0)

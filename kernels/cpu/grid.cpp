@@ -30,7 +30,8 @@ struct Launch {
     Entry entry;
     const int64_t* cells;
     int64_t first, count, threads;
-    int64_t slots = 1;  // guarded by the pool's lock
+    int64_t slots = 1;  // this and the next are guarded by the pool's lock
+    Launch* older = nullptr;
     Counter taken{}, helpers_at_work{};
 
     bool has_place() const { return slots < threads && taken < count; }
@@ -45,7 +46,7 @@ struct Launch {
     }
 };
 
-// Helpers join the newest launch. A caller finishes its own, so concurrent callers are safe.
+// Helpers join any open launch. A caller finishes its own, so concurrent callers are safe.
 struct Pool {
     Signal posted;
     Launch* newest = nullptr;
@@ -60,20 +61,22 @@ void help() {
         pool.posted.lock();
         while (launches == seen) pool.posted.wait();
         seen = launches;
-        Launch* const launch = pool.newest;
-        const int64_t slot = launch && launch->has_place() ? launch->slots++ : 0;
+        Launch* launch = pool.newest;
+        while (launch && !launch->has_place()) launch = launch->older;
+        const int64_t slot = launch ? launch->slots++ : 0;
         if (slot) launch->helpers_at_work.fetch_add(1);
         pool.posted.unlock();
         if (slot) {
             launch->work(slot);
             launch->helpers_at_work.fetch_add(-1);
+            seen--;  // to look again, since an older launch may still be open
         }
     }
 }
 
 void post(Launch& launch) {
     pool.posted.lock();
-    pool.newest = &launch;
+    launch.older = pool.newest, pool.newest = &launch;
     // Under a limit on threads or memory, those that did start do all the work.
     while (pool.helpers < launch.threads - 1 && start_thread<help>()) pool.helpers++;
     launches.fetch_add(1);
@@ -83,7 +86,9 @@ void post(Launch& launch) {
 
 void withdraw(Launch& launch) {
     pool.posted.lock();
-    if (pool.newest == &launch) pool.newest = nullptr;
+    Launch** link = &pool.newest;
+    while (*link != &launch) link = &(*link)->older;
+    *link = launch.older;
     pool.posted.unlock();
     while (launch.helpers_at_work) yield_core();
 }
