@@ -22,8 +22,15 @@ typedef double f64;
 // Everything that only a GPU executes. Asking for one resident block stops ptxas from spilling
 // registers for the sake of more.
 #define DEVICE [[maybe_unused]] static __device__ __forceinline__
-#define KERNEL(name, ...) \
-    extern "C" __global__ void __launch_bounds__(THREADS, 1) name(i64 first_block, __VA_ARGS__)
+#define KERNEL(name, ...)                                                                  \
+    extern "C" __global__ void __launch_bounds__(most_lanes<> ? most_lanes<> : THREADS, 1) \
+        name(i64 first_block, __VA_ARGS__)
+// A kernel that can do without spills says this, and then half of a multiprocessor's lanes fit.
+template <class = void>
+constexpr i32 most_lanes = 0;
+#define WITHIN_64_REGISTERS \
+    template <>             \
+    constexpr i32 most_lanes<> = 1024;
 #define SHARED __shared__
 #define SLOT ((i64)blockIdx.x)
 #define LANE ((i32)threadIdx.x)
@@ -47,6 +54,7 @@ DEVICE void atomic_min(f64* to, f64 x) { atomicMin((i64*)to, __double_as_longlon
 #define UNROLL _Pragma("GCC unroll 16")
 #endif
 #define ROLLED
+#define WITHIN_64_REGISTERS
 DEVICE i32 popcount(u32 x) { return __builtin_popcount(x); }
 DEVICE i32 lowest_bit(u32 x) { return __builtin_ctz(x); }
 DEVICE i64 atomic_add(i64* to, i64 x) { return __atomic_fetch_add(to, x, __ATOMIC_RELAXED); }

@@ -6,6 +6,7 @@
 // add there. Only pairs from the smaller side are read: a sum over the larger side is one over all
 // the placed taxa less the rest. A block is a split. Bound by adding up rows of the table.
 VARIANTS(i16, i32, i64)
+WITHIN_64_REGISTERS
 constexpr i32 THREADS = 64;
 // A core lists the pairs of so many members, to add several rows in each pass.
 constexpr i32 LISTED = MANY_LANES ? 1 : 64;

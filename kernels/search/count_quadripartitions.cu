@@ -7,28 +7,35 @@
 // between two ends of arcs is one heavy leaf to every lane, so most of a large tree is skipped.
 // Bound by 36 multiplications for each lane and visited node.
 WHOLE_PRODUCTS
+WITHIN_64_REGISTERS
 constexpr i32 THREADS = 32;
 constexpr i32 STACK = 17;  // the largest child comes first, so 2^15 tips fit
 
-typedef Exact Sizes[4][PER_LANE];
-typedef Exact Pairs[6][PER_LANE];  // 01, 02, 03, 12, 13, 23: pair 5 - i is the rest of pair i
+// Tips and their pairs fit 32 bits, which halves a GPU lane's registers and stack.
+#if MANY_LANES
+typedef i32 Few;
+#else
+typedef Exact Few;
+#endif
+typedef Few Sizes[4][PER_LANE];
+typedef Few Pairs[6][PER_LANE];  // 01, 02, 03, 12, 13, 23: pair 5 - i is the rest of pair i
 typedef Exact Counts[3][PER_LANE];
 
-DEVICE void pair_up(const Exact (&size)[4], Exact (&pairs)[6]) {
+DEVICE void pair_up(const Few (&size)[4], Few (&pairs)[6]) {
     pairs[0] = size[0] * size[1], pairs[1] = size[0] * size[2], pairs[2] = size[0] * size[3];
     pairs[3] = size[1] * size[2], pairs[4] = size[1] * size[3], pairs[5] = size[2] * size[3];
 }
 
 // Counts the pairs that meet at a clade, less those `within` its children, against pairs outside.
 DEVICE void close_clade(
-    const Exact (&size)[4], const Exact (&within)[6], const Sizes& total, Counts& counts, i32 me) {
-    Exact rest[4], inside[6], outside[6];
+    const Few (&size)[4], const Few (&within)[6], const Sizes& total, Counts& counts, i32 me) {
+    Few rest[4], inside[6], outside[6];
     FOR_UNROLLED (g, 4) rest[g] = total[g][me] - size[g];
     pair_up(size, inside);
     pair_up(rest, outside);
     FOR_UNROLLED (t, 3)
-        counts[t][me] +=
-            (inside[t] - within[t]) * outside[5 - t] + (inside[5 - t] - within[5 - t]) * outside[t];
+        counts[t][me] += (Exact)(inside[t] - within[t]) * outside[5 - t] +
+                         (Exact)(inside[5 - t] - within[5 - t]) * outside[t];
 }
 
 // Joins a child to its elder siblings, of which there are SEVERAL or one, and perhaps is the LAST.
@@ -41,7 +48,7 @@ DEVICE void join(Sizes& __restrict__ elders,
                  Counts& __restrict__ counts) {
     FOR_LANES (lane, THREADS) {
         const i32 me = MINE(lane);
-        Exact left[4], right[4], within[6], added[6];
+        Few left[4], right[4], within[6], added[6];
         FOR_UNROLLED (g, 4) left[g] = elders[g][me], right[g] = child[g][me];
         pair_up(left, within);
         if (SEVERAL)
@@ -49,7 +56,7 @@ DEVICE void join(Sizes& __restrict__ elders,
         if (!BARE) {
             pair_up(right, added);
             FOR_UNROLLED (t, 3)
-                counts[t][me] -= within[t] * added[5 - t] + within[5 - t] * added[t];
+                counts[t][me] -= (Exact)within[t] * added[5 - t] + (Exact)within[5 - t] * added[t];
             FOR_UNROLLED (i, 6) within[i] += added[i];
         }
         FOR_UNROLLED (g, 4) elders[g][me] = left[g] += right[g];
@@ -147,7 +154,7 @@ KERNEL(count_quadripartitions,
             }
             if (overlap)
                 FOR_LANES (lane, THREADS) {
-                    Exact size[4], none[6] = {};
+                    Few size[4], none[6] = {};
                     FOR_UNROLLED (g, 4) size[g] = stack[top][g][MINE(lane)];
                     close_clade(size, none, total, counts, MINE(lane));
                 }

@@ -4,6 +4,7 @@
 //   bond[u][v]       the centred weight of the tree's quartets whose two forks are nodes u and v
 // A block is a pair c < d. Bound by thirteen scattered additions for each set of four taxa.
 VARIANTS(u8, i16, i32, i64)
+WITHIN_64_REGISTERS
 constexpr i32 THREADS = 64;
 
 KERNEL(survey_table,
