@@ -92,6 +92,9 @@ class Evidence(Source):
     def piece(self, backend: Backend, last_taxa: range) -> Array:
         """The part of the table whose last taxon is in the range."""
 
+    def pieces(self, backend: Backend, ranges: list[range]) -> Iterator[Array]:
+        return (self.piece(backend, last_taxa) for last_taxa in ranges)
+
     def add_in_steps(self, backend: Backend, table: Array, done: int) -> Iterator[tuple[int, int]]:
         """Fills the whole table from step `done` on, and yields the steps done and their number."""
         table[...] = self.piece(backend, range(len(self.taxa)))

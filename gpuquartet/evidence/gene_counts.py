@@ -73,6 +73,21 @@ class GeneCounts(GeneEvidence):
     def seconds_to_climb(self) -> float:
         return 0.02 + 3e-4 * len(self.taxa) + 1.5e-6 * len(self.genes.forest.depth)
 
+    def pieces(self, backend: Backend, ranges: list[range]) -> Iterator[Array]:
+        """The triplets of all genes are worked out once, where they fit beside the pieces."""
+        size = word_count(len(self.genes)) * bytes_per_word(len(self.taxa))
+        if self.genes.has_individuals or len(ranges) < 2 or size > backend.room() // 3:
+            yield from super().pieces(backend, ranges)
+            return
+        counter = QuartetCounter(backend, self.genes)
+        loaded = [counter.holding(words) for words in counter.chunks()]
+        for last_taxa in ranges:
+            piece = self.empty_piece(backend, last_taxa)
+            for some in loaded:
+                some.add_to(piece, last_taxa)
+            yield piece
+            del piece
+
     def add_to_piece(
         self, backend: Backend, piece: Array, last_taxa: range, done: int
     ) -> Iterator[tuple[int, int]]:

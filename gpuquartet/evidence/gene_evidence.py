@@ -93,9 +93,12 @@ class GeneEvidence(Evidence):
             weigher.add_to(table, folding, genes, range(r), float(scale.unit))
         return measured_table(backend, r, table, scale)
 
-    def piece(self, backend: Backend, last_taxa: range) -> Array:
+    def empty_piece(self, backend: Backend, last_taxa: range) -> Array:
         sets = comb(last_taxa.stop, 4) - comb(last_taxa.start, 4)
-        piece = backend.xp.zeros((3, sets), dtype=getattr(backend.xp, self.plan.dtype))
+        return backend.xp.zeros((3, sets), dtype=getattr(backend.xp, self.plan.dtype))
+
+    def piece(self, backend: Backend, last_taxa: range) -> Array:
+        piece = self.empty_piece(backend, last_taxa)
         for _ in self.add_to_piece(backend, piece, last_taxa, 0):
             pass
         return piece

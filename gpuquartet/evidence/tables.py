@@ -57,8 +57,14 @@ def piece_ranges(job: Job, data: Evidence) -> list[range]:
     return ranges_of_last_taxa(n, most)
 
 
-def host_piece(backend: Backend, data: Evidence, last_taxa: range) -> Array:
+def _host_piece(backend: Backend, data: Evidence, last_taxa: range) -> Array:
     return backend.to_host(data.piece(backend, last_taxa))
+
+
+def _host_pieces(job: Job, data: Evidence, ranges: list[range]) -> Iterator[Array]:
+    if job.cluster is not None:
+        return job.map(_host_piece, data, ranges)
+    return map(job.backend.to_host, data.pieces(job.backend, ranges))
 
 
 def build_table(job: Job, data: Evidence, advice: str) -> QuartetTable:
@@ -102,7 +108,7 @@ def _count_resumably(job: Job, genes: Evidence, dtype: str) -> Array:
         pieces = [
             range(max(taxa, r.start), r.stop) for r in piece_ranges(job, genes) if r.stop > taxa
         ]
-        for last_taxa, piece in zip(pieces, job.map(host_piece, genes, pieces), strict=True):
+        for last_taxa, piece in zip(pieces, _host_pieces(job, genes, pieces), strict=True):
             table[:, comb(last_taxa.start, 4) : comb(last_taxa.stop, 4)] = backend.to_device(piece)
             checkpoint.offer("count", partial(state, last_taxa.stop, 0))
             job.monitor.tick(comb(last_taxa.stop, 4) / comb(n, 4))
@@ -117,7 +123,7 @@ def quartet_pieces(job: Job, data: Evidence) -> Iterator[QuartetWeights]:
         return
     scale = require_table(job.backend, data, "use fewer taxa", whole=False).scale
     pieces = piece_ranges(job, data)
-    for last_taxa, piece in zip(pieces, job.map(host_piece, data, pieces), strict=True):
+    for last_taxa, piece in zip(pieces, _host_pieces(job, data, pieces), strict=True):
         base = comb(last_taxa.start, 4)
         for columns in windows(job.backend, piece.shape[1]):
             job.monitor.tick((base + columns.start) / comb(len(data.taxa), 4))
@@ -129,15 +135,19 @@ def quartet_pieces(job: Job, data: Evidence) -> Iterator[QuartetWeights]:
 def tally_by_ranges(job: Job, data: Evidence, trees: list[Tree]) -> list[Tally]:
     """Builds the table a piece at a time, and keeps only the sums."""
     require_table(job.backend, data, "use fewer taxa", whole=False)
-    return summed_tallies(list(job.map(_tally_piece, (data, trees), piece_ranges(job, data))))
+    ranges, tasks = piece_ranges(job, data), 2 * job.cluster.workers if job.cluster else 1
+    shares = [ranges[first::tasks] for first in range(min(tasks, len(ranges)))]
+    return summed_tallies(list(job.map(_tally_pieces, (data, trees), shares)))
 
 
 def summed_tallies(parts: list[list[Tally]]) -> list[Tally]:
     return [Tally(*map(sum, zip(*tallies, strict=True))) for tallies in zip(*parts, strict=True)]
 
 
-def _tally_piece(
-    backend: Backend, shared: tuple[Evidence, list[Tree]], last_taxa: range
+def _tally_pieces(
+    backend: Backend, shared: tuple[Evidence, list[Tree]], ranges: list[range]
 ) -> list[Tally]:
-    piece = shared[0].piece(backend, last_taxa)
-    return [tally_table(backend, piece, tree.meeting_depths(), last_taxa) for tree in shared[1]]
+    def tallies(piece: Array, last_taxa: range) -> list[Tally]:
+        return [tally_table(backend, piece, tree.meeting_depths(), last_taxa) for tree in shared[1]]
+
+    return summed_tallies(list(map(tallies, shared[0].pieces(backend, ranges), ranges)))

@@ -30,6 +30,16 @@ def traffic(plug_in, n, genes):
     return device.counts
 
 
+def test_counting_by_ranges_works_out_the_triplets_once(plug_in, monkeypatch):
+    genes = gq.simulate.gene_trees(gq.simulate.model_tree(20), 300)
+    expected = gq.quartets(genes, backend="numpy")
+    monkeypatch.setattr("gpuquartet.evidence.tables.PIECE_BYTES", 5000)
+    device = plug_in()
+    assert np.array_equal(gq.quartets(genes, backend="cuda").weights, expected.weights)
+    launches = [name for name, _, _ in device.launches]
+    assert launches.count("triplet_bits") == 2 and launches.count("count_quartets") > 10
+
+
 def test_transfers_and_waits_do_not_grow_with_the_quartets(plug_in):
     def total(counts):
         return counts["uploads"] + counts["downloads"] + counts["waits"]

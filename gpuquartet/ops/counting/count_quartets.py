@@ -1,6 +1,8 @@
 """How many gene trees display each quartet of tips, counted on bit vectors over genes."""
 
+from copy import copy
 from math import comb
+from typing import Self
 
 import numpy as np
 
@@ -86,6 +88,13 @@ class QuartetCounter:
             bits=self._bits,
             **self._starts,
         )
+
+    def holding(self, words: range) -> Self:
+        """A counter that keeps these words, whatever this one loads next."""
+        other = copy(self)
+        other._storage = None
+        other.load(words)
+        return other
 
     def add_to(self, table: Array, last_tips: range) -> None:
         """Add the loaded genes to a table of the quartets whose last tip is in the range."""
