@@ -43,7 +43,9 @@ TIED_SPLITS = 2000  # more would hold up the answer for the sake of counting tie
 # On published data, a few thousand splits are listed at a regret of this times n^2 times the
 # largest weight.
 LOW_REGRET = 0.07
-QUICK_WORK = 2e9  # of shrinking, in an attempt that a proof by regions can follow
+# An attempt comes before the proof by regions if three passes that halve the regret would bring it
+# low, or if a pass is this little work.
+QUICK_REGRET, QUICK_PASS = 8, 1e9
 # Once shrinking had slowed, it shortened no list of a whole published set over 25 times more.
 HOPELESS = 60
 FORECAST_ERROR = 3
@@ -108,8 +110,8 @@ class Proof:
             self._course = self._start_from(tree)
         course = self._course
         if quick:
-            is_near = course.regrets.regret <= 2 * course.enough
-            is_cheap = course.regrets.work_of_a_pass <= QUICK_WORK / 4
+            is_near = course.regrets.regret <= QUICK_REGRET * course.enough
+            is_cheap = course.regrets.work_of_a_pass <= QUICK_PASS
             return self._try(course) if is_near or is_cheap else None
         while not course.is_spent:
             if ties := self._try(course):

@@ -17,6 +17,7 @@ TRIES = 32
 WORK_OF_A_TRY = 300
 BATCHES = 8  # in a pass; later batches see what earlier ones did
 LARGEST_BATCH = 1 << 18
+UNSAMPLED = 4  # a list of up to so many samples costs less than a forecast and then the list
 
 
 def regret_type(n: int, limit: int) -> tuple[str, int]:
@@ -157,7 +158,10 @@ class Regrets:
             splits = max(splits, stands_for * frontier.sides.shape[0])
             if splits > most_splits or work > most_work:
                 return Listing(splits, work, None)
-            if 0 < sampled < frontier.sides.shape[0] and placed < n - 1:
+            while (
+                placed < n - 1
+                and frontier.sides.shape[0] > sampled * (UNSAMPLED if is_whole else 1) > 0
+            ):
                 frontier, stands_for = thinned_sample(backend, frontier, threshold, sampled)
                 is_whole = False
         sides = backend.to_host(frontier.sides).view(bool) if is_whole else None

@@ -183,8 +183,10 @@ KERNEL(weigh_quartets,
 
     const i64 sets = choose4(end_d) - choose4(first_d);
     ROLLED
-    for (i32 row = greater(first_b, 1) * COLUMNS + part * TEAMS + TEAM; row < end_d * COLUMNS;
-         row += parts * TEAMS) {
+    for (i32 turn = TEAM;; turn += TEAMS) {
+        const i32 row =
+            greater(first_b, 1) * COLUMNS + (turn / PACK * parts + part) * PACK + turn % PACK;
+        if (row >= end_d * COLUMNS) break;
         const i32 b = row / COLUMNS, c = tile_c + row % PACK, d = tile_d + row % COLUMNS / PACK;
         if (c >= d || d >= end_d || greater(b, d) < first_d || b == c || b == d) continue;
         // With b, c and d sorted as p < q < r, a lies below p, between p and q, or above q.

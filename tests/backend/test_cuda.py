@@ -12,6 +12,7 @@ from gpuquartet.backend import cuda, open_backend
 from gpuquartet.backend.signature import kernel
 from gpuquartet.diagnostics import inputs
 from gpuquartet.evidence import sequences, tables
+from gpuquartet.evidence.gene_evidence import GeneEvidence
 from gpuquartet.ops.counting.count_quartets import QuartetCounter
 from gpuquartet.ops.subsets.subset_table import SubsetTable, cut_terms
 
@@ -149,15 +150,15 @@ def test_quartets_go_on_from_where_the_gpu_failed(plug_in, command, monkeypatch)
     listed = list(gq.quartets(genes, backend="cpu").items())
     pieces = []
 
-    def host_piece(backend, data, last_taxa, count=tables.host_piece):
+    def empty_piece(data, backend, last_taxa, original=GeneEvidence.empty_piece):
         if backend.name == "cuda" and last_taxa.start > 6:
             raise CUDADriverError("CUDA_ERROR_LAUNCH_TIMEOUT")
         pieces.append(backend.name)
         monkeypatch.setattr(tables, "PIECE_BYTES", 1 << 20)  # so that the CPU cuts otherwise
-        return count(backend, data, last_taxa)
+        return original(data, backend, last_taxa)
 
     plug_in()
-    monkeypatch.setattr(tables, "host_piece", host_piece)
+    monkeypatch.setattr(GeneEvidence, "empty_piece", empty_piece)
     monkeypatch.setattr(tables, "PIECE_BYTES", 30)
     code, out, err = command("quartets", genes)
     assert (code, out) == (0, expected) and "the cuda backend gave up" in err
