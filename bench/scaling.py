@@ -1,5 +1,9 @@
-"""Growth with taxa and genes, and peak memory against the budget and under a hard cap."""
+"""Growth with taxa and genes, and peak memory against the budget and under a hard cap.
 
+python bench/scaling.py [growth] [budgets]
+"""
+
+import sys
 import tempfile
 from pathlib import Path
 
@@ -7,6 +11,12 @@ from common import DATA, Record, ours
 
 import gpuquartet as gq
 
+SIZES = (
+    (1000, 350, "none"),
+    (3000, 350, "none"),
+    (10_000, 350, "none"),
+    (1000, 200, "length"),
+)
 BUDGETS = (
     ("genes200x1000", 1200),
     ("genes200x1000", 500),
@@ -16,23 +26,32 @@ BUDGETS = (
 )
 
 
-def main(folder):
-    record = Record("scaling")
+def claim(report):
+    given = report["proved_given"]
+    return {"score": report["score"], "given": None if given is None else len(given)}
+
+
+def growth(record, folder):
     genes, model = folder / "genes.nwk", folder / "model.nwk"
-    for n, count in ((500, 100), (5000, 100), (500, 1000)):
+    for n, count, weighting in SIZES:
         species = gq.simulate.model_tree(n, height=10)
         model.write_text(species.newick())
         genes.write_text("\n".join(gq.simulate.gene_trees(species, count)))
-        run, report = ours("infer", genes, "--backend", "cpu", "--max-memory", "4G")
-        lead = report["score"] - ours("score", genes, "--tree", model)[1]["score"]
+        flags = ["--weighting", weighting, "--backend", "cpu", "--max-memory", "4G"]
+        run, report = ours("infer", genes, *flags)
         record.add(
             taxa=n,
             genes=count,
+            weighting=weighting,
             seconds=run.seconds,
             megabytes=run.megabytes,
-            score=report["score"],
-            above_model_tree=lead,
+            above_model_tree=report["score"]
+            - ours("score", genes, "--tree", model, *flags)[1]["score"],
+            **claim(report),
         )
+
+
+def budgets(record, folder):
     for name, megabytes in BUDGETS:
         (path,) = DATA.glob(f"*/{name}.tre")
         for capped in (False, True):
@@ -46,11 +65,13 @@ def main(folder):
                 limit=cap >> 20 or megabytes,
                 hard_cap=capped,
                 megabytes=run.megabytes,
-                optimal=report["optimal"],
-                score=report["score"],
+                **claim(report),
             )
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder))
+    record = Record("scaling")
+    for part in (growth, budgets):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as folder:
+                part(record, Path(folder))
