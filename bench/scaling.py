@@ -15,7 +15,7 @@ SIZES = (
     (1000, 350, "none"),
     (3000, 350, "none"),
     (10_000, 350, "none"),
-    (1000, 200, "length"),
+    (1000, 200, "hybrid"),
 )
 BUDGETS = (
     ("genes200x1000", 1200),
@@ -36,7 +36,8 @@ def growth(record, folder):
     for n, count, weighting in SIZES:
         species = gq.simulate.model_tree(n, height=10)
         model.write_text(species.newick())
-        genes.write_text("\n".join(gq.simulate.gene_trees(species, count)))
+        sites = None if weighting == "none" else 500
+        genes.write_text("\n".join(gq.simulate.gene_trees(species, count, sites=sites)))
         flags = ["--weighting", weighting, "--backend", "cpu", "--max-memory", "4G"]
         run, report = ours("infer", genes, *flags)
         record.add(
