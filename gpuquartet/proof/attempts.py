@@ -73,7 +73,7 @@ class Proof:
     """With rules, all is among the trees that obey them, as each tree given here must.
 
     `bound` is true from the first attempt on, even where the time limit ends one. A `coarse` proof
-    lists from a narrow copy of a table whose weights span many orders, and keeps no bound.
+    lists from a narrow copy of a table whose weights span many orders, and keeps no bound or ties.
     Where a tree comes within `slack` of the best without a tie, the ties count as not known.
     """
 
@@ -139,22 +139,30 @@ class Proof:
         course.is_spent = self.is_at_bound or (has_slowed and course.has_slowed)
         course.enough = regrets.regret / 8
         course.has_slowed |= has_slowed
-        share = 1 if course.is_spent and not self.is_at_bound else SHORT
+        share = 1 if course.is_spent else SHORT
         most_splits = max(share * self.limits.splits, min(self.limits.splits, FEW_SPLITS))
         most_work = max(share * self._most_work, 3 * self._listing_work)
         with monitor.stage("list"):
-            sample = int(max(LEAST_SAMPLE, SAMPLED_SHARE * self.limits.splits))
-            far = math.inf if has_slowed else max(FORECAST_ERROR * most_splits, sample)
-            self.forecast, work, sides = regrets.forecast(sample, far)
-            excess = max(self.forecast / self.limits.splits, work / self._most_work)
-            course.is_spent |= has_slowed and excess > HOPELESS
-            if (
-                sides is None
-                and max(self.forecast / most_splits, work / most_work) < FORECAST_ERROR
-            ):
-                sides = regrets.rival_splits(most_splits, most_work)
+            if self.is_at_bound:  # a list then serves only to count ties
+                most_splits = min(most_splits, TIED_SPLITS + 2 * self.table.n)
+                sides = None if self._coarse else regrets.rival_splits(most_splits, most_work)
+            else:
+                sides = self._affordable_list(course, has_slowed, most_splits, most_work)
         with monitor.stage("solve"):
             return None if sides is None else self._solve(sides, course)
+
+    def _affordable_list(
+        self, course: _Course, has_slowed: bool, most_splits: float, most_work: float
+    ) -> Array | None:
+        """The rival splits, unless their forecast is well past the limits."""
+        sample = int(max(LEAST_SAMPLE, SAMPLED_SHARE * self.limits.splits))
+        far = math.inf if has_slowed else max(FORECAST_ERROR * most_splits, sample)
+        self.forecast, work, sides = course.regrets.forecast(sample, far)
+        excess = max(self.forecast / self.limits.splits, work / self._most_work)
+        course.is_spent |= has_slowed and excess > HOPELESS
+        if sides is None and max(self.forecast / most_splits, work / most_work) < FORECAST_ERROR:
+            return course.regrets.rival_splits(most_splits, most_work)
+        return sides if self.forecast <= self.limits.splits else None
 
     def _shrink(self, regrets: Regrets, enough: float, slow: float) -> None:
         """Until the regret is `enough`, or a pass leaves more than the share `slow` of it."""
@@ -185,7 +193,7 @@ class Proof:
             if len(sides) > FEW_SPLITS and heaviest_sum(backend, table) <= MAX_TOTAL:
                 sides, untied = thinned(backend, table, sides, most)
                 self.has_all_ties = not self._slack
-                if len(sides) > max(TIED_SPLITS, 2 * len(untied)):
+                if self._coarse or len(sides) > max(TIED_SPLITS, 2 * len(untied)):
                     sides, self.has_all_ties = untied, False
             if len(sides) <= most:
                 trees = decompose(backend, table.n, masks_from(sides))

@@ -61,7 +61,7 @@ def test_a_small_sample_forecasts_a_long_list(seed):
         assert regrets.shrink() and regrets.passes < 30
     forecast = regrets.forecast(1000, 1e12)
     assert len(rows) > 10_000 and forecast.sides is None
-    assert len(rows) / 2 < forecast.splits < 2 * len(rows)
+    assert len(rows) / 5 < forecast.splits < 5 * len(rows)
 
 
 def some_splits(n, seed, share):

@@ -283,14 +283,14 @@ def wide_polytomies(count, width):
 @pytest.mark.parametrize("dissent", ["", "((t1,t13),(t2,t25));"])
 def test_vast_ties_are_left_uncounted(monkeypatch, dissent):
     """Nothing may hold the 1,300,000 ways to divide the clades."""
-    monkeypatch.setattr("gpuquartet.proof.split_dp.MAX_DIVISIONS", 50_000)
+    monkeypatch.delattr(attempts.Proof, "_solve")
     result = gq.infer(2 * wide_polytomies(5, 12) + dissent)
     assert result.optimal and result.score == 2 * 328_680 and result.optimal_trees is None
     assert "not counted" in result.summary()
 
 
-def test_input_that_resolves_nothing_lists_no_splits(monkeypatch):
-    monkeypatch.delattr(regret.Regrets, "rival_splits")
+def test_input_that_resolves_nothing_is_not_solved(monkeypatch):
+    monkeypatch.delattr(attempts.Proof, "_solve")
     with pytest.warns(UserWarning, match="quartet"):
         result = gq.infer(f"({','.join(names(101))});")
     assert result.optimal and result.score == 0
