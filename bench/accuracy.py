@@ -25,6 +25,7 @@ PEERS = {
 
 
 def measure(record, tool, genes, true, tree):
+    tree.unlink(missing_ok=True)  # TREE-QMC does not overwrite
     if tool in WEIGHTINGS:
         report = ours("infer", genes, "--weighting", tool, "--max-memory", "4G", "-o", tree)[1]
         facts = {"given": len(report["proved_given"])}
