@@ -26,11 +26,12 @@ typedef double f64;
     extern "C" __global__ void __launch_bounds__(most_lanes<> ? most_lanes<> : THREADS, 1) \
         name(i64 first_block, __VA_ARGS__)
 // A kernel that can do without spills says this, and then half of a multiprocessor's lanes fit.
+// Cards before sm_80 need a few more registers, so they are given no limit.
 template <class = void>
 constexpr i32 most_lanes = 0;
 #define WITHIN_64_REGISTERS \
     template <>             \
-    constexpr i32 most_lanes<> = 1024;
+    constexpr i32 most_lanes<> = __CUDA_ARCH__ >= 800 ? 1024 : 0;
 #define SHARED __shared__
 #define SLOT ((i64)blockIdx.x)
 #define LANE ((i32)threadIdx.x)
