@@ -41,10 +41,10 @@ SHORT = 1 / 16  # of the limits, for a try that more shrinking can follow
 THINNED_TO = 1 / 32  # of the most splits; solving takes that much longer for each
 TIED_SPLITS = 2000  # more would hold up the answer for the sake of counting ties
 # On published data, a few thousand splits are listed at a regret of this times n^2 times the
-# largest weight.
+# mean weight of the tree's quartets. A coarse table has no such mean, and its largest weight serves.
 LOW_REGRET = 0.07
 # An attempt comes before the proof by regions if three passes that halve the regret would bring it
-# low, or if a pass is this little work.
+# low beside the largest weight, or if a pass is this little work.
 QUICK_REGRET, QUICK_PASS = 8, 1e9
 # Once shrinking had slowed, it shortened no list of a whole published set over 25 times more.
 HOPELESS = 60
@@ -110,7 +110,8 @@ class Proof:
             self._course = self._start_from(tree)
         course = self._course
         if quick:
-            is_near = course.regrets.regret <= QUICK_REGRET * course.enough
+            low = LOW_REGRET * self.table.n**2 * self.table.limit
+            is_near = course.regrets.regret <= QUICK_REGRET * low
             is_cheap = course.regrets.work_of_a_pass <= QUICK_PASS
             return self._try(course) if is_near or is_cheap else None
         while not course.is_spent:
@@ -129,7 +130,10 @@ class Proof:
             regrets = Regrets(backend, table, met, self.rules.barred if self.rules else None)
         regrets.slack = self._slack
         self._note_bound(regrets)
-        return _Course(tree, regrets, LOW_REGRET * table.n**2 * table.limit)
+        weight: float = table.limit
+        if not self._coarse and regrets.score > 0:
+            weight = regrets.score / math.comb(table.n, 4)
+        return _Course(tree, regrets, LOW_REGRET * table.n**2 * weight)
 
     def _try(self, course: _Course) -> Decomposition | None:
         monitor, regrets = self.job.monitor, course.regrets
