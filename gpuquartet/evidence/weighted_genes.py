@@ -8,6 +8,7 @@ import numpy as np
 from ..backend import Array
 from ..errors import InputError
 from ..io.support import read_support, with_fixed_scale
+from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
 from ..model.weighted_forest import WeightedForest, weighted_forest
 from ..ops.search.quadripartitions import ArcCounter
@@ -37,18 +38,17 @@ class WeightedGenes(ForestEvidence):
 
     @cached_property
     def trees(self) -> WeightedForest:
-        genes, forest = self.genes, self.genes.forest
+        """Rooted in the middle, since pairs that meet at the root cost a table nothing."""
+        genes, written = self.genes, self.genes.forest
+        nodes = np.arange(len(written.tip), dtype=np.int32)
+        forest = Forest(written.depth, genes.taxon_of_node, nodes, written.length).centred()
         support = decay = None
         if self.weighting in ("support", "hybrid"):
-            support = np.nan_to_num(read_support(self.genes).values)
+            support = np.append(np.nan_to_num(read_support(genes).values), 0)[forest.label]
         if self.weighting in ("length", "hybrid"):
             decay = np.exp(-np.fmax(forest.length, 0))
         return weighted_forest(
-            forest.with_tips(genes.taxon_of_node),
-            len(self.taxa),
-            support=support,
-            decay=decay,
-            gene_weights=genes.gene_weights,
+            forest, len(self.taxa), support=support, decay=decay, gene_weights=genes.gene_weights
         )
 
     def checked(self) -> Self:

@@ -114,20 +114,6 @@ def _laid_out(parent: Array, tip: Array, trees: Array) -> tuple[Forest, Array]:
     return Forest(depth[old], tip[old]), old
 
 
-def _rerooted(forest: Forest, nodes: Array) -> Forest:
-    """With a new root on the branch above each of these nodes, of which a tree has at most one."""
-    count = len(forest.tip)
-    chosen = np.full(len(forest), -1)
-    chosen[forest.tree_of_node[nodes]] = nodes
-    own, index = chosen[forest.tree_of_node], np.arange(count)
-    path = np.flatnonzero((index < own) & (own < forest.end) & (forest.depth > 0))
-    parent = np.append(forest.parent, np.full(len(nodes), -1))
-    parent[forest.parent[path]] = path
-    parent[nodes] = parent[forest.parent[nodes]] = count + np.arange(len(nodes))
-    tip = np.append(forest.tip, np.full(len(nodes), -1))
-    return _laid_out(parent, tip, np.append(forest.tree_of_node, forest.tree_of_node[nodes]))[0]
-
-
 def _tagged(forest: Forest) -> tuple[Forest, Array]:
     """At a polytomy, children that share species go below a duplication of their own, so that the
     others are still parted by speciations."""
@@ -181,7 +167,7 @@ def rooted_and_tagged(forest: Forest, species: Sequence[str], cuts: Array | None
     cheapest = cheapest[np.lexsort([key[cheapest] for key in keys])]
     chosen = cheapest[np.diff(tree[cheapest], prepend=-1) != 0]
     tied = np.count_nonzero((np.bincount(tree[cheapest], minlength=len(forest)) > 1) & (least > 0))
-    return Rooting(*_tagged(_rerooted(forest, chosen)), least, int(tied))
+    return Rooting(*_tagged(forest.rerooted(chosen)), least, int(tied))
 
 
 def orthologous_pieces(forest: Forest, is_duplication: Array, species_below: Array) -> Forest:

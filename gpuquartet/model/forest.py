@@ -151,6 +151,39 @@ class Forest:
         before = np.append(0, np.cumsum(kept))
         return self._taken(before[self.end] > before[:-1]).unrooted()
 
+    def rerooted(self, nodes: Array) -> "Forest":
+        """Unrooted trees, with a new root on the branch above each of these nodes, of which a tree
+        has at most one. That node keeps the branch's label and length."""
+        tree, index = self.tree_of_node, np.arange(len(self.depth))
+        chosen = np.full(len(self), -1)
+        chosen[tree[nodes]] = nodes
+        is_on_path = (index <= chosen[tree]) & (chosen[tree] < self.end)
+        # From the chosen node up, each node of the path comes with the clades that hang from it.
+        joins_at = self._summed_from_root(is_on_path.astype(np.int64)) - 1
+        height = self.depth[chosen][tree] - joins_at
+        depth = np.where(joins_at < 0, self.depth, self.depth - joins_at + np.maximum(height, 1))
+        path = np.flatnonzero(is_on_path & (self.depth > 0))
+        branch = index.copy()
+        branch[self.parent[path]] = path
+        branch[self.parent[nodes]] = -1
+        order = np.lexsort((-joins_at, tree))
+        starts = self.roots[tree[nodes]]
+        branch = np.insert(branch[order], starts, -1)
+        return Forest(
+            np.insert(depth[order], starts, 0),
+            np.insert(self.tip[order], starts, -1),
+            np.append(self.label, np.int32(-1))[branch],
+            np.append(self.length, np.nan)[branch],
+        )
+
+    def centred(self) -> "Forest":
+        """Unrooted trees, each rooted on the internal branch that parts its tips most evenly."""
+        inner = np.flatnonzero((self.tip < 0) & (self.depth > 0))
+        tree = self.tree_of_node[inner]
+        unevenness = np.abs(2 * self.leaves[inner] - self.leaves[self.roots[tree]])
+        order = np.lexsort((unevenness, tree))
+        return self.rerooted(inner[order[np.diff(tree, prepend=-1) != 0]])
+
     def largest_first(self) -> "Forest":
         """Each node's largest child first, so that a walk needs a stack of only log n."""
         size = self.end - np.arange(len(self.end))

@@ -41,7 +41,7 @@ SHORT = 1 / 16  # of the limits, for a try that more shrinking can follow
 THINNED_TO = 1 / 32  # of the most splits; solving takes that much longer for each
 TIED_SPLITS = 2000  # more would hold up the answer for the sake of counting ties
 # On published data, a few thousand splits are listed at a regret of this times n^2 times the
-# mean weight of the tree's quartets. A coarse table has no such mean, and its largest weight serves.
+# mean weight of the tree's quartets. For a coarse table, its largest weight serves.
 LOW_REGRET = 0.07
 # An attempt comes before the proof by regions if three passes that halve the regret would bring it
 # low beside the largest weight, or if a pass is this little work.

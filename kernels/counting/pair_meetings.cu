@@ -4,7 +4,7 @@
 constexpr i32 THREADS = 64;
 
 // Without `storing`, the cursors only count. A pair's forks are listed in ascending order, from
-// the chunk's first.
+// the chunk's first. Forks with a scale of 0 are left out.
 KERNEL(pair_meetings,
        i32 groups,
        i32 forks,
@@ -24,7 +24,7 @@ KERNEL(pair_meetings,
     ROLLED
     for (i32 fork = chunk_start[chunk]; fork < chunk_start[chunk + 1]; fork++) {
         const f64 first = at(b, fork)[0], second = at(b, fork)[PACK];
-        if (first + second == 0) continue;
+        if (first + second == 0 || fork_scale[fork] == 0) continue;
         const bool is_duplication = links[3 * (i64)fork + 2];
         alignas(64) f64 pairs[OWN(MAX_TABLE_TAXA)];
         if (is_duplication) {

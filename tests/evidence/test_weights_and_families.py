@@ -152,6 +152,32 @@ def test_the_root_of_a_gene_tree_changes_nothing(weighting):
         assert weights_in(found) == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_centring_keeps_every_branch_and_roots_on_the_most_even(seed):
+    def branches(forest, root):
+        """By the side that lacks the tree's least tip."""
+        nodes = range(root, forest.end[root])
+        below = {x: frozenset(forest.tip[x : forest.end[x]].tolist()) - {-1} for x in nodes}
+        tips = below[root]
+        return {
+            tips - below[x] if min(tips) in below[x] else below[x]: (label, forest.length[x])
+            for x in nodes
+            if (label := forest.label[x]) >= 0
+        }
+
+    text = literal.text_of(literal.random_genes(15, 8, seed)) + "\n(t0:1,t1:1,t2:1,t3:1);"
+    forest = gq.read(text).forest
+    forest.label = np.arange(len(forest.tip), dtype=np.int32) - len(forest.tip) * (
+        forest.depth == 0
+    )
+    centred = forest.centred()
+    for old, new in zip(forest.roots[:-1], centred.roots[:-1], strict=True):
+        expected, tips = branches(forest, old), forest.leaves[old]
+        assert branches(centred, new) == expected
+        most_even = min(abs(2 * len(side) - tips) for side in expected)
+        assert abs(2 * centred.leaves[new + 1] - tips) == most_even
+
+
 def rooted_above(tree, node, share):
     """Both halves of the root's branch have its label, as tree editors write them."""
     path = next(path[: path.index(node) + 1] for path in tree.paths() if node in path)

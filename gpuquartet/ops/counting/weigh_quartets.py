@@ -16,6 +16,7 @@ from ..arrays import gather, quartet_windows, rounded_up
 
 PACK = 8
 FORKS_IN_A_CHUNK = 1024  # so that a tile's reaches stay in the second cache
+MANY_GROUPS = 100  # then the pass over a tile's sums, once a chunk, costs more than that saves
 LEAST_BATCH_BYTES, MOST_BATCH_BYTES = 1 << 26, 1 << 29
 EXACT_SUMS = 2.0**53
 ALL, SUM_A_CHUNK, ADD_A_PART = range(3)  # the steps of weigh_quartets.cu
@@ -133,6 +134,10 @@ class QuartetWeigher:
         add = self._launch if self.backend.has_kernels else self._reference
         add(table, folding, genes, last_groups, scales, half)
 
+    def _chunks(self, folding: Folding, genes: range) -> list[int]:
+        forks = self.forks_in_a_chunk * (2 if folding.groups >= MANY_GROUPS else 1)
+        return _runs(folding.counts[genes.start : genes.stop], forks)
+
     def _masses(self, folding: Folding, genes: range, fork_start: Array) -> dict[str, Array]:
         backend, xp = self.backend, self.backend.xp
         forks, packs = int(fork_start[-1]), -(-folding.groups // PACK)
@@ -158,15 +163,25 @@ class QuartetWeigher:
         )
         return arrays
 
+    def _fork_scales(self, fork_start: Array, scales: Array, links: Array) -> Array:
+        """Each gene's scale, but 0 at its root and at the root's second child. A pair that meets
+        there is never the lower one, and in a tree rooted in the middle over half of them do."""
+        backend, xp, counts = self.backend, self.backend.xp, np.diff(fork_start)
+        of_forks = backend.to_device(np.repeat(scales, counts))
+        roots = backend.to_device(fork_start[1:][counts > 0] - 1, np.int32)
+        seconds = gather(xp, links, 3 * roots + 1)
+        of_forks[xp.concat([roots, xp.where(seconds < 0, roots, seconds)])] = 0
+        return of_forks
+
     def _meetings(
         self, groups: int, chunk_start: Array, fork_scale: Array, forks: dict[str, Array]
     ) -> dict[str, Array]:
         backend, xp, chunks = self.backend, self.backend.xp, len(chunk_start) - 1
         shared = {
             "groups": groups,
-            "forks": len(fork_scale),
+            "forks": fork_scale.shape[0],
             "chunk_start": backend.to_device(chunk_start, np.int32),
-            "fork_scale": backend.to_device(fork_scale),
+            "fork_scale": fork_scale,
             "links": forks["links"],
             "masses": forks["masses"],
         }
@@ -176,7 +191,7 @@ class QuartetWeigher:
                 "meeting_forks": xp.empty(size, dtype=xp.int32),
                 "meeting_weights": xp.empty(size, dtype=xp.float64),
             }
-            cost = len(fork_scale) / chunks * (10 + groups / 2)
+            cost = fork_scale.shape[0] / chunks * (10 + groups / 2)
             arguments = shared | lists | {"cursors": cursors, "storing": int(size > 0)}
             backend.launch("pair_meetings", chunks * groups, cost, **arguments)
             return lists
@@ -204,9 +219,10 @@ class QuartetWeigher:
         backend, xp, groups = self.backend, self.backend.xp, folding.groups
         counts = folding.counts[genes.start : genes.stop]
         fork_start = np.append(0, np.cumsum(counts))
-        chunk_genes = _runs(counts, self.forks_in_a_chunk)
+        chunk_genes = self._chunks(folding, genes)
         forks = self._masses(folding, genes, fork_start)
-        meetings = self._meetings(groups, fork_start[chunk_genes], np.repeat(scales, counts), forks)
+        fork_scale = self._fork_scales(fork_start, scales, forks["links"])
+        meetings = self._meetings(groups, fork_start[chunk_genes], fork_scale, forks)
         columns = kernel("weigh_quartets").constants["COLUMNS"]
         depth = columns // PACK
         tiles = [
@@ -275,9 +291,7 @@ class QuartetWeigher:
         backend.require(40 * pairs**2, "weighing quartets without kernels", "install a compiler")
         group_of = backend.to_host(folding.group_of)
         sums = xp.zeros((pairs, pairs), dtype=xp.float64)
-        for first, stop in pairwise(
-            _runs(folding.counts[genes.start : genes.stop], self.forks_in_a_chunk)
-        ):
+        for first, stop in pairwise(self._chunks(folding, genes)):
             of_chunk = xp.zeros((pairs, pairs), dtype=xp.float64)
             for gene, scale in zip(genes[first:stop], scales[first:stop], strict=True):
                 backend.monitor.tick()
