@@ -12,10 +12,10 @@ from common import DATA, Record, ours
 import gpuquartet as gq
 
 SIZES = (
-    (1000, 350, "none"),
-    (3000, 350, "none"),
-    (10_000, 350, "none"),
-    (1000, 200, "hybrid"),
+    (1000, 350, "none", "8G"),
+    (3000, 350, "none", "8G"),
+    (10_000, 350, "none", "8G"),
+    (1000, 200, "hybrid", "4G"),
 )
 BUDGETS = (
     ("genes200x1000", 1200),
@@ -33,12 +33,12 @@ def claim(report):
 
 def growth(record, folder):
     genes, model = folder / "genes.nwk", folder / "model.nwk"
-    for n, count, weighting in SIZES:
+    for n, count, weighting, budget in SIZES:
         species = gq.simulate.model_tree(n, height=10)
         model.write_text(species.newick())
         sites = None if weighting == "none" else 500
         genes.write_text("\n".join(gq.simulate.gene_trees(species, count, sites=sites)))
-        flags = ["--weighting", weighting, "--backend", "cpu", "--max-memory", "4G"]
+        flags = ["--weighting", weighting, "--backend", "cpu", "--max-memory", budget]
         run, report = ours("infer", genes, *flags)
         record.add(
             taxa=n,

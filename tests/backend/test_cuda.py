@@ -14,6 +14,7 @@ from gpuquartet.diagnostics import inputs
 from gpuquartet.evidence import sequences, tables
 from gpuquartet.evidence.gene_evidence import GeneEvidence
 from gpuquartet.ops.counting.count_quartets import QuartetCounter
+from gpuquartet.ops.counting.weigh_quartets import QuartetWeigher
 from gpuquartet.ops.subsets.subset_table import SubsetTable, cut_terms
 
 
@@ -69,6 +70,18 @@ def test_launches_fill_a_large_gpu_and_stay_short(plug_in):
     grids = [blocks for _, _, blocks in device.launches]
     assert len(grids) > 1 and sum(grids) == len(table.layers[19][1]) and grids[0] >= 132
     assert grids[0] * table.partitions_in(19) / sum(grids) / 2 <= backend.launch_cost
+
+
+@pytest.mark.parametrize("chunks", [5, 7, 11])
+def test_chunks_that_are_left_over_do_not_split_a_full_launch(plug_in, chunks):
+    device = plug_in(multiprocessors=8)
+    backend = open_backend("cuda")
+    weigher = QuartetWeigher(backend, inputs.weighted_trees(20, chunks))
+    weigher.forks_in_a_chunk = 1  # so that each gene is one
+    table = backend.xp.zeros((3, comb(20, 4)), dtype=backend.xp.int32)
+    weigher.add_to(table, weigher.folding(np.arange(20)), range(chunks), range(20), 1.0)
+    grids = [blocks for name, _, blocks in device.launches if name == "weigh_quartets"]
+    assert min(grids) >= backend.blocks_to_fill("weigh_quartets")
 
 
 def test_the_stand_in_refuses_what_cupy_lets_through(plug_in):

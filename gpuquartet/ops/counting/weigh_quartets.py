@@ -237,7 +237,9 @@ class QuartetWeigher:
         bytes_each = 8 * columns * (pairs + rows)
         at_once = min(wanted, chunks, backend.room() // 4 // (bytes_each * len(tiles)))
         at_once = at_once if at_once > 1 else 0
-        slots = backend.slots(len(tiles) * max(at_once, 1), bytes_each)
+        # A launch takes all chunks that would be too few for one of their own.
+        launches = chunks // at_once if at_once else chunks
+        slots = backend.slots(len(tiles) * -(-chunks // launches), bytes_each)
         steps = meetings["meeting_forks"].shape[0] + 10 * fork_start[-1]
         shared = {
             "groups": groups,
@@ -268,8 +270,6 @@ class QuartetWeigher:
             launch(ALL, 1, steps + 40 * pairs, _rows(xp, slots, pairs, columns))
             return
         sums = xp.zeros((len(tiles), pairs, columns), dtype=xp.float64)
-        # A launch takes all chunks that would be too few for one of their own.
-        launches = max(1, chunks // at_once)
         for some in np.array_split(np.arange(chunks), launches):
             of_chunks = xp.zeros((len(some) * len(tiles), pairs, columns), dtype=xp.float64)
             launch(SUM_A_CHUNK, len(some), steps / chunks, of_chunks, some[0])
