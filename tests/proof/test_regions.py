@@ -23,6 +23,7 @@ from examples import (
 )
 from gpuquartet.backend import open_backend
 from gpuquartet.backend.job import Job
+from gpuquartet.evidence.forest_evidence import ForestEvidence
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.quartets import QuartetWeights
 from gpuquartet.model.regions import regions_of
@@ -318,3 +319,29 @@ def test_barred_quartets_do_not_overflow_beside_a_vast_weight():
     model = tree_of(random_splits(n, 0), n)
     constraint = gq.Tree(kept, [cluster & ~(1 << n - 1) for cluster in model.clusters])
     assert gq.infer(data, constraint=constraint).tree == model
+
+
+def test_a_proof_by_regions_brings_the_rounding_of_their_tables(only_regions, monkeypatch):
+    """So coarse a unit hides the lighter gene, by which a rival with the given branches wins."""
+    only_regions(5)
+    monkeypatch.setattr(best_tree, "SECONDS_FOR_A_BOUND", 0)
+    monkeypatch.setattr(rounds.Search, "descend", lambda self: None)
+    monkeypatch.setattr(rounds.Search, "explore", lambda self, briefly=False: None)
+    monkeypatch.setattr(ForestEvidence, "folded_scale", lambda e, groups: e.table_scale(groups, 1))
+    rest = "(t4,(t5,(t6,(t7,t8))))"
+    genes = f"[&W 0.001] ((t1,t2),t3,{rest});" * 2 + f"[&W 0.01] ((t1,t3),t2,{rest});"
+    genes += f"[&W 100.5] (t1,t2,t3,{rest});"
+    result, rival = gq.infer(genes), gq.score(genes, f"((t1,t3),t2,{rest});")
+    assert given_splits(result) <= splits_of(rival.tree)
+    assert result.score + 0.01 < rival.score <= result.score + result.rounding
+
+
+def test_ties_that_thinning_dropped_are_not_counted(monkeypatch):
+    monkeypatch.setattr(best_tree, "FALLBACK_TAXA", 0)
+    genes = "((a,b,c,d,e,f),(g,h),i);" * 3 + "((a,g),(h,i));"
+    assert gq.infer(genes).optimal_trees == 945
+    monkeypatch.setattr(attempts, "FEW_SPLITS", 20)
+    monkeypatch.setattr(attempts, "TIED_SPLITS", 20)
+    monkeypatch.setattr(attempts.Proof, "_note_bound", lambda self, regrets: None)
+    result = gq.infer(genes)
+    assert result.optimal and result.optimal_trees is None
