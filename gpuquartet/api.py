@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from .backend.job import Job
-from .errors import InputError
+from .errors import Error, InputError
 from .evidence.kinds import Conversion
 from .evidence.sequences import PARSIMONY, Sequences
 from .evidence.tables import quartet_pieces
@@ -87,15 +87,25 @@ def infer(
         if job.checkpoint.resumed:
             job.notes.append(f"resumed from {checkpoint}")
         job.checkpoint.save()
+        if job.checkpoint.failure:
+            job.notes.append(f"warning: the checkpoint is out of date: {job.checkpoint.failure}")
         if "min_weight" in METHODS[method].options and not options.get("cleaning"):
             from .methods.conservative import warn_of_tiny_weights
 
             warn_of_tiny_weights(job, result, data, evidence)
-        result = with_support(job, result, evidence)
-        if bootstrap and result.tree:
-            shares = bootstrap_shares(job, analysis, source, result.tree, bootstrap)
-            result = with_bootstrap(result, shares)
-        result = presentation.applied(job, result, data)
+        try:
+            with job.backend.clear_errors():
+                result = presentation.rooted(job, result)
+                result = with_support(job, result, evidence)
+                result = presentation.measured(job, result, data)
+                if bootstrap and result.tree:
+                    shares = bootstrap_shares(job, analysis, source, result.tree, bootstrap)
+                    result = with_bootstrap(result, shares)
+        except Error as error:
+            error.result = replace(
+                result, **run_account(job, method, data, evidence, weighting, run)
+            )
+            raise
         return replace(result, **run_account(job, method, data, evidence, weighting, run))
 
     seconds = estimated_seconds(data, conversion, method, 1 + (bootstrap or 0))
@@ -139,7 +149,7 @@ def score(
         results = []
         for each, tally in zip(trees, tallies, strict=True):
             result = with_support(job, scored(each, tally, scale, share), evidence)
-            results.append(presentation.applied(job, result, data))
+            results.append(presentation.measured(job, presentation.rooted(job, result), data))
         account = run_account(job, "score", data, evidence, weighting, options)
         results = [replace(result, **account) for result in results]
         return replace(results[0], trees=results)

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .errors import InputError
-from .storage import Path, check_writable, write_files
+from .storage import Path, check_writable, write_file
 
 FORMAT = 1
 SECONDS_BETWEEN_SAVES = 10.0
@@ -25,6 +25,7 @@ class Checkpoint:
     def __init__(self, path: Path | None = None, fingerprint: str = "") -> None:
         self.path, self._fingerprint = path, fingerprint
         self.resumed = False
+        self.failure: str | None = None  # of the last save, which must not end the run
         self._stored: dict[str, dict[str, Any]] = {}
         self._sections: dict[str, Callable[[], State] | None] = {}
         self._unsaved = False
@@ -82,20 +83,22 @@ class Checkpoint:
         if self.path is None or not self._unsaved or None in self._sections.values():
             return
         started = time.monotonic()
+        try:
+            write_file(self.path, self._write)
+            self._unsaved, self.failure = False, None
+        except (InputError, MemoryError) as error:
+            self.failure = str(error) or f"there is no memory to write {self.path}"
+        # Saving takes a tenth of the time at most.
+        now = time.monotonic()
+        self._due = now + (
+            SECONDS_BETWEEN_SAVES and max(SECONDS_BETWEEN_SAVES, 9 * (now - started))
+        )
+
+    def _write(self, file: BinaryIO) -> None:
         states = {name: state() for name, state in self._sections.items() if state}
         arrays = {
             f"{section}.{name}": value
             for section, state in (self._stored | states).items()
             for name, value in state.items()
         }
-
-        def write(file: BinaryIO) -> None:
-            np.savez(file, format=FORMAT, fingerprint=self._fingerprint, **arrays)
-
-        write_files({self.path: write})
-        self._unsaved = False
-        # Saving takes a tenth of the time at most.
-        now = time.monotonic()
-        self._due = now + (
-            SECONDS_BETWEEN_SAVES and max(SECONDS_BETWEEN_SAVES, 9 * (now - started))
-        )
+        np.savez(file, format=FORMAT, fingerprint=self._fingerprint, **arrays)

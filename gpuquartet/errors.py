@@ -5,6 +5,7 @@ class Error(Exception):
     """Base class of every error that gpuquartet raises on purpose."""
 
     exit_code = 2
+    result: object = None  # where a step failed after the tree was found, the result until then
 
 
 class InputError(Error):

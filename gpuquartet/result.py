@@ -13,7 +13,7 @@ from .model.tree import Tree
 from .plot import notebook_html, plot_writer
 from .report import record, tables
 from .report.summary import summary_lines
-from .storage import Path, write_files
+from .storage import Path, check_writable, write_file
 from .support.branches import Branch
 
 if TYPE_CHECKING:
@@ -133,7 +133,8 @@ class Result:
 
     def plot(self, path: Path) -> None:
         """Draw the tree or the network as SVG, PNG or PDF, by the path's extension."""
-        write_files({path: plot_writer(self, path)})
+        check_writable(path)
+        write_file(path, plot_writer(self, path))
 
     def __repr__(self) -> str:
         return f"<Result: {'; '.join(summary_lines(self)[:4])}>"

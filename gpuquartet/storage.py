@@ -4,7 +4,9 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Callable, Iterator, Mapping
+import time
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
@@ -13,6 +15,7 @@ from .errors import InputError
 Path = str | os.PathLike[str]
 Writer = Callable[[BinaryIO], object]
 MOST_LINKS = 40
+SECONDS_UNTIL_ABANDONED = 86_400
 _DESCRIPTOR = re.compile(r"(?:/dev|(?P<process>/proc/\d+)(?:/task/\d+)?)/fd/(?P<number>\d{1,9})")
 
 
@@ -63,8 +66,24 @@ def _write_to_descriptor(descriptor: int, write: Writer) -> None:
         write(file)
 
 
+def _draft_prefix(target: str) -> str:
+    return f".gpuquartet-{zlib.crc32(os.fsencode(os.path.basename(target))):08x}-"
+
+
 def _draft_beside(target: str) -> str:
-    return os.path.join(os.path.dirname(target), f".gpuquartet-{os.urandom(6).hex()}.part")
+    name = f"{_draft_prefix(target)}{os.urandom(6).hex()}.part"
+    return os.path.join(os.path.dirname(target), name)
+
+
+def _remove_abandoned_drafts(target: str) -> None:
+    """Those of a killed run. A recent draft of another file may be a live run's, on any host."""
+    own, long_ago = _draft_prefix(target), time.time() - SECONDS_UNTIL_ABANDONED
+    with suppress(OSError), os.scandir(os.path.dirname(target)) as entries:
+        for entry in entries:
+            if entry.name.startswith(".gpuquartet-") and entry.name.endswith(".part"):
+                with suppress(OSError):
+                    if entry.name.startswith(own) or entry.stat().st_mtime < long_ago:
+                        os.unlink(entry)
 
 
 def check_writable(path: Path) -> None:
@@ -77,44 +96,34 @@ def check_writable(path: Path) -> None:
         elif os.path.exists(path) and not os.access(path, os.W_OK):
             raise InputError(f"cannot write {path}: permission denied")
         elif not _is_stream(path):
-            draft = _draft_beside(os.path.realpath(path))
+            _remove_abandoned_drafts(target := os.path.realpath(path))
+            draft = _draft_beside(target)
             open(draft, "xb").close()
             os.unlink(draft)
 
 
-def write_files(writers: Mapping[Path, Writer]) -> None:
-    """Write every file beside its place first, so that a failure in one leaves all untouched.
+def write_file(path: Path, write: Writer) -> None:
+    """Beside its place first, so that a failure leaves the old file untouched."""
+    with _naming(path):
+        if (descriptor := descriptor_of(path)) is not None:
+            _write_to_descriptor(descriptor, write)
+        elif _is_stream(path):
+            with open(path, "ab") as stream:
+                write(stream)
+        else:
+            _replace(os.path.realpath(path), write)
 
-    Descriptors come last, so that a closed pipe does not lose the files.
-    """
-    descriptors: list[tuple[Path, int]] = []
-    drafts: list[tuple[Path, str, str]] = []
+
+def _replace(target: str, write: Writer) -> None:
+    draft = _draft_beside(target)
     try:
-        for path, write in writers.items():
-            with _naming(path):
-                if (descriptor := descriptor_of(path)) is not None:
-                    descriptors.append((path, descriptor))
-                    continue
-                if _is_stream(path):
-                    with open(path, "ab") as stream:
-                        write(stream)
-                    continue
-                target = os.path.realpath(path)
-                draft = _draft_beside(target)
-                drafts.append((path, draft, target))
-                with open(draft, "xb") as file:
-                    write(file)
-                    file.flush()
-                    os.fsync(file.fileno())
-                if os.path.exists(target):
-                    os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
-        for path, draft, target in drafts:
-            with _naming(path):
-                os.replace(draft, target)
+        with open(draft, "xb") as file:
+            write(file)
+            file.flush()
+            os.fsync(file.fileno())
+        if os.path.exists(target):
+            os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
+        os.replace(draft, target)
     finally:
-        for _, draft, _ in drafts:
-            with suppress(OSError):
-                os.unlink(draft)
-    for path, descriptor in descriptors:
-        with _naming(path):
-            _write_to_descriptor(descriptor, writers[path])
+        with suppress(OSError):
+            os.unlink(draft)

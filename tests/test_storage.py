@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.storage import check_writable, write_files
+from gpuquartet.storage import check_writable, write_file
 
 
 def write_tree(file):
@@ -52,7 +52,7 @@ def test_a_descriptor_keeps_its_file_and_its_place(tmp_path, form, mode):
             (path := tmp_path / "outer").symlink_to("inner")
         opened.write(b"earlier\n")
         check_writable(path)
-        write_files({path: write_tree})
+        write_file(path, write_tree)
         opened.write(b"later\n")
     assert log.read_text() == "earlier\ntree\nlater\n"
 
@@ -64,7 +64,7 @@ def test_another_process_keeps_its_log(tmp_path):
         log.open("a") as opened,
         subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=opened) as other,
     ):
-        write_files({f"/proc/{other.pid}/fd/1": write_tree})
+        write_file(f"/proc/{other.pid}/fd/1", write_tree)
         other.communicate(b"later\n")
     assert log.read_text() == "earlier\ntree\nlater\n"
 
@@ -78,10 +78,16 @@ def test_a_descriptor_that_is_closed_or_for_reading_is_refused(tmp_path):
     assert source.read_text() == "data"
 
 
-def test_a_closed_pipe_does_not_lose_the_files(tmp_path):
-    reading, writing = os.pipe()
-    os.close(reading)
-    with pytest.raises(BrokenPipeError):
-        write_files({f"/dev/fd/{writing}": write_tree, tmp_path / "kept": write_tree})
-    os.close(writing)
-    assert (tmp_path / "kept").read_text() == "tree\n"
+def test_the_next_run_removes_the_draft_of_a_killed_one(tmp_path):
+    script = "import os, sys; from gpuquartet.storage import write_file\n"
+    script += "write_file(sys.argv[1], lambda file: os.kill(os.getpid(), 9))"
+    for name in ("own", "live", "old"):
+        before = set(tmp_path.iterdir())
+        assert subprocess.run([sys.executable, "-c", script, tmp_path / name]).returncode == -9
+        (draft,) = set(tmp_path.iterdir()) - before
+        if name == "old":
+            os.utime(draft, (0, 0))
+        elif name == "live":
+            live = draft
+    gq.infer("((a,b),(c,d));", checkpoint=tmp_path / "own")
+    assert set(tmp_path.iterdir()) == {live, tmp_path / "own"}

@@ -16,8 +16,9 @@ INTERRUPTED, CLOSED_PIPE = 130, 141  # as shells report those signals
 
 def tell(message: object) -> None:
     """On standard error. A run is not lost for want of a place to chat."""
-    with suppress(OSError):
-        print(message, file=sys.stderr, flush=True)
+    if sys.stderr is not None:  # else `print` would take standard output
+        with suppress(OSError):
+            print(message, file=sys.stderr, flush=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,13 +4,14 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
 
 from .. import api
 from ..backend.job import Job
-from ..errors import InputError
+from ..errors import Error, InputError
 from ..evidence.kinds import Conversion
 from ..io.detect import Data
 from ..io.distances import phylip_lines
@@ -29,6 +30,7 @@ from . import tell
 from .outputs import Outputs, text_writer, to_standard_output
 
 Options = dict[str, Any]
+TREE_SUFFIXES = (".nwk", ".newick", ".nw", ".tre", ".tree", ".trees", ".treefile")
 
 
 def _read(options: Options, prefer: str | None = None) -> Data:
@@ -70,21 +72,41 @@ def _analyse(
         raise InputError("--gene-table is for gene trees")
     if options.get("time_limit", 0) > 0:
         options["time_limit"] = max(options["time_limit"] - reading, 0)
-    result = run(data, **options)
+    try:
+        result = run(data, **options)
+    except Error as error:
+        if isinstance(error.result, Result):
+            with suppress(Error):
+                _write_result(options, outputs, error.result, main_text, reading)
+            tell("warning: the tree was found, and a later step failed")
+        raise
+    _write_result(options, outputs, result, main_text, reading)
+
+
+def _write_result(
+    options: Options,
+    outputs: Outputs,
+    result: Result,
+    main_text: Callable[[Result], str],
+    reading: float,
+) -> None:
     result = replace(result, seconds={"read": reading, **result.seconds})
     if "ties" in outputs.paths and result.ties is None:
         tell("warning: the tied trees are unknown or too many to hold, so --ties has only a count")
     sys.set_int_max_str_digits(0)  # a count of trees is unbounded
-    outputs.write(
-        output=text_writer(partial(main_text, result)),
-        json=_json(result.report),
-        table=text_writer(result.table),
-        gene_table=text_writer(result.gene_table),
-        plot=lambda file: plot_writer(result, outputs.paths["plot"])(file),
-        ties=_json(partial(ties_report, result)),
-        qstar=text_writer(partial(_qstar_text, result)),
-    )
-    _tell_notes(options, summary_lines(result, written=outputs.paths))
+    try:
+        outputs.write(
+            rescue=True,
+            output=text_writer(partial(main_text, result)),
+            json=_json(result.report),
+            table=text_writer(result.table),
+            gene_table=text_writer(result.gene_table),
+            plot=lambda file: plot_writer(result, outputs.paths["plot"])(file),
+            ties=_json(partial(ties_report, result)),
+            qstar=text_writer(partial(_qstar_text, result)),
+        )
+    finally:
+        _tell_notes(options, summary_lines(result, written=outputs.paths))
 
 
 def infer(options: Options) -> None:
@@ -97,7 +119,12 @@ def infer(options: Options) -> None:
 
 
 def score(options: Options) -> None:
-    _analyse(options, api.score, score_table)
+    is_tree_file = options.get("output", "").lower().endswith(TREE_SUFFIXES)
+    _analyse(options, api.score, _scored_trees if is_tree_file else score_table)
+
+
+def _scored_trees(result: Result) -> str:
+    return "".join(f"{each.tree}\n" for each in result.trees or ())
 
 
 def splits(options: Options) -> None:

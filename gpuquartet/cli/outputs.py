@@ -1,4 +1,4 @@
-"""Where a command's results go: checked before the work, and written together after it."""
+"""Where a command's results go: checked before the work, and written after it."""
 
 import os
 import sys
@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from ..errors import InputError
+from ..errors import Error, InputError, LimitError
 from ..plot import plot_format
-from ..storage import Path, Writer, check_writable, descriptor_of, write_files
+from ..storage import Writer, check_writable, descriptor_of, write_file
+from . import tell
 
 FLAGS = ("output", "json", "table", "gene_table", "plot", "ties", "qstar", "save_tree", "save_map")
 _INPUTS = ("input", "tree", "map", "constraint", "splits", "fans", "complete_with", "checkpoint")
@@ -53,13 +54,39 @@ class Outputs:
                 )
             taken.add(place)
 
-    def write(self, **writers: Writer) -> None:
-        """The files come first, so that a closed pipe does not lose them."""
-        files: dict[Path, Writer] = {p: writers[flag] for flag, p in self.paths.items() if p != "-"}
-        write_files(files)
+    def write(self, *, rescue: bool = False, **writers: Writer) -> None:
+        """The main output first, and each alone, so that no failure loses another.
+
+        With `rescue`, a main output whose file fails goes to standard output, or else to the log.
+        """
+        failures: list[Error] = []
+        closed_pipe = None
         for flag, path in self.paths.items():
-            if path == "-":
-                to_standard_output(writers[flag])
+            try:
+                _write(path, writers[flag])
+            except BrokenPipeError as error:
+                closed_pipe = error
+            except Error as error:
+                failures.append(error)
+                if rescue and flag == "output" and path != "-":
+                    self._rescue(writers[flag])
+        if failures:
+            raise type(failures[0])("; ".join(map(str, failures)))
+        if closed_pipe:
+            raise closed_pipe
+
+    def _rescue(self, write: Writer) -> None:
+        is_free = "-" not in self.paths.values()
+        with suppress(Error, OSError):
+            tell(f"the result goes to standard {'output' if is_free else 'error'} instead")
+            _write("-" if is_free else "/dev/stderr", write)
+
+
+def _write(path: str, write: Writer) -> None:
+    try:
+        to_standard_output(write) if path == "-" else write_file(path, write)
+    except MemoryError:
+        raise LimitError(f"ran out of memory while writing {path}") from None
 
 
 def to_standard_output(write: Writer) -> None:

@@ -15,6 +15,7 @@ from ..limits import check_whole
 from ..model.alignment import Alignment
 from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
+from ..model.taxa import some_names
 from ..model.tree import Tree, outgroup_mask
 from ..reading import notes_on
 from ..result import Result
@@ -81,12 +82,9 @@ class Presentation:
         else:
             raise InputError("--lengths substitutions is for gene trees")
 
-    def applied(self, job: Job, result: Result, data: Data) -> Result:
-        if result.tree is None:
+    def measured(self, job: Job, result: Result, data: Data) -> Result:
+        if (tree := result.tree) is None or self.lengths == "coalescent":
             return result
-        tree = self._rooted(job, result.tree)
-        if self.lengths == "coalescent":
-            return replace(result, tree=tree)
         assert isinstance(data, GeneTrees)
         if not tree.is_binary:
             raise InputError(
@@ -110,16 +108,20 @@ class Presentation:
             result, tree=tree, in_substitutions=True, lengths_are="in substitutions per site"
         )
 
-    def _rooted(self, job: Job, tree: Tree) -> Tree:
-        """An outgroup that is not a clade must not cost the result, so its first name stands in."""
-        if self.outgroup is None:
-            return tree
-        try:
-            return tree.rooted(self.outgroup)
-        except InputError as error:
-            first = self.outgroup[0]
-            job.notes.append(f"warning: {error} from the other taxa, so the root is at {first}")
-            return tree.rooted(first)
+    def rooted(self, job: Job, result: Result) -> Result:
+        """An outgroup that is no clade must not cost the result."""
+        if (tree := result.tree) is None or self.outgroup is None:
+            return result
+        wanted, everything = outgroup_mask(tree.taxa, self.outgroup), (1 << len(tree.taxa)) - 1
+        sides = (side for clade in tree.nodes[0][1:] for side in (clade, everything ^ clade))
+        side = min((s for s in sides if s & wanted == wanted), key=lambda s: (s.bit_count(), s))
+        if side != wanted:
+            others = some_names(tree.names_in(side ^ wanted))
+            job.notes.append(
+                "warning: the outgroup is not a clade of this tree; the root is on the smallest "
+                f"group that holds it all, which also has {others}"
+            )
+        return replace(result, tree=tree.rooted(tree.names_in(side)))
 
 
 def run_account(

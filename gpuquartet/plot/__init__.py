@@ -1,19 +1,27 @@
 """Pictures of trees and split networks. Matplotlib is imported only when one is drawn."""
 
 import os
+import sys
 import warnings
 from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, BinaryIO
 
-from ..errors import BackendError, InputError
+from ..backend import Backend
+from ..backend.memory import parse_size
+from ..errors import BackendError, Error, InputError, LimitError
 from ..storage import Path, Writer
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from matplotlib.transforms import Bbox
+
     from ..result import Result
 
 FORMATS = ("svg", "png", "pdf")
-MOST_PIXELS = 30_000
+DPI, LEAST_DPI = 150, 7
+MOST_PIXELS = 30_000  # along a side
+BYTES_TO_START, BYTES_PER_TAXON, BYTES_PER_PIXEL, MOST_BYTES = 50 << 20, 30_000, 6, 1 << 30
 MOST_TAXA_IN_A_NOTEBOOK = 300
 
 
@@ -48,6 +56,19 @@ def notebook_html(result: "Result") -> str:
 
 
 def _draw(result: "Result", extension: str, file: BinaryIO) -> None:
+    size = result.run_options.get("max_memory")
+    host = Backend(max_memory=None if size is None else parse_size(size))
+    needed = BYTES_PER_TAXON * len(result.taxa) + BYTES_TO_START * ("matplotlib" not in sys.modules)
+    host.require(needed, "the plot", "raise --max-memory")
+    try:
+        _save(result, extension, file, host)
+    except (Error, MemoryError, OSError):
+        raise
+    except Exception as error:  # Matplotlib's own, such as for a missing font
+        raise BackendError(f"Matplotlib cannot draw the plot ({error})") from error
+
+
+def _save(result: "Result", extension: str, file: BinaryIO, host: Backend) -> None:
     from matplotlib import rc_context
 
     from .networks import network_figure
@@ -58,7 +79,27 @@ def _draw(result: "Result", extension: str, file: BinaryIO) -> None:
     else:
         fit = "" if result.fit is None else f", fit {result.fit:.1f}%"
         figure = network_figure(result.network, f"split decomposition{fit}")
-    dpi = min(150, MOST_PIXELS / max(figure.get_size_inches()))
     with rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(file, format=extension, dpi=dpi, bbox_inches="tight", facecolor="white")
+        box = _bounds(figure)
+        dpi = _resolution(box.width, box.height, host.room()) if extension == "png" else DPI
+        figure.savefig(file, format=extension, dpi=dpi, bbox_inches=box, facecolor="white")
+
+
+def _bounds(figure: "Figure") -> "Bbox":
+    """In inches. Left to itself, Matplotlib would take a whole picture's memory to find them."""
+    from matplotlib.backends.backend_agg import RendererAgg
+
+    renderer = RendererAgg(1, 1, figure.dpi)  # type: ignore[no-untyped-call]
+    return figure.get_tightbbox(renderer).padded(0.1)
+
+
+def _resolution(width: float, height: float, room: int) -> float:
+    affordable = max(min(room, MOST_BYTES), 0) / BYTES_PER_PIXEL
+    dpi = min(DPI, MOST_PIXELS / max(width, height), (affordable / width / height) ** 0.5)
+    if dpi < LEAST_DPI:
+        raise LimitError(
+            "as a PNG that fits the memory budget and an image viewer, the plot could not be read; "
+            "end its name in .svg or .pdf"
+        )
+    return float(dpi)

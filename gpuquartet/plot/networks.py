@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from ..backend import Array
 from ..model.splits import Splits
-from .scale_bar import scale_bar
+from .lettering import printable, scale_bar
 from .splits_graph import splits_graph
 
 ROW = 0.17  # inches, as are all coordinates here
@@ -51,7 +51,7 @@ def network_figure(splits: Splits, title: str) -> Figure:
     for name, tip, right, y in zip(splits.taxa, tips, on_right.tolist(), heights, strict=True):
         leaders.append(ends(tip, complex(columns[right], y)))
         x, align = (columns[1] + 0.04, "left") if right else (columns[0] - 0.04, "right")
-        axes.text(x, y, name, size=8.5, ha=align, va="center", parse_math=False)
+        axes.text(x, y, printable(name), size=8.5, ha=align, va="center", parse_math=False)
     edges = [ends(points[vertex], points[vertex ^ 1 << split]) for vertex, split in graph.edges]
     axes.add_collection(
         LineCollection(leaders, colors="#7FB2D5", linewidths=0.5, linestyles="dashed")

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from ..backend import Array
 from ..model.taxa import cluster_of, lowest
 from ..model.tree import Tree
-from .scale_bar import scale_bar
+from .lettering import printable, scale_bar
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -24,6 +24,7 @@ STEP = 0.42  # of a branch where lengths are not drawn: room for its bar and its
 BAR = 0.34
 RADIUS = 0.045  # of the pie that stands for the bar where branches may be short
 WIDTH_TO_SCALE = 7
+MOST_WIDTH = 20  # past which steps are shortened
 MARGIN = 0.25  # left of the root, for the label of a very short branch
 COLOURS = ("#0072B2", "#E69F00", "#CC79A7")  # told apart under colour blindness too
 MEANINGS = ("quartets for the branch (q1)", "for one rival (q2)", "for the other (q3)")
@@ -38,7 +39,7 @@ def _layout(tree: Tree, to_scale: bool) -> tuple[list[float], list[float], float
         x[node] = x[parents[node]] + (
             max(tree.length_above(clades[node]) or 0, 0) if to_scale else STEP
         )
-    inches = WIDTH_TO_SCALE / (max(x) or 1) if to_scale else 1
+    inches = WIDTH_TO_SCALE / (max(x) or 1) if to_scale else min(MOST_WIDTH / max(x), 1)
     children: list[list[int]] = [[] for _ in clades]
     for node in sorted(range(1, len(clades)), key=lambda node: clades[node].bit_count()):
         children[parents[node]].append(node)
@@ -63,6 +64,7 @@ def tree_figure(result: "Result") -> Figure:
         not support and any(tree.length_above(1 << taxon) for taxon in range(n))
     )
     x, y, inches = _layout(tree, to_scale)
+    is_tight = to_scale or inches < 1
     width, height = max(x) + MARGIN + 0.1, ROW * (n + 1)
     figure = Figure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-MARGIN, width - MARGIN), ylim=(-ROW * n, ROW))
@@ -72,20 +74,20 @@ def tree_figure(result: "Result") -> Figure:
         left, cluster = x[parents[node]], cluster_of(clades[node], n)
         lines.append([(left, y[parents[node]]), (left, y[node]), (x[node], y[node])])
         if clades[node].bit_count() == 1:
-            name = tree.taxa[lowest(clades[node])]
+            name = printable(tree.taxa[lowest(clades[node])])
             axes.text(x[node] + 0.04, y[node], name, size=8.5, va="center", parse_math=False)
             continue
-        at = x[node] if to_scale else (left + x[node]) / 2
+        at = x[node] if is_tight else (left + x[node]) / 2
         if cluster in tree.labels:
             left_of, rise, align = 0.0, 0.045, "center"
-            if to_scale:  # on the outside of the corner, where no line runs
+            if is_tight:  # on the outside of the corner, where no line runs
                 left_of, align = RADIUS, "right"
                 rise = 0.035 if y[node] >= y[parents[node]] else -0.1
             label = f"{tree.labels[cluster]:.2f}"
             # Only the names can pass the margins, and measuring text is most of the time.
             axes.text(at - left_of, y[node] + rise, label, size=6.5, ha=align, in_layout=False)
         if cluster in support:
-            pieces += (_pie if to_scale else _bar)(at, y[node], support[cluster].shares)
+            pieces += (_pie if is_tight else _bar)(at, y[node], support[cluster].shares)
     axes.add_collection(LineCollection(lines, colors="black", linewidths=0.8))
     axes.add_collection(PolyCollection(pieces, facecolors=COLOURS, linewidths=0, zorder=3))
     keys: list[Patch | Line2D] = [

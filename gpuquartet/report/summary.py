@@ -61,7 +61,7 @@ def _method_and_score(result: "Result") -> Iterator[str]:
 def _claims(result: "Result") -> Iterator[str]:
     if result.optimal:
         free = ", so the constraint costs nothing" if result.constrained else ""
-        yield f"proved optimal{free}{_ties(result.optimal_trees)}"
+        yield f"proved optimal{free}{_ties(result.optimal_trees, result)}"
     elif result.given is not None:
         yield _partial_proof(result, result.assumed)
     elif result.upper_bound is not None:
@@ -71,13 +71,14 @@ def _claims(result: "Result") -> Iterator[str]:
         yield f"weights were rounded, so scores and claims hold to within {result.rounding:.2g}"
     if result.candidates and result.ties:
         allowed, best = counted(result.candidates.count, "allowed tree"), result.ties.count
-        yield f"the best score among the {allowed}" + _ties(best)
+        yield f"the best score among the {allowed}" + _ties(best, result)
 
 
-def _ties(count: int | None) -> str:
+def _ties(count: int | None, result: "Result") -> str:
     if count is None:
         return ""
-    return "; no other tree ties" if count == 1 else f"; {count:,} trees tie"
+    rounded = " once the weights are rounded" * bool(result.rounding)
+    return "; no other tree ties" if count == 1 else f"; {count:,} trees tie{rounded}"
 
 
 def _partial_proof(result: "Result", assumed: frozenset[int]) -> str:

@@ -111,9 +111,7 @@ def test_support_stays_on_its_branch_under_any_root(seed):
 
 def test_an_outgroup_that_is_no_clade_still_gives_the_tree():
     result = gq.infer("((a,b),(c,d),e);", outgroup=["a", "c"])
-    assert (
-        result.tree.newick().startswith("(a,(") and "warning: no branch parts" in result.summary()
-    )
+    assert result.tree.newick().endswith(",e);") and "also has b, d" in result.summary()
 
 
 def test_the_bootstrap_is_the_share_of_resampled_genes():
