@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, TypedDict, Unpack
@@ -9,23 +10,33 @@ from typing import Any, TypedDict, Unpack
 from .errors import InputError
 from .io.common_taxa import pruned_to_common
 from .io.detect import Data
+from .io.distance_tables import read_distance_table
 from .io.files import read_files
-from .io.foreign import files_in, from_object, trees_in
+from .io.foreign import files_in, frame_text, from_object, is_frame, trees_in
 from .io.screening import remarks, urgent_warnings
-from .io.species_map import checked_map, read_species_map, species_by_pattern
+from .io.species_map import species_by_pattern, species_map
 from .io.support import SCALES, contract_weak
 from .io.text import read_text
 from .model.gene_trees import GeneTrees
-from .model.taxa import Taxa, check_taxon_count, near_misses, respelled, some_names
+from .model.taxa import (
+    Taxa,
+    check_taxon_count,
+    individuals_hint,
+    near_misses,
+    respelled,
+    respelling_notes,
+    some_names,
+)
 from .model.tree import Tree
-from .storage import Path
 
 
 class ReadOptions(TypedDict, total=False):
     """The keywords that say how to read."""
 
     format: str | None
-    map: Path | Mapping[str, str] | None
+    distance_column: str | int | None
+    map: Any
+    map_columns: str | None
     species_pattern: str | None
     families: bool
     min_support: float | None
@@ -37,7 +48,9 @@ def read(
     source: Any,
     *,
     format: str | None = None,
-    map: Path | Mapping[str, str] | None = None,
+    distance_column: str | int | None = None,
+    map: Any = None,
+    map_columns: str | None = None,
     species_pattern: str | None = None,
     families: bool = False,
     min_support: float | None = None,
@@ -49,15 +62,21 @@ def read(
     `source` is a path, `-` for standard input, an open file, or an object that `infer` takes. Gene
     trees may also be a list of paths, a folder or an archive.
 
-    `format` is genetrees, quartets, distances or alignment. The other keywords are for gene trees:
-    `map` or `species_pattern` takes tips to species, `families` allows several copies of a gene,
+    `format` is genetrees, quartets, distances or alignment. `distance_column` is the title or the
+    number, from 1, of the distances in a list of pairs.
+
+    The other keywords are for gene trees. `map` or `species_pattern` takes tips to species, and
+    `map_columns`, such as "sample,species" or "1,2+3", says where a table has them. `families`
+    allows several copies of a gene,
     and `min_support` contracts the branches below it. `support_scale` (percent, share or abayes)
     and `support_field` (from 1) say how to read labels where that should not be told from them.
     """
     return load(
         source,
         format=format,
+        distance_column=distance_column,
         map=map,
+        map_columns=map_columns,
         species_pattern=species_pattern,
         families=families,
         min_support=min_support,
@@ -71,12 +90,16 @@ def load(source: Any, prefer: str | None = None, **options: Unpack[ReadOptions])
     for_genes = [
         "--" + key.replace("_", "-")
         for key, value in options.items()
-        if key != "format" and value is not None and value is not False
+        if key not in ("format", "distance_column") and value is not None and value is not False
     ]
-    if files := files_in(source):
+    if options.get("map_columns") is not None and options.get("map") is None:
+        raise InputError("--map-columns is for --map")
+    if (column := options.get("distance_column")) is not None:
+        data = _listed_pairs(source, kind, str(column).strip())
+    elif files := files_in(source):
         data = read_files(files, kind, "genetrees" if for_genes else prefer, families)
     else:
-        data = source if isinstance(source, Data) else from_object(source, families)
+        data = from_object(source, families)
     if not for_genes:
         return data
     if not isinstance(data, GeneTrees):
@@ -84,6 +107,21 @@ def load(source: Any, prefer: str | None = None, **options: Unpack[ReadOptions])
     return _with_species(
         _with_support(replace(data, families=families or data.families), options), options
     )
+
+
+def _listed_pairs(source: Any, kind: str | None, column: str) -> Data:
+    files = files_in(source)
+    if kind not in (None, "distances") or not (len(files) == 1 or is_frame(source)):
+        raise InputError("--distance-column is for one table of distances, with a pair to a line")
+    text = read_text(files[0]) if files else frame_text(source)
+    try:
+        distances = read_distance_table(text, kind == "distances", column)
+    except InputError as error:
+        if "--distance-column" in str(error):
+            raise
+        raise InputError(f"{error}; --distance-column is for a list of pairs") from None
+    distances.notes += text.notes
+    return distances
 
 
 def _with_support(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
@@ -107,11 +145,8 @@ def _with_species(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
         return genes.with_species(species_by_pattern(pattern, genes.tips))
     if species is None:
         return genes
-    notes: tuple[str, ...] = ()
-    if not isinstance(species, Mapping):
-        species, notes = read_species_map(read_text(species), genes.tips)
-    species_of, faults = checked_map(species, genes.tips)
-    return replace(genes.with_species(species_of), notes=(*genes.notes, *notes, *faults))
+    found = species_map(species, genes.tips, options.get("map_columns"))
+    return replace(genes.with_species(found.species_of), notes=(*genes.notes, *found.notes))
 
 
 def checked_input(source: Any, model: str | None, **options: Unpack[ReadOptions]) -> Data:
@@ -133,7 +168,16 @@ def on_common_taxa(data: Data, source: Any) -> tuple[Data, list[Tree]]:
     return pruned_to_common(data, trees_in(source))
 
 
-def given_constraint(source: Any, taxa: Taxa) -> Tree:
+def with_constraint(data: Data, source: Any) -> tuple[Data, Tree]:
+    """The constraint, and the data with the notes on how it was read."""
+    trees = trees_in(source)
+    tree = given_constraint(trees, data.taxa, getattr(data, "species_of", None))
+    noted = copy(data)
+    noted.notes += (*respelling_notes(trees.tips, data.taxa, "the constraint"),)
+    return noted, tree
+
+
+def given_constraint(source: Any, taxa: Taxa, species_of: Mapping[str, str] | None = None) -> Tree:
     """The one tree of the source, on those of the taxa that it has, in their order."""
     trees = trees_in(source)
     if len(trees) > 1:
@@ -143,5 +187,6 @@ def given_constraint(source: Any, taxa: Taxa) -> Tree:
     held = set(names)
     if unknown := [name for name in names if name not in known]:
         hint = near_misses(unknown, (name for name in taxa if name not in held))
+        hint = individuals_hint(unknown, species_of or {}) or hint
         raise InputError(f"the constraint has taxa that the data lack: {some_names(unknown)}{hint}")
     return tree.on_taxa(tuple(name for name in taxa if name in held))

@@ -1,6 +1,7 @@
 """The commands and their flags. A flag that is not given is absent, so defaults live in the API."""
 
 import argparse
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
@@ -10,6 +11,7 @@ from ..backend import BACKENDS
 from ..evidence.kinds import WEIGHTINGS
 from ..evidence.sequence_distances import MODELS
 from ..io.detect import KINDS
+from ..io.nexus import unquoted
 from ..io.support import SCALES
 from ..methods import METHODS
 from ..methods.finishing import LENGTHS
@@ -22,8 +24,41 @@ _EXIT_CODES = """exit codes:
   4  past a limit or the memory budget"""
 
 
+_LISTED_NAME = re.compile(r"""\s*(?:'(?:[^']|'')*'|"[^"]*")\s*(?=,|$)|[^,]+""")
+
+
+class _Once(argparse.Action):
+    """For a flag with one value, which a second must not replace."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        earlier = getattr(namespace, self.dest, value)
+        if earlier not in (value, self.default) and self.option_strings:
+            parser.exit(
+                2,
+                f"{parser.prog}: error: {self.option_strings[-1]} is given twice, as {earlier} and "
+                f"as {value}, and takes one value\n",
+            )
+        setattr(namespace, self.dest, value)
+
+
+class _Each(argparse.Action):
+    """For a flag whose values all count, each once."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        earlier = getattr(namespace, self.dest, [])
+        setattr(namespace, self.dest, earlier if value in earlier else [*earlier, value])
+
+
 class Parser(argparse.ArgumentParser):
     hints = ""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Once)
 
     def flags(self) -> list[str]:
         return [flag for action in self._actions for flag in action.option_strings]
@@ -48,7 +83,8 @@ def _command(commands: Any, name: str, summary: str, epilog: str | None = None) 
 
 
 def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+    """Parted by commas, except within quotes."""
+    return [unquoted(name.strip()) for name in _LISTED_NAME.findall(text) if name.strip()]
 
 
 def _reading(parser: Parser, *, quartets: bool = True) -> None:
@@ -71,11 +107,26 @@ def _reading(parser: Parser, *, quartets: bool = True) -> None:
         help=f"for an alignment: {models} (default: by the kind of sequence)",
     )
     add("--max-distance", metavar="D", type=float, help="cap distances, saturated ones too, at D")
+    add(
+        "--distance-column",
+        metavar="COLUMN",
+        help="of a list of pairs, by title or number (default: told from the header)",
+    )
     if quartets:
         add(
             "--parsimony-replicates", metavar="N", type=int, help="for each quartet (default: 1000)"
         )
-        add("--map", metavar="FILE", help="which individuals of the gene trees are which species")
+        add(
+            "--map",
+            metavar="FILE",
+            action=_Each,
+            help="which individuals are which species; a folder or several maps are joined",
+        )
+        add(
+            "--map-columns",
+            metavar="A,B",
+            help="of the individuals and of their species, as in sample,species or 1,2+3",
+        )
         add(
             "--species-pattern",
             metavar="REGEX",
@@ -129,7 +180,7 @@ def _annotating(add: Any) -> None:
         metavar="NAME[,NAME]",
         type=_names,
         action="extend",
-        help="root the tree on these taxa",
+        help="root the tree on these taxa; a name with a comma may be in quotes",
     )
     add(
         "--lengths",
@@ -313,7 +364,11 @@ def parse_arguments(arguments: Sequence[str] | None) -> dict[str, Any]:
     score = _command(commands, "score", "score given trees, and give their branches support")
     _reading(score)
     score.add_argument(
-        "--tree", metavar="FILE", required=True, help="one or more trees, binary or not"
+        "--tree",
+        metavar="FILE",
+        action=_Each,
+        required=True,
+        help="one or more trees, binary or not; may be repeated",
     )
     score.add_argument(
         "--unresolved", choices=("0", "1/3"), help="what an unresolved quartet earns (default: 0)"

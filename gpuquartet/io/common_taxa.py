@@ -10,7 +10,14 @@ from ..model.alignment import Alignment
 from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetWeights
-from ..model.taxa import differences, near_misses, respelled, some_names
+from ..model.taxa import (
+    differences,
+    individuals_hint,
+    near_misses,
+    respelled,
+    respelling_notes,
+    some_names,
+)
 from ..model.tree import Tree
 from .detect import Data
 from .support import with_fixed_scale
@@ -44,11 +51,13 @@ def pruned_to_common(data: Data, given: GeneTrees) -> tuple[Data, list[Tree]]:
             raise InputError(
                 f"{what}{', those before it' * bool(number)} and the data share fewer than four "
                 f"taxa; {differences(data.taxa, own, what)}"
+                + individuals_hint(own, getattr(data, "species_of", {}))
             )
     known = set(data.taxa)
     extra = [name for name in names if name not in known]
     absent = [name for name in data.taxa if name not in common]
-    what, notes = "tree" if len(given) == 1 else "trees", []
+    what = "tree" if len(given) == 1 else "trees"
+    notes = respelling_notes(given.tips, data.taxa, f"the given {what}")
     if extra:
         notes.append(
             f"warning: pruned from the given {what}, since the data lack them: {some_names(extra)}"

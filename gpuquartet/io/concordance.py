@@ -5,10 +5,13 @@ A quartet's weight is its factor, times the number of genes where a column has t
 
 import re
 
+import numpy as np
+
 from ..errors import InputError
 from ..model.quartets import QuartetWeights
 from ..model.ranks import PAIRINGS
 from ..model.taxa import some_names
+from .distance_matrix import are_numbers, numbers
 from .quartets import Collector
 from .spreadsheet import Row, plain_number, table_rows
 from .text import Text
@@ -16,6 +19,8 @@ from .text import Text
 CF_COLUMN = re.compile(r"CF[._ ]?12[._|]?34", re.IGNORECASE)
 _WANTED = ["t1", "t2", "t3", "t4", "CF12_34", "CF13_24", "CF14_23"]
 _MISSING = {"", "na", "nan", "n/a", "#n/a", "missing"}
+_MAYBE_A_COUNT = re.compile(r"(?i)n|.*(?:count|weight|total|genes|trees|loci|sites|snps).*")
+_SAMPLED = 1000
 
 
 def _usual_title(title: str) -> str:
@@ -45,6 +50,42 @@ def _header_and_body(text: Text) -> tuple[Row, list[Row]]:
     return (line, header), body
 
 
+def _are_counts(body: list[Row], factors: list[int], genes: int) -> bool:
+    """Whether the three factors add up to the number of genes, and not to 1 or 100."""
+    rows = [cells for _, cells in body[:_SAMPLED] if len(cells) > max(*factors, genes)]
+    cells = [row[column] for row in rows for column in (*factors, genes)]
+    if not (cells and are_numbers(cells)):
+        return False
+    values = numbers(cells).reshape(-1, 4)
+    values = values[np.isfinite(values).all(axis=1)]
+    sums = values[:, :3].sum(axis=1)
+    return len(set(values[:, 3])) > 1 and np.allclose(sums, values[:, 3], rtol=0.01)
+
+
+def _count_column(
+    header: list[str], body: list[Row], wanted: list[int]
+) -> tuple[list[int], list[str]]:
+    """The column with the number of genes, if one is used, and the doubts about that."""
+    filled = [
+        at
+        for at in range(len(header))
+        if at not in wanted
+        and any("".join(cells[at : at + 1]).lower() not in _MISSING for _, cells in body)
+    ]
+    counts = [at for at in filled if _usual_title(header[at]) == "ngenes"]
+    sure = [at for at in counts if header[at].lower() == "ngenes"]
+    chosen = (sure or counts)[:1]
+    if chosen and _are_counts(body, wanted[4:], chosen[0]):
+        return [], [f"has factors that add up to {header[chosen[0]]}, so they are taken as counts"]
+    rivals = sure or counts or [at for at in filled if _MAYBE_A_COUNT.fullmatch(header[at])]
+    if not (titles := [header[at] for at in rivals if at not in chosen]):
+        return chosen, []
+    return chosen, [
+        f"has {some_names(titles)}, which could be the number of genes and is not used; the column "
+        "that is headed ngenes multiplies the factors"
+    ]
+
+
 def read_concordance_factors(text: Text) -> QuartetWeights:
     (line, header), body = _header_and_body(text)
     titles = list(map(_usual_title, header))
@@ -52,10 +93,8 @@ def read_concordance_factors(text: Text) -> QuartetWeights:
         if titles.count(title) != 1:
             text.fail_at_line(line, f"the header must have one column {title}")
     columns = [titles.index(title) for title in _WANTED]
-    counts = [i for i, title in enumerate(titles) if title == "ngenes"]
-    for at in sorted(counts, key=lambda i: header[i].lower() != "ngenes")[:1]:
-        if any("".join(cells[at : at + 1]).lower() not in _MISSING for _, cells in body):
-            columns.append(at)
+    count_column, doubts = _count_column(header, body, columns)
+    columns += count_column
     collector, skipped = Collector(text), []
     named: dict[str, None] = {}
     for line, cells in body:
@@ -79,6 +118,7 @@ def read_concordance_factors(text: Text) -> QuartetWeights:
     ]
     if len(columns) > 7:
         quartets.notes += (f"each factor of {text.name} is multiplied by {header[columns[7]]}",)
+    quartets.notes += tuple(f"warning: {text.name} {doubt}" for doubt in doubts)
     if unused:
         quartets.notes += (f"columns of {text.name} that are not used: {some_names(unused)}",)
     if skipped:

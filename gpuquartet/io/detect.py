@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from ..errors import InputError
+from ..errors import Error, InputError
 from ..model.alignment import Alignment
 from ..model.distances import Distances
 from ..model.gene_trees import GeneTrees
@@ -16,6 +16,7 @@ from .nexus import Nexus
 from .nexus_alignment import read_nexus_alignment
 from .phylip_alignment import HEADER, read_phylip_alignment
 from .text import Text
+from .unread import unread_table
 
 Data = GeneTrees | QuartetWeights | Distances | Alignment
 Format = tuple[str, object, Callable[[Text], Data]]  # its kind, whether the text fits, its reader
@@ -121,11 +122,14 @@ def _parse_other(text: Text, kind: str | None, prefer: str | None, families: boo
         ("genetrees", head.startswith("["), read_newick),
     ]
     readers = [(fits, read) for found, fits, read in formats if kind in (None, found)]
-    for fits, read in readers:
-        if fits:
+    # Where none fits the kind that was asked for, the first reader's error will name the place.
+    for read in [read for fits, read in readers if fits] or [readers[0][1]] * bool(kind):
+        try:
             return read(text)
-    if kind:
-        return readers[0][1](text)  # whose error will name the place
+        except Error:
+            if not kind and (table := unread_table(head)):
+                raise InputError(f"{text.name} looks like {table}") from None
+            raise
     raise InputError(
         f"{text.name} is not gene trees, quartets, distances or an alignment in a known format; it "
         f"starts with {text.content.lstrip()[:40]!r}"

@@ -92,9 +92,21 @@ def _identity_top(text: Text, matrix: Array, literal: bool, notes: list[str]) ->
     return None
 
 
-def finished(text: Text, names: Sequence[str], matrix: Array, literal: bool) -> Distances:
+def _titled_top(text: Text, matrix: Array, title: str, notes: list[str]) -> float:
+    top = 1 if np.nanmax(matrix) <= 1 else 100
+    notes.append(
+        f"warning: {title} in {text.name} holds identities; using {top} - x as distances "
+        "(--format distances takes them as they are)"
+    )
+    return top
+
+
+def finished(
+    text: Text, names: Sequence[str], matrix: Array, literal: bool, identity_title: str = ""
+) -> Distances:
     """A triangle that is absent or all zeros mirrors the other. Unless the values are to be taken
-    `literal`ly, identities are also told from their range where there is no diagonal."""
+    `literal`ly, identities are also told from their title, or from their range where there is no
+    diagonal."""
     notes = []
     below = np.tri(len(names), k=-1, dtype=bool)
     for triangle, side in ((below, "lower"), (below.T, "upper")):
@@ -104,7 +116,12 @@ def finished(text: Text, names: Sequence[str], matrix: Array, literal: bool) -> 
         elif not np.isnan(values).all():
             continue
         matrix[triangle] = mirrored
-    if top := _identity_top(text, matrix, literal, notes):
+    top: float | None
+    if identity_title and not literal and np.nanmax(matrix) <= 100:
+        top = _titled_top(text, matrix, identity_title, notes)
+    else:
+        top = _identity_top(text, matrix, literal, notes)
+    if top:
         matrix = np.round(top - (matrix + matrix.T) / 2, 12)  # ANI differs a little by direction
         np.fill_diagonal(matrix, 0)
     np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), posinf=np.inf))

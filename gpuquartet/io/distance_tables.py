@@ -9,9 +9,11 @@ import numpy as np
 from ..backend import Array
 from ..errors import InputError
 from ..model.distances import Distances
-from ..model.taxa import check_taxon_count
+from ..model.taxa import check_taxon_count, some_names
+from ..wording import counted
 from .distance_matrix import SHAPES, are_numbers, finished, laid_out, numbers
 from .distance_pairs import lists_pairs, read_pairs
+from .matrix_margins import without_extras
 from .nexus import unquoted
 from .spreadsheet import Row, is_serial, table_rows
 from .text import Line, Text, read_text
@@ -76,7 +78,9 @@ def _nameless(text: Text, rows: list[Row], notes: list[str]) -> Matrix:
             rows = [(0, []), *rows] if lengths == ascending else [*rows, (0, [])]
     elif max(lengths) != len(rows):
         text.fail_at_line(
-            rows[0][0], f"{len(rows)} rows of {max(lengths)} numbers are no square matrix"
+            rows[0][0],
+            f"{len(rows)} rows of {max(lengths)} numbers are no square matrix, and in no other "
+            "known format",
         )
     if path := id_file(text):
         notes.append(f"took the names from {path}")
@@ -98,9 +102,15 @@ def _with_both(text: Text, header: Row, rows: list[Row], notes: list[str]) -> Ma
     if titles == ["", *labels[:-1]] or titles == labels[:-1]:  # the last column would be empty
         titles.append(labels[-1])
     if len(titles) not in (n, n + 1):
-        text.fail_at_line(header[0], f"the header has {len(titles)} cells, and {n} rows follow")
+        cause = f"the header has {len(titles)} cells, and {n} rows follow"
+        lone = set(filter(None, titles[1:] + labels)) - set(titles).intersection(labels)
+        if 0 < len(lone) < n:
+            cause += f"; only a row or only a column has {some_names(sorted(lone), 4)}"
+        text.fail_at_line(header[0], cause)
     names, rows = titles[-n:], _after_labels(rows)
-    if n > 1 and names[0] not in labels and names[1:] == labels[:-1]:  # as R prints a dist
+    has_extra_row = n > 3 and len(rows[0][1]) == n - 1
+    if n > 1 and names[0] not in labels and names[1:] == labels[:-1] and not has_extra_row:
+        # As R prints a dist.
         return _square(text, [names[0], *labels], [(0, []), *rows])
     if n > 1 and labels[0] not in names and names[:-1] == labels[1:]:
         rows = [(line, ["", *cells]) for line, cells in rows]
@@ -169,15 +179,35 @@ def _without_margins(rows: list[Row], above: list[Row]) -> tuple[list[Row], list
     return rows[:stop], [(line, cells[-1]) for line, cells in rows[stop:]]
 
 
-def read_distance_table(text: Text, literal: bool = False) -> Distances:
+def _commented_rows(text: Text) -> list[str]:
+    """A name that starts with # makes a comment of a row whose cells are parted by spaces."""
+    found = re.findall(r"(?m)^ *#[^\s#,;]+ +[^\s,;]+(?: +[\d.]+)+ *$", text.content)
+    return [
+        f"warning: skipped {counted(len(found), 'line')} of {text.name} as comments, such as "
+        f"{row[:40]!r}; a name that starts with # needs double quotes"
+        for row in found[:1]
+    ]
+
+
+def read_distance_table(text: Text, literal: bool = False, column: str | None = None) -> Distances:
+    """`column` names that of the distances in a list of pairs."""
     rows, above = table_rows(Text(text.name, _ROW_NUMBER.sub("", text.content)))
     rows, footer = _without_margins(rows, above) if rows else ([], [])
     if len(rows) < 2:
         raise InputError(f"{text.name} is not a table of distances")
     notes = [*text.skipped_from(footer)]
-    if lists_pairs(rows):
-        distances = read_pairs(text, rows, literal)
+    rows, skipped = without_extras(text.name, rows)
+    notes += skipped + _commented_rows(text)
+    if lists_pairs(rows) or (column and len(rows) > max(len(cells) for _, cells in rows) + 1):
+        distances = read_pairs(text, rows, literal, column)
+    elif column is not None:
+        raise InputError(f"--distance-column is for a list of pairs, which {text.name} is not")
     else:
+        if len(rows) > 2 * (width := max(len(cells) for _, cells in rows)) + 9:
+            raise InputError(
+                f"{text.name} has {len(rows):,} rows of {width} cells, which are no square matrix, "
+                "no list of pairs, and in no other known format"
+            )
         check_taxon_count(len(rows) - 1)
         distances = finished(text, *_matrix(text, rows, notes), literal)
     if are_numbers(distances.taxa) and not all(map(str.isdigit, distances.taxa)):

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..backend import Array
 from ..errors import InputError
+from ..limits import MAX_TAXA
 from ..model.distances import Distances
 from ..model.taxa import check_taxon_count
 from .alignments import without_mega_commands
@@ -91,14 +92,23 @@ def _by_column(line: str) -> tuple[str, str]:
 def read_phylip_distances(text: Text, literal: bool = False) -> Distances:
     """Takes the way to read the rows that fits, or blames the one that got furthest."""
     (first, header), *lines = text.uncommented()
+    marked = [line for line in text.lines() if line[0] > first and line[1].lstrip()[:2] != "# "]
     if not re.fullmatch(r"\s*0*[1-9][0-9]{0,11}\s*", header):
         text.fail_at_line(first, "a PHYLIP matrix starts with the number of taxa")
     n = int(header)
+    if (
+        n > MAX_TAXA
+        and lines
+        and all(len(line.split()) == 1 for _, line in lines[:3])
+        and lines[2:]
+    ):
+        raise InputError(f"{text.name} starts with a number, and is no PHYLIP matrix")
     check_taxon_count(n)
     faults: list[tuple[int, InputError]] = []
-    for label, shape in product((_by_space, _by_tab, _by_column), SHAPES.values()):
+    choices = [lines, marked] if len(marked) > len(lines) else [lines]  # a name may start with #
+    for rows, label, shape in product(choices, (_by_space, _by_tab, _by_column), SHAPES.values()):
         try:
-            names, matrix, rest = _named_rows(text, lines, n, shape, label)
+            names, matrix, rest = _named_rows(text, rows, n, shape, label)
             distances = finished(text, names, matrix, literal)
             distances.notes += text.skipped_from(rest)
             return distances
@@ -166,6 +176,6 @@ def phylip_lines(distances: Distances) -> Iterator[str]:
     """Square. Names are padded to ten characters and never cut; one that needs it is quoted."""
     yield f"{len(distances.taxa)}\n"
     for name, row in zip(distances.taxa, distances.matrix, strict=True):
-        if re.search(r"""\s|^['"]""", name):
+        if re.search(r"""\s|^['"#;(\[>]""", name):
             name = "'" + name.replace("'", "''") + "'"
         yield f"{name:<10} {' '.join([f'{value:.10g}' for value in row.tolist()])}\n"

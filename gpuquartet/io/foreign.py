@@ -1,21 +1,28 @@
 """Objects of other libraries, known by their attributes so that none of them is imported."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
+from itertools import groupby
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 from ..model.alignment import Alignment
 from ..model.distances import Distances
-from ..model.gene_trees import GeneTrees
+from ..model.gene_trees import Gene, GeneTrees
 from ..model.quartets import QuartetWeights
 from ..model.taxa import Taxa
 from ..model.tree import Tree, quoted
+from .concordance import CF_COLUMN, read_concordance_factors
 from .detect import Data
+from .distance_tables import read_distance_table
 from .files import read_files
+from .gene_subsets import gathered, merged, with_scale_of_whole
 from .gene_trees import read_newick
 from .newick_comments import support_in
-from .text import as_text
+from .text import Text, as_text
 
 Node = tuple[Iterable[Any], object, object, Any]  # its children, name, label and branch length
 
@@ -42,15 +49,51 @@ def files_in(value: object) -> list[Any]:
     return values if all(map(is_file, values)) else []
 
 
+def is_frame(value: object) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "to_csv")
+
+
+def frame_text(frame: Any) -> Text:
+    """Without an index that only numbers the rows."""
+    has_names = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+    return as_text("the data frame", frame.to_csv(index=has_names, sep="\t", na_rep="NA"))
+
+
+def pairs_in(value: Any) -> list[tuple[str, str, bool]]:
+    """Each key of a mapping or a series with each of its values, and whether they were a list."""
+    if not hasattr(value, "items"):
+        raise InputError(
+            f"cannot use this {type(value).__name__} as a map; give paths, a mapping, a series or "
+            "a data frame"
+        )
+    pairs = []
+    for key, held in value.items():
+        is_list = isinstance(held, Iterable) and not isinstance(held, str)
+        pairs += [(str(key), str(each), is_list) for each in (held if is_list else [held])]
+    return pairs
+
+
 def trees_in(source: Any) -> GeneTrees:
-    """From a file or from objects."""
+    """From files or from objects. Every file that is named counts, whatever it is called."""
     if files := files_in(source):
-        source = read_files(files, "genetrees")
-    elif not isinstance(source, GeneTrees):
-        source = from_object(source)
-    if not isinstance(source, GeneTrees):
+        parts = [read_files([file], "genetrees", families=True) for file in files]
+    else:
+        parts = [from_object(source, families=True)]
+    found = [part for part in parts if isinstance(part, GeneTrees)]
+    if len(found) < len(parts):
         raise InputError("expected one or more trees")
-    return source
+    trees = merged(found)
+    leaf = trees.forest.tip >= 0
+    keys = np.sort(
+        trees.forest.tree_of_node[leaf] * np.int64(len(trees.tips)) + trees.forest.tip[leaf]
+    )
+    for key in keys[1:][np.diff(keys) == 0][:1].tolist():
+        tree, tip = divmod(key, len(trees.tips))
+        raise InputError(
+            f"{trees.describe(tree)}: the name {trees.tips[tip]!r} occurs twice, and a tree that "
+            "you give must name each taxon once"
+        )
+    return trees
 
 
 def given_trees(source: Any, taxa: Taxa) -> list[Tree]:
@@ -77,6 +120,8 @@ def _biopython(clade: Any) -> Node:
 
 def _children(node: Any) -> Node:
     support = getattr(node, "support", None)
+    if isinstance(support, float) and math.isnan(support):  # toytree's way to have none
+        support = None
     length = getattr(node, "length", getattr(node, "dist", None))
     return node.children, node.name, node.name if support is None else support, length
 
@@ -90,6 +135,8 @@ def _newick_of(tree: Any) -> str | None:
         root, parts = tree.seed_node, _dendropy
     elif hasattr(tree, "get_terminals"):
         root, parts = tree.root, _biopython
+    elif hasattr(tree, "treenode"):  # toytree
+        root, parts = tree.treenode, _children
     elif hasattr(tree, "children") and hasattr(tree, "name"):
         root, parts = tree, _children
     else:
@@ -113,38 +160,100 @@ def _newick_of(tree: Any) -> str | None:
     return "".join(pieces) + ";"
 
 
+def _is_tree(value: object) -> bool:
+    marks = ("seed_node", "get_terminals", "treenode")
+    return (
+        isinstance(value, Tree | GeneTrees)
+        or is_newick(value)
+        or any(hasattr(value, mark) for mark in marks)
+        or (hasattr(value, "children") and hasattr(value, "name"))
+    )
+
+
+def _from_trees(trees: list[Any], families: bool) -> GeneTrees:
+    parts: list[GeneTrees] = []
+    for (are_genes, are_sets), run in groupby(
+        trees, lambda tree: (isinstance(tree, Gene), isinstance(tree, GeneTrees))
+    ):
+        if are_genes:
+            parts.append(gathered(list(run)))
+        elif are_sets:
+            parts += run
+        else:
+            newick = "\n".join(str(_newick_of(tree)) for tree in run)
+            parts.append(read_newick(as_text("the given trees", newick), families))
+    return with_scale_of_whole(merged(parts))
+
+
+def _from_frame(frame: Any, families: bool) -> Data:
+    rows, columns = list(map(str, frame.index)), list(map(str, frame.columns))
+    if sorted(rows) == sorted(columns):
+        return Distances(frame.iloc[:, [columns.index(name) for name in rows]].to_numpy(), rows)
+    if any(map(CF_COLUMN.search, columns)):
+        return read_concordance_factors(frame_text(frame))
+    if len(columns) == 1:
+        return from_object(frame.iloc[:, 0], families)
+    if len(rows) == len(columns) and all(kind.kind in "iuf" for kind in frame.dtypes):
+        raise InputError("a data frame of distances must have the same names on rows and columns")
+    return read_distance_table(frame_text(frame))
+
+
+def _from_dendropy_characters(matrix: Any) -> Alignment:
+    """A state that is several has no symbol."""
+    if matrix.data_type == "continuous":
+        raise InputError("continuous characters are not read")
+    kind = {"dna": "dna", "rna": "dna", "nucleotide": "dna", "protein": "protein"}
+    rows = [
+        (taxon.label, "".join(state.symbol or "?" for state in row))
+        for taxon, row in matrix.items()
+    ]
+    return Alignment(rows, kind.get(matrix.data_type))
+
+
+def _from_dendropy_distances(matrix: Any) -> Distances:
+    held = set(matrix.taxon_iter())  # whose order differs from run to run
+    taxa = [taxon for taxon in matrix.taxon_namespace if taxon in held]
+    square = [[matrix.distance(one, other) for other in taxa] for one in taxa]
+    return Distances(square, [taxon.label for taxon in taxa])
+
+
+def _from_mapping(value: Mapping[Any, Any], families: bool) -> Data:
+    if value and all(map(_is_tree, value.values())):
+        return _from_trees(list(value.values()), families)
+    return Alignment(value) if all(isinstance(key, str) for key in value) else QuartetWeights(value)
+
+
 def from_object(value: Any, families: bool = False) -> Data:
-    if (newick := _newick_of(value)) is not None:
-        return read_newick(as_text("the given trees", newick), families)
+    if isinstance(value, Alignment | Distances | QuartetWeights):
+        return value
+    if is_frame(value):
+        return _from_frame(value, families)
+    if _is_tree(value):
+        return _from_trees([value], families)
     if hasattr(value, "ids") and hasattr(value, "data"):  # scikit-bio
         square = value.redundant_form() if hasattr(value, "redundant_form") else value.data
         return Distances(square, value.ids)
-    if hasattr(value, "columns") and hasattr(value, "index"):  # pandas
-        rows, columns = list(map(str, value.index)), list(map(str, value.columns))
-        if sorted(rows) != sorted(columns):
-            raise InputError(
-                "a data frame of distances must have the same names on rows and columns"
-            )
-        return Distances(value.iloc[:, [columns.index(name) for name in rows]].to_numpy(), rows)
     if hasattr(value, "names") and hasattr(value, "matrix"):  # Biopython
         return Distances([value[name] for name in value.names], value.names)
-    if hasattr(value, "shape"):
+    if hasattr(value, "taxon_iter") and hasattr(value, "distance"):
+        return _from_dendropy_distances(value)
+    if hasattr(value, "taxon_namespace") and hasattr(value, "data_type"):
+        return _from_dendropy_characters(value)
+    if hasattr(value, "shape") and not (len(value.shape) == 1 and value.dtype.kind in "OUT"):
         return Distances(value)
     if isinstance(value, Mapping):
-        return (
-            Alignment(value)
-            if all(isinstance(key, str) for key in value)
-            else QuartetWeights(value)
-        )
+        return _from_mapping(value, families)
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
         items = list(value)
         if items and all(hasattr(item, "id") and hasattr(item, "seq") for item in items):
-            return Alignment([(item.id, str(item.seq)) for item in items])
+            return Alignment([(item.id, item) for item in items])
         if files := files_in(items):
             return read_files(files, families=families)
-        trees = [_newick_of(item) for item in items]
-        if trees and all(trees):
-            return read_newick(as_text("the given trees", "\n".join(map(str, trees))), families)
+        if others := [place for place, item in enumerate(items) if not _is_tree(item)]:
+            if len(others) < len(items):
+                raise InputError(f"item {others[0] + 1} is no tree: {str(items[others[0]])[:40]!r}")
+        elif items:
+            return _from_trees(items, families)
     raise InputError(
         f"cannot use this {type(value).__name__} as data; give a path, trees, a matrix of "
         "distances, or a mapping of names to sequences or of quartets to weights"

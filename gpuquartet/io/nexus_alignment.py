@@ -7,6 +7,7 @@ import numpy as np
 from ..backend import Array
 from ..model.alignment import UNKNOWN, Alignment
 from ..model.taxa import check_taxon_count, checked_taxa
+from ..wording import counted
 from .nexus import Block, Command, Nexus, split_label, token_key
 from .sequence_records import (
     Records,
@@ -19,6 +20,7 @@ from .sequence_records import (
 from .text import Line
 
 _KINDS = {"DNA": "dna", "RNA": "dna", "NUCLEOTIDE": "dna", "PROTEIN": "protein"}
+_SEVERAL = re.compile(r"\{[^{}]*\}|\([^()]*\)")
 _SET = re.compile(r"\s*(\*?)\s*('[^']*'|[^\s=(]+)\s*(?:\(([^()]*)\))?\s*=(.*)", re.DOTALL)
 _MEMBER = re.compile(
     r"(\d+|\.)(?:\s*-\s*(\d+|\.))?(?:\s*[\\/]\s*0*([1-9]\d*))?(?![^\s,])|'[^']*'|[^\s,]+"
@@ -28,7 +30,7 @@ _NOT_OBEYED = {"PAUP": ("EXCLUDE", "DELETE", "WEIGHTS", "WTS"), "MRBAYES": ("EXC
 
 
 def _states(chunk: str) -> str:
-    return re.sub(r"\{[^{}]*\}|\([^()]*\)", "?", chunk)  # several states are no one state
+    return _SEVERAL.sub("?", chunk)  # several states are no one state
 
 
 def _label(line: str) -> tuple[str, str]:
@@ -71,7 +73,11 @@ def _matrix(block: Block) -> Alignment:
     absent = "".join(settings.get(key, "")[:1] for key in ("MISSING", "GAP"))
     unknown = dict.fromkeys(map(ord, absent + absent.lower()), "?")
     records = [(line, name, sequence.translate(unknown)) for line, name, sequence in records]
-    return with_dots_read(nexus.text, records, kind=_KINDS.get(settings.get("DATATYPE", "")))
+    alignment = with_dots_read(nexus.text, records, kind=_KINDS.get(settings.get("DATATYPE", "")))
+    rows = (split_label(line)[1] for _, line in nexus.lines(matrix) if "{" in line or "(" in line)
+    if several := sum(len(_SEVERAL.findall(row)) for row in rows):
+        alignment.notes += (f"left out {counted(several, 'cell')} of several states, as in {{AG}}",)
+    return alignment
 
 
 def _members(

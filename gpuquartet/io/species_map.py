@@ -1,229 +1,211 @@
-"""Which tips belong to which species, from a file, a mapping or a pattern.
+"""Which individuals belong to which species, from files, an object or a pattern."""
 
-A file lists each species' individuals (`species:a,b`, `species 2 a b`, `species a b`), or is a
-table with a row for each. Of the ways to read it, the one that names the most tips is taken.
-"""
-
-import csv
+import os
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..model.taxa import Taxa, near_misses, respelled, some_names
-from .nexus import unquoted
-from .spreadsheet import Row, is_serial
-from .text import Line, Text, respelled_text
+from ..model.taxa import Taxa, near_misses, respelled, respelling_notes, some_names
+from ..wording import counted
+from .detect import holds_trees
+from .foreign import files_in, frame_text, is_frame, pairs_in
+from .map_entries import Reading, is_unknown
+from .map_files import read_map_file
+from .taxon_partition import is_partition, read_partition
+from .text import Source, Text, decoded_text, members_of, new_unpacker, respelled_text, source_name
 
-_WORD = re.compile(r""""[^"]*"|'(?:[^']|'')*'(?!\S)|\S+""")
-_SPECIES_HEADERS = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        r"(?:species|spp?)\.?(?:[\W_]?(?:name|id))?|scientific[\W_]?name",
-        r"(?:taxon|taxa|organism|pop|population|group|clade|lineage)(?:[\W_]?(?:name|id))?",
-    )
-]
-_TIP_HEADER = re.compile(
-    r"(?i)(?:individual|indiv|ind|sample|tip|gene|allele|id|name)s?(?:[\W_]?\w+)?|V\d"
-)
+Entry = tuple[str, str, str]  # the place to blame, an individual, its species
+_MOST_NOTES = 5
+_HIDDEN = re.compile(r"[/\\](?:\.|__MACOSX[/\\])|~$")
 
 
-class _Reading(NamedTuple):
-    entries: list[tuple[int, str, str]]  # line, individual, species
-    misfits: list[int]  # lines that are not of this form
-    notes: tuple[str, ...] = ()
+class SpeciesMap(NamedTuple):
+    species_of: dict[str, str]  # by the data's own spellings
+    left_out: tuple[str, ...]  # the individuals of the data whose species is unknown
+    notes: tuple[str, ...]
 
 
-def _cells(line: str) -> list[str]:
-    for mark in "\t,;":
-        if mark in line:
+class _Reader:
+    def __init__(self, tips: Taxa, columns: str | None, ordered: bool) -> None:
+        self._tips, self._columns, self._ordered = tips, columns, ordered
+        self._exact = set(tips)
+        self._loose = {tip.replace(*marks) for tip in tips for marks in ("_ ", " _")} | self._exact
+        self.notes: list[str] = []
+
+    def _named(self, reading: Reading) -> int:
+        return sum(name in self._loose for _, name, _ in reading.entries)
+
+    def _reading(self, text: Text) -> Reading:
+        """Other spellings of the tips must not outvote a column that has their own."""
+        if is_partition(text):
+            return read_partition(text, self._tips, self._columns, self._ordered)
+        readings, faults = [], []
+        for known in [self._exact, self._loose][: 1 + (len(self._loose) > len(self._exact))]:
             try:
-                cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-            except csv.Error:
+                readings.append(read_map_file(text, known, self._columns))
+            except InputError as error:
+                faults.append(error)
                 continue
-            cells = [unquoted(cell.strip()) for cell in cells]
-            if len(cells) - cells.count("") > 1 or not any(cells):
-                return cells
-            line = line.strip(mark + " ")
-    return list(map(unquoted, _WORD.findall(line))) if '"' in line or "'" in line else line.split()
+            if self._named(readings[-1]) == len(readings[-1].entries):
+                break
+        if not readings:
+            raise faults[0]
+        return max(readings, key=self._named)
 
+    def entries(self, text: Text, needed: bool = True) -> list[Entry]:
+        """A text that is not `needed` gives none unless it names a tip."""
+        reading = self._reading(respelled_text(text, self._tips))
+        if not (needed or self._named(reading)):
+            return []
+        self.notes += (*text.notes, *reading.notes)
+        return [(f"{text.name}, line {n}", name, species) for n, name, species in reading.entries]
 
-def _individuals(listed: str, tips: set[str]) -> list[str]:
-    """Parted by commas or tabs, and by spaces unless those are part of a tip's name."""
-    names = [unquoted(name.strip()) for name in re.split(r"[,;\t]", listed)]
-    return [
-        word
-        for name in names
-        for word in ([name] if name in tips else map(unquoted, _WORD.findall(name)))
-    ]
+    def _found(self, name: str, data: bytes) -> list[Entry]:
+        """A file of a folder may be something else, but one that names tips must be read."""
+        try:
+            text = decoded_text(name, data)
+        except InputError:
+            return []
+        is_other = holds_trees(text) or text.content.startswith(">")
+        if is_other and not re.search(r"(?i)\btaxpartition\b", text.content):
+            return []
+        try:
+            return self.entries(text, needed=False)
+        except InputError:
+            if self._loose.isdisjoint(re.split(r"[\s,;:]+", text.content)):
+                return []
+            raise
 
-
-def _listed(lines: list[Line], tips: set[str]) -> _Reading:
-    reading = _Reading([], [])
-    for number, line in lines:
-        species, colon, listed = line.partition(":")
-        if not colon:
-            reading.misfits.append(number)
-        species = unquoted(species.strip())
-        reading.entries.extend((number, name, species) for name in _individuals(listed, tips))
-    return reading
-
-
-def _counted(rows: list[Row]) -> _Reading:
-    fits = {number for number, cells in rows if cells[2:] and cells[1] == str(len(cells) - 2)}
-    entries = [(n, name, cells[0]) for n, cells in rows if n in fits for name in cells[2:]]
-    return _Reading(entries, [number for number, _ in rows if number not in fits])
-
-
-def _species_first(lines: list[Line], tips: set[str]) -> _Reading:
-    reading = _Reading([], [])
-    for number, line in lines:
-        species, *listed = line.strip().split("\t" if "\t" in line.strip() else None, 1)
-        if not listed:
-            species, *listed = re.split(r"[,;]", species, maxsplit=1)
-        names = _individuals("".join(listed), tips)
-        reading.entries.extend((number, name, unquoted(species.rstrip(",;"))) for name in names)
-        if not names:
-            reading.misfits.append(number)
-    return reading
-
-
-def _table(rows: list[Row], tips: set[str]) -> _Reading:
-    """The column of individuals is the one with the most tips. A header may name the species'."""
-    width = Counter(len(cells) for _, cells in rows[len(rows) > 2 :]).most_common(1)[0][0]
-    first = rows[0][1]
-    is_header = tips.isdisjoint(first) and any(
-        pattern.fullmatch(cell) for cell in first for pattern in (*_SPECIES_HEADERS, _TIP_HEADER)
-    )
-    if is_header and len(rows) > 1:
-        rows = rows[1:]
-    header = [""] * (width - len(first)) + first if is_header else []  # R leaves out the corner
-    misfits = [number for number, cells in rows if len(cells) != width or width < 2]
-    rows = [row for row in rows if len(row[1]) == width > 1]
-    if not rows:
-        return _Reading([], misfits)
-    columns = list(zip(*(cells for _, cells in rows), strict=True))
-    usable = [i for i in range(width) if any(columns[i])]
-    if len(usable) > 2 and is_serial(columns[0]) and not (header and header[0]):
-        has_tips = len(tips.intersection(columns[0])) > max(
-            len(tips.intersection(c)) for c in columns[1:]
-        )
-        usable = usable if has_tips else usable[1:]
-    if len(usable) < 2:
-        return _Reading([], [number for number, _ in rows])
-    own = max(usable, key=lambda i: len(tips.intersection(columns[i])))
-    others = [i for i in usable if i != own]
-    named = [
-        i for pattern in _SPECIES_HEADERS for i in others if header and pattern.fullmatch(header[i])
-    ]
-    chosen = (named or [i for i in others if i > own] or others)[0]
-    species: Iterable[str] = columns[chosen]
-    source = f"column {chosen + 1}"
-    if (
-        not header
-        and others[-2:] == [chosen, chosen + 1]
-        and _are_binomials(*columns[chosen : chosen + 2])
-    ):
-        species = map(" ".join, zip(*columns[chosen : chosen + 2], strict=True))
-        source = f"columns {chosen + 1} and {chosen + 2}"
-    elif "genus" in (titles := [title.lower() for title in header]) and titles[chosen] == "species":
-        genus = titles.index("genus")
-        if _are_binomials(columns[genus], columns[chosen]):
-            species = map(" ".join, zip(columns[genus], columns[chosen], strict=True))
-            source = f"columns {genus + 1} and {chosen + 1}"
-    note = f"the map has its individuals in column {own + 1} and their species in {source}"
-    if len(others) > 1 and not named:
-        note = f"warning: {note}; a header `species` would choose another"
-    notes = (note,) * (len(others) > 1 or own > chosen or is_header)
-    numbers = (number for number, _ in rows)
-    return _Reading(list(zip(numbers, columns[own], species, strict=True)), misfits, notes)
-
-
-def _are_binomials(genera: Iterable[str], epithets: Iterable[str]) -> bool:
-    return all(map(str.istitle, genera)) and all(map(str.islower, epithets))
-
-
-def _readings(lines: list[Line], tips: set[str]) -> Iterator[_Reading]:
-    if 2 * sum(":" in line for _, line in lines) > len(lines):
-        yield _listed(lines, tips)
-    rows = [(number, _cells(line)) for number, line in lines]
-    if any(len(cells) > 2 for _, cells in rows):
-        yield _counted(rows)
-    if any(all(mark in line for _, line in lines) for mark in "\t,;"):  # last cells may be left off
-        width = max(len(cells) for _, cells in rows[len(rows) > 1 :])
-        rows = rows[:1] + [(n, cells + [""] * (width - len(cells))) for n, cells in rows[1:]]
-    yield _table(rows, tips)
-    yield _species_first(lines, tips)
-
-
-def read_species_map(text: Text, tips: Taxa) -> tuple[dict[str, str], tuple[str, ...]]:
-    """Each individual's species, and notes on how the file was read."""
-    text, known = respelled_text(text, tips), set(tips)
-    lines = [
-        line
-        for line in text.uncommented()
-        if line[1].strip(",; \t") and not line[1].startswith("sep=")
-    ]
-    if not lines:
-        raise InputError(f"{text.name} names no individual")
-    best, most = _Reading([], []), (-1, 0)
-    for reading in _readings(lines, known):
-        merit = (
-            len(known.intersection(entry[1] for entry in reading.entries)),
-            -len(reading.misfits),
-        )
-        if merit > most:
-            best, most = reading, merit
-        if most[0] == len(known) and not most[1]:
-            break
-    notes = (*text.notes, *best.notes)
-    for number in best.misfits:
-        if (
-            number != lines[0][0]
-            or len(lines) < 3
-            or not known.isdisjoint(re.split(r"[\s,;:]+", lines[0][1]))
-        ):
-            text.fail_at_line(
-                number, "expected `species:a,b`, `species 2 a b` or `individual species` throughout"
+    def joined(self, sources: Sequence[Source]) -> list[Entry]:
+        entries: list[Entry] = []
+        read, skipped = 0, []
+        for source in sources:
+            if not (members := list(_members(source))):
+                raise InputError(f"{source_name(source)} has no file to read as a map")
+            for name, data in members:
+                alone = len(members) == 1
+                found = self.entries(decoded_text(name, data)) if alone else self._found(name, data)
+                entries += found
+                read += bool(found)
+                skipped += [name] * (not found)
+        if not entries:
+            raise InputError(f"no map of these individuals is in {some_names(skipped, 3)}")
+        self.notes = sorted(dict.fromkeys(self.notes), key=lambda note: note[:8] != "warning:")
+        if len(self.notes) > _MOST_NOTES:
+            self.notes[_MOST_NOTES:] = [f"and {len(self.notes) - _MOST_NOTES:,} more notes on maps"]
+        if read > 1:
+            self.notes.append(f"joined the maps of {read:,} files")
+        if skipped:
+            self.notes.append(
+                f"skipped {counted(len(skipped), 'file')} with no map of these individuals: "
+                f"{some_names(skipped, 3)}"
             )
-        notes += (f"skipped line {number} of {text.name} as a title",)
-    species_of: dict[str, str] = {}
-    for number, individual, species in best.entries:
-        if not (species and individual):
-            text.fail_at_line(number, "a name is empty")
-        if species_of.setdefault(individual, species) != species:
-            text.fail_at_line(
-                number, f"{individual} is in both {species_of[individual]} and {species}"
-            )
-    if "NA" in species_of.values():
-        notes += (
-            f"warning: NA in {text.name} counts as a species; drop its rows if it means unknown",
-        )
-    return species_of, notes
+        return entries
 
 
-def checked_map(given: Mapping[str, str], tips: Taxa) -> tuple[dict[str, str], list[str]]:
-    """The map with the tips' own spellings, and warnings where it matches them only in part."""
-    species_of = dict(zip(respelled(map(str, given), tips), map(str, given.values()), strict=True))
+def _members(source: Source) -> Iterator[tuple[str, bytes]]:
+    """Those of a folder or an archive that are not hidden, or the file itself."""
+    paths, top, unpacker = [source], source_name(source), new_unpacker()
+    if isinstance(source, str | os.PathLike) and source != "-" and os.path.isdir(source):
+        found = (os.path.join(at, name) for at, _, names in os.walk(top) for name in names)
+        paths = [*sorted(filter(os.path.isfile, found))]
+    for path in paths:
+        for name, data in members_of(path, unpacker):
+            below = "/" + name[len(top) :]
+            if data is not None and (name == top or not _HIDDEN.search(below)):
+                yield name, data
+
+
+def _from_object(source: Any, tips: Taxa) -> list[Entry]:
+    """The keys may be individuals, or species that each have one or a list of them."""
+    pairs, known = pairs_in(source), set(tips)
+    keys = len(known.intersection(respelled((key for key, _, _ in pairs), tips)))
+    values = len(known.intersection(respelled((value for _, value, _ in pairs), tips)))
+    has_lists = any(is_list for _, _, is_list in pairs)
+    by_species = values >= keys if has_lists else values > keys == 0
+    return [("the map", b, a) if by_species else ("the map", a, b) for a, b, _ in pairs]
+
+
+def _mismatches(species_of: dict[str, str], tips: Taxa, holder: str) -> Iterator[str]:
     known, species = set(tips), dict.fromkeys(species_of.values())
     unknown = [name for name in species_of if name not in known]
     unmapped = [tip for tip in tips if tip not in species_of and tip not in species]
     if len(unknown) == len(species_of):
         raise InputError(
-            f"no individual of the map ({some_names(species_of, 3)}) is in the gene trees "
+            f"no individual of the map ({some_names(species_of, 3)}) is in the {holder}s "
             f"({some_names(tips, 3)}){near_misses(unknown, tips)}"
         )
-    faults = []
     if unknown:
         hint = near_misses(unknown, unmapped)
-        faults.append(f"in the map but in no gene tree: {some_names(unknown)}{hint}")
+        yield f"in the map but in no {holder}: {some_names(unknown)}{hint}"
     present = {species_of.get(tip, tip) for tip in tips}
-    if absent := [name for name in species if name not in present]:
-        faults.append(f"species of the map that are absent from the result: {some_names(absent)}")
+    if absent := [name for name in species if name not in present and not is_unknown(name)]:
+        yield f"species of the map that are absent from the result: {some_names(absent)}"
     if unmapped:
-        faults.append(f"not in the map, so each is a species of its own: {some_names(unmapped)}")
-    return species_of, [f"warning: {fault}" for fault in faults]
+        yield f"not in the map, so each is a species of its own: {some_names(unmapped)}"
+
+
+def _unknown_species(species_of: dict[str, str], tips: Taxa) -> list[str]:
+    """A spreadsheet looks up an empty cell as 0."""
+    used = dict.fromkeys(species_of[tip] for tip in tips if tip in species_of)
+    numbers = [name for name in used if name.isdigit()]
+    return [name for name in used if is_unknown(name) or numbers == [name] == ["0"]]
+
+
+def _agreed(entries: list[Entry], tips: Taxa, may_be_empty: bool) -> dict[str, str]:
+    species_of: dict[str, str] = {}
+    names = respelled((name for _, name, _ in entries), tips)
+    for name, (place, _, species) in zip(names, entries, strict=True):
+        if not (name and (species or may_be_empty)):
+            raise InputError(f"{place}: a name is empty" + f"; {name} has no species" * bool(name))
+        if species_of.setdefault(name, species) != species:
+            raise InputError(f"{place}: {name} is in both {species_of[name]} and {species}")
+    return species_of
+
+
+def species_map(
+    source: Any,
+    tips: Taxa,
+    columns: str | None = None,
+    *,
+    drop_unknown: bool = False,
+    ordered: bool = False,
+    holder: str = "gene tree",
+) -> SpeciesMap:
+    """From files, folders, a mapping, a series or a data frame.
+
+    With `drop_unknown`, individuals whose species is such as NA or xxx are left out. `ordered` says
+    that the data list the tips in an order that a map may count in. Messages say that a name is in
+    no `holder`.
+    """
+    if not isinstance(columns, str | None):
+        raise InputError("map_columns must be a string such as 'sample,species' or '1,2+3'")
+    reader = _Reader(tips, columns, ordered)
+    if files := files_in(source):
+        entries = reader.joined(files)
+    elif is_frame(source):
+        entries = reader.entries(frame_text(source))
+    elif columns is not None:
+        raise InputError("--map-columns is for a map that is a table")
+    else:
+        entries = _from_object(source, tips)
+    species_of = _agreed(entries, tips, drop_unknown)
+    notes = [*reader.notes, *respelling_notes([name for _, name, _ in entries], tips, "the map")]
+    notes += (f"warning: {fault}" for fault in _mismatches(species_of, tips, holder))
+    unknown = _unknown_species(species_of, tips)
+    unplaced = tuple(tip for tip in tips if species_of.get(tip) in unknown)
+    marks, who = some_names([mark or "empty" for mark in unknown]), some_names(unplaced)
+    if not unknown:
+        return SpeciesMap(species_of, (), tuple(notes))
+    if drop_unknown:
+        kept = {name: species for name, species in species_of.items() if species not in unknown}
+        return SpeciesMap(kept, unplaced, (*notes, f"left out {who}, whose species is {marks}"))
+    notes.append(
+        f"warning: {marks} in the map counts as a species, of {who}; drop its rows if it means "
+        "unknown"
+    )
+    return SpeciesMap(species_of, (), tuple(notes))
 
 
 def species_by_pattern(pattern: str, tips: Iterable[str]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Splits as a NEXUS SPLITS block, as SplitsTree writes and reads it, and as a table."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -16,9 +17,17 @@ from ..model.taxa import (
     members_of,
     positions_in,
     relabelled,
+    some_names,
 )
 from .detect import Data
 from .nexus import Nexus
+
+_TREE_READERS = (("'", "ape reads a name with an apostrophe as NA"),)
+_SPLITS_READERS = (
+    (r"\s", "phangorn parts a name at its spaces"),
+    (r"[';():\\]", "SplitsTree refuses a name with any of ' ; ( ) : \\"),
+    *_TREE_READERS,
+)
 
 
 def read_nexus_splits(nexus: Nexus) -> Splits:
@@ -87,6 +96,19 @@ def splits_in(data: Data, taxa: Taxa, notes: list[str]) -> Splits:
     return Splits(taxa, Counter(sides))
 
 
+def name_warnings(taxa: Taxa, *, splits: bool = True) -> list[str]:
+    """Of names that other programs misread, in our NEXUS splits or else in a Newick tree."""
+    readers = _SPLITS_READERS if splits else _TREE_READERS
+    faults = [
+        f"{fault} ({some_names(names, 3)})"
+        for pattern, fault in readers
+        if (names := [name for name in taxa if re.search(pattern, name)])
+    ]
+    return [f"warning: {'; '.join(faults)}; rename those taxa to open the result there"] * bool(
+        faults
+    )
+
+
 def nexus_lines(splits: Splits, fit: float | None) -> Iterator[str]:
     n = len(splits.taxa)
     yield f"#NEXUS\n\nBEGIN Taxa;\nDIMENSIONS ntax={n};\nTAXLABELS\n"
@@ -97,8 +119,8 @@ def nexus_lines(splits: Splits, fit: float | None) -> Iterator[str]:
     yield "FORMAT labels=no weights=yes confidences=no intervals=no;\n"
     if fit is not None:
         yield f"PROPERTIES fit={fit:.4f};\n"
-    yield "MATRIX\n"
     numbers = [str(taxon + 1) for taxon in range(n)]
+    yield f"CYCLE {' '.join(numbers[taxon] for taxon in splits.cycle)};\nMATRIX\n"
     for number, (cluster, weight) in enumerate(splits.weights.items(), 1):
         side = " ".join(map(numbers.__getitem__, members_of(cluster ^ ((1 << n) - 1))))
         yield f"[{number}]\t{weight:.10g}\t{side},\n"

@@ -47,3 +47,32 @@ def unread_format(head: bytes) -> str | None:
         return None
     _, kind, advice = _FORMATS[(match.lastindex or 1) - 1]
     return f"{kind}, which is not read; {advice}"
+
+
+_DISTANCES_OR_ALIGNMENT = "give distances, or an alignment in FASTA or PHYLIP"
+_TABLES = (
+    (r"(?:[0129]{4,}\n){2}", "a table of genotypes (.geno)", _DISTANCES_OR_ALIGNMENT),
+    (
+        r"(?:\d+\s+){4}(?:[\d.e+-]+\s+){3}[012]\s+\d+\n",
+        "tetrad's table of quartets",
+        "it numbers its taxa, and its scores are no weights; give quartets as ((A,B),(C,D)); 1",
+    ),
+    (r"FID\s+IID\s+PAT\s|CHR\s+SNP\s", "a PLINK table of genotypes", _DISTANCES_OR_ALIGNMENT),
+    (r"(?:\S+[ \t]+){6}(?:[ACGT0][ \t]+){8}", "PLINK genotypes (.ped)", _DISTANCES_OR_ALIGNMENT),
+    (
+        r"(\S+)[ \t].*(?:[ \t]+(?:-9|\d)){4}[ \t]*\n\1[ \t]",
+        "a table of genotypes for STRUCTURE",
+        _DISTANCES_OR_ALIGNMENT,
+    ),
+    (r"P1\s+P2\s+P3\s+Dstatistic", "Dsuite's table of trios", _DISTANCES_OR_ALIGNMENT),
+    (r"ID\s+[gs]CF\s", "IQ-TREE's table of concordance by branch", "give the gene trees"),
+    (r".*\n(?:\d+,\d+ ){3,}\d+,\d+\s", "allele counts for TreeMix", _DISTANCES_OR_ALIGNMENT),
+)
+
+
+def unread_table(head: str) -> str | None:
+    """What a table seems to be, once it has failed as distances."""
+    for start, kind, advice in _TABLES:
+        if re.match(start, head):
+            return f"{kind}, which is not read; {advice}"
+    return None

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from ..backend import Array
 from ..errors import InputError
+from ..wording import counted
 from .taxa import Taxa, checked_taxa
 
 UNKNOWN = 255
@@ -33,11 +35,12 @@ class Alignment:
     notes: tuple[str, ...] = ()
 
     def __init__(
-        self, sequences: Mapping[str, str] | Iterable[tuple[str, str]], kind: str | None = None
+        self, sequences: Mapping[str, Any] | Iterable[tuple[str, Any]], kind: str | None = None
     ) -> None:
-        pairs = list(sequences.items() if isinstance(sequences, Mapping) else sequences)
+        given = sequences.items() if isinstance(sequences, Mapping) else sequences
+        pairs = [(name, _letters_of(sequence)) for name, sequence in given]
         self.taxa = checked_taxa(name for name, _ in pairs)
-        rows = [str(sequence).encode("ascii", "replace").upper() for _, sequence in pairs]
+        rows = [sequence.encode("ascii", "replace").upper() for _, sequence in pairs]
         if not any(rows):
             raise InputError("the alignment has no sites")
         usual = Counter(map(len, rows)).most_common(1)[0][0]
@@ -46,7 +49,7 @@ class Alignment:
                 raise InputError(
                     f"the sequence of {name} has {len(row)} sites, and the others {usual}"
                 )
-            if not str(sequence).isascii():
+            if not sequence.isascii():
                 raise InputError(f"the sequence of {name} has a character that is not ASCII")
         letters = np.frombuffer(b"".join(rows), dtype=np.uint8).reshape(len(rows), usual)
         self.kind, self.notes = (kind, ()) if kind else _kind_of(letters)
@@ -60,6 +63,7 @@ class Alignment:
             code[ord("U")] = code[ord("T")]
             if usual % 3 == 0:
                 code[ord("!")] = UNKNOWN  # MACSE fills a codon with it at a frameshift
+            self.notes += _ambiguity_notes(rows)
         self.states = code[letters]
         if (self.states == UNKNOWN - 1).any():
             taxon, site = np.argwhere(self.states == UNKNOWN - 1)[0]
@@ -84,6 +88,24 @@ class Alignment:
 
     def __repr__(self) -> str:
         return f"<Alignment: {len(self.taxa):,} taxa, {self.states.shape[1]:,} {self.kind} sites>"
+
+
+def _letters_of(sequence: Any) -> str:
+    """Biopython's records, lists and bytes print as more than their letters."""
+    sequence = getattr(sequence, "seq", sequence)
+    if isinstance(sequence, bytes):
+        return sequence.decode("latin-1")
+    return "".join(map(str, sequence)) if isinstance(sequence, list | tuple) else str(sequence)
+
+
+def _ambiguity_notes(rows: list[bytes]) -> tuple[str, ...]:
+    codes = sum(len(row) - len(row.translate(None, b"RYSWKMBDHV")) for row in rows)
+    if not codes:
+        return ()
+    return (
+        f"left out {counted(codes, 'heterozygous or ambiguous code')}, such as R and Y, of "
+        f"{len(rows) * len(rows[0]):,} characters",
+    )
 
 
 def _kind_of(letters: Array) -> tuple[str, tuple[str, ...]]:

@@ -1,12 +1,15 @@
 """Gene trees, whose tips are species or individuals of species."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
+from typing import SupportsIndex, overload
 
 import numpy as np
 
 from ..backend import Array
+from ..errors import InputError
 from .forest import Forest
 from .labels import ranked_labels
 from .taxa import Taxa, composed
@@ -17,7 +20,8 @@ from .tree import Tree
 class GeneTrees:
     """Unrooted trees that may lack taxa and hold polytomies, as `read` returns them.
 
-    Public: `taxa`, `len()`, and indexing or iterating for each gene as a `Tree`.
+    Public: `taxa`, `len()`, and indexing or iterating for each gene as a `Tree`. A slice, a list of
+    indices or a mask gives those genes as `GeneTrees`.
     """
 
     forest: Forest
@@ -34,6 +38,8 @@ class GeneTrees:
     support_field: int | None = None
     label_ranges: Array | None = None  # for each tree, the scale of support once it is told
     notes: tuple[str, ...] = ()
+    # Of a subset, all the genes and its places among them, which tell the scale of its support.
+    subset_of: "tuple[GeneTrees, Array] | None" = None
 
     def __post_init__(self) -> None:
         if self.gene_weights is not None and (self.gene_weights == 1).all():
@@ -57,14 +63,39 @@ class GeneTrees:
     def __len__(self) -> int:
         return len(self.forest)
 
-    def __getitem__(self, gene: int) -> Tree:
-        gene = range(len(self))[gene]
-        nodes = slice(self.forest.roots[gene], self.forest.roots[gene + 1])
-        tips = self.forest.tip[nodes]
-        first = self.forest.first_leaf[nodes] - self.forest.first_leaf[nodes.start]
-        runs = zip(first.tolist(), self.forest.leaves[nodes].tolist(), strict=True)
-        names = tuple(self.tips[tip] for tip in tips[tips >= 0])
-        return Tree(names, [((1 << count) - 1) << start for start, count in runs])
+    @overload
+    def __getitem__(self, chosen: SupportsIndex) -> "Gene": ...
+
+    @overload
+    def __getitem__(self, chosen: slice | Iterable[int]) -> "GeneTrees": ...
+
+    def __getitem__(self, chosen: SupportsIndex | slice | Iterable[int]) -> "Gene | GeneTrees":
+        if isinstance(chosen, slice):
+            return self._subset(np.arange(len(self))[chosen])
+        if isinstance(chosen, Iterable) and not isinstance(chosen, Integral):
+            return self._subset(np.arange(len(self))[list(chosen)])
+        return Gene(self, range(len(self))[chosen])
+
+    def __iter__(self) -> Iterator["Gene"]:
+        return (Gene(self, number) for number in range(len(self)))
+
+    def _subset(self, genes: Array) -> "GeneTrees":
+        """With only the tips and taxa that these genes have."""
+        if not len(genes):
+            raise InputError("the subset has no gene trees")
+        whole, places = self.subset_of or (self, np.arange(len(self)))
+        part = self.picked(genes)
+        tips = np.unique(part.forest.tip[part.forest.tip >= 0])
+        taxa, taxon_of_tip = np.unique(self.taxon_of_tip[tips], return_inverse=True)
+        tip = np.where(part.forest.tip < 0, -1, np.searchsorted(tips, part.forest.tip))
+        return replace(
+            part,
+            forest=part.forest.with_tips(tip),
+            tips=tuple(self.tips[tip] for tip in tips),
+            taxa=tuple(self.taxa[taxon] for taxon in taxa),
+            taxon_of_tip=taxon_of_tip,
+            subset_of=(whole, places[genes]),
+        )
 
     def __repr__(self) -> str:
         return f"<GeneTrees: {len(self):,} trees on {len(self.taxa):,} taxa>"
@@ -72,6 +103,10 @@ class GeneTrees:
     @property
     def has_individuals(self) -> bool:
         return len(self.tips) > len(self.taxa)
+
+    @property
+    def species_of(self) -> dict[str, str]:
+        return {tip: self.taxa[at] for tip, at in zip(self.tips, self.taxon_of_tip, strict=True)}
 
     @cached_property
     def taxon_of_node(self) -> Array:
@@ -102,6 +137,7 @@ class GeneTrees:
             gene_weights=None if self.gene_weights is None else self.gene_weights[genes],
             root_cuts=None if self.root_cuts is None else self.root_cuts[genes],
             label_ranges=None if self.label_ranges is None else self.label_ranges[genes],
+            subset_of=None,
         )
 
     def with_species(self, species_of: Mapping[str, str]) -> "GeneTrees":
@@ -135,8 +171,27 @@ class GeneTrees:
         )
 
 
+class Gene(Tree):
+    """One gene's shape. It knows its place, so that a list of genes keeps all that they had."""
+
+    def __init__(self, genes: GeneTrees, number: int) -> None:
+        forest = genes.forest
+        nodes = slice(forest.roots[number], forest.roots[number + 1])
+        tips = forest.tip[nodes]
+        first = forest.first_leaf[nodes] - forest.first_leaf[nodes.start]
+        runs = zip(first.tolist(), forest.leaves[nodes].tolist(), strict=True)
+        names = tuple(genes.tips[tip] for tip in tips[tips >= 0])
+        super().__init__(names, [((1 << count) - 1) << start for start, count in runs])
+        self.genes, self.number = genes, number
+
+    def rooted(self, outgroup: str | Sequence[str]) -> "Gene":
+        gene = Gene(self.genes, self.number)
+        gene.outgroup = super().rooted(outgroup).outgroup
+        return gene
+
+
 def joined_genes(parts: Sequence[GeneTrees]) -> GeneTrees:
-    """The trees of all the parts in order. Each is from one source, with its tips as its taxa."""
+    """The trees of all the parts in order. Each has its tips as its taxa."""
     number: dict[str, int] = {}
     spelling: dict[str, str] = {}
     label_number: dict[str, int] = {}
@@ -156,11 +211,12 @@ def joined_genes(parts: Sequence[GeneTrees]) -> GeneTrees:
     )
     cuts = [part.root_cuts for part in parts if part.root_cuts is not None]
     weights = [np.ones(len(p)) if p.gene_weights is None else p.gene_weights for p in parts]
+    firsts = np.cumsum([0, *(len(part.sources) for part in parts)])
     return replace(
         GeneTrees.from_source("", forest, tuple(number), ranked, np.concatenate(weights)),
-        sources=tuple(part.sources[0] for part in parts),
+        sources=tuple(source for part in parts for source in part.sources),
         root_cuts=np.concatenate(cuts) if len(cuts) == len(parts) else None,
-        origins=np.concatenate([np.add(part.origins, (i, 0)) for i, part in enumerate(parts)]),
+        origins=np.concatenate([np.add(p.origins, (firsts[i], 0)) for i, p in enumerate(parts)]),
         families=parts[0].families,
         notes=tuple(note for part in parts for note in part.notes),
     )

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -38,10 +38,35 @@ def composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+def _spaced(name: str) -> str:
+    return composed(name).replace("_", " ")
+
+
 def respelled(names: Iterable[str], known: Iterable[str]) -> list[str]:
-    """Each name with its accents stored as in the known name that it equals."""
+    """Each name as the known name that it stands for, if there is one.
+
+    Accents may be stored otherwise. A space may be an underscore, as DendroPy and NEXUS have it,
+    where that leaves no doubt on either side.
+    """
+    known = dict.fromkeys(known)
     spelling = {composed(name): name for name in known if not name.isascii()}
-    return [spelling.get(composed(name), name) for name in names]
+    found = [spelling.get(composed(name), name) for name in names]
+    if not (strays := {name for name in found if name not in known}):
+        return found
+    own, given = Counter(map(_spaced, known)), Counter(map(_spaced, set(found)))
+    spelling = {key: name for name in known if own[key := _spaced(name)] == given[key] == 1}
+    return [spelling.get(_spaced(name), name) if name in strays else name for name in found]
+
+
+def respelling_notes(names: Sequence[str], known: Iterable[str], what: str) -> list[str]:
+    """The note on names that match only if a space is an underscore."""
+    pairs = zip(names, respelled(names, known), strict=True)
+    changed = {old: new for old, new in pairs if old != new and composed(old) != composed(new)}
+    return [
+        f"took spaces and underscores alike in {len(changed):,} of the names of {what}, so that "
+        f"{old!r} is {new!r}"
+        for old, new in list(changed.items())[:1]
+    ]
 
 
 def near_misses(names: Sequence[str], known: Iterable[str]) -> str:
@@ -58,6 +83,14 @@ def near_misses(names: Sequence[str], known: Iterable[str]) -> str:
         for close in get_close_matches(loose(name), spelling, 1, 0.66)
     ]
     return f"; did you mean {', '.join(hints)}?" if hints else ""
+
+
+def individuals_hint(names: Sequence[str], species_of: Mapping[str, str]) -> str:
+    """The end of a message about unknown names, if one is an individual and not a species."""
+    for name in respelled(names, species_of):
+        if species_of.get(name, name) != name:
+            return f"; {name} is an individual of {species_of[name]}, and species are to be named"
+    return ""
 
 
 def positions_in(taxa: Taxa, names: Sequence[str], what: str) -> list[int]:

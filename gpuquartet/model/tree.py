@@ -18,6 +18,7 @@ from .taxa import (
     positions_in,
     relabelled,
     respelled,
+    respelling_notes,
     some_names,
 )
 
@@ -239,8 +240,29 @@ class Tree:
         return f"<Tree of {len(self.taxa)} taxa and {len(self.clusters)} internal branches>"
 
 
+def _rejoined(taxa: Taxa, outgroup: str | Sequence[str]) -> list[str]:
+    """A taxon's name that was parted at its commas is whole again, unless each part is a taxon."""
+    names = [outgroup] if isinstance(outgroup, str) else list(outgroup)
+    for taxon in sorted((name for name in taxa if "," in name), key=len, reverse=True):
+        parts = [part.strip() for part in taxon.split(",") if part.strip()]
+        for start in range(len(names)):
+            run = slice(start, start + len(parts))
+            if respelled(names[run], parts) == parts and not set(parts) <= set(taxa):
+                names[run] = [taxon]
+    return names
+
+
+def outgroup_notes(taxa: Taxa, outgroup: str | Sequence[str]) -> list[str]:
+    return respelling_notes(_rejoined(taxa, outgroup), taxa, "the outgroup")
+
+
+def outgroup_names(taxa: Taxa, outgroup: str | Sequence[str]) -> list[str]:
+    """As the taxa spell them, in the order given."""
+    return respelled(_rejoined(taxa, outgroup), taxa)
+
+
 def outgroup_mask(taxa: Taxa, outgroup: str | Sequence[str]) -> int:
-    names = respelled([outgroup] if isinstance(outgroup, str) else outgroup, taxa)
+    names = outgroup_names(taxa, outgroup)
     if unknown := [name for name in names if name not in taxa]:
         raise InputError(
             f"the outgroup {some_names(unknown)} is not among the taxa{near_misses(unknown, taxa)}"

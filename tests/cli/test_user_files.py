@@ -7,12 +7,16 @@ from pathlib import Path
 import pytest
 
 import gpuquartet as gq
+from gpuquartet.cli import arguments
+from gpuquartet.reading import with_constraint
 
 FILES = Path(__file__).parents[1] / "fixtures" / "user_files"
 LOCI = " ".join(f"loci/g0{i}.treefile" for i in range(5))
 PAIRS = "(Ant,Bee,((Cat,Dog),(Eel,Fox)));"
 LADDER = "(Ant,Bee,(Cat,(Dog,Eel)));"
 SPECIES = "(A,B,((C,D),E));"
+PLANTS = "((Abrus,Belis),Corva,((Dalea,Erium),Fabia));"
+MAPPED = "individuals.nwk --map"
 
 
 @pytest.fixture
@@ -71,6 +75,27 @@ def run(command, tmp_path):
         ("clustal.aln", 0.488395, 0.488395, LADDER, ""),
         ("dna_with_star.fa", 0.486372, 0.486372, LADDER, ""),
         ("fasta_dot_gaps.fa", 0.489693, 0.489693, LADDER, "as a gap"),
+        (f"{MAPPED} genus_and_epithet.csv", 624, 720, None, "2 (Genus) and 3 (Species)"),
+        (f"{MAPPED} group_before_taxon.csv", 624, 720, PLANTS, "2 (Clade) could be the species"),
+        (f"{MAPPED} group_before_taxon.csv --map-columns sample,clade", 384, 432, None, "5 taxa"),
+        (f"{MAPPED} unknown_species.tsv", 528, 840, None, "warning: #N/A in the map counts as a"),
+        (f"{MAPPED} list_in_a_cell.csv", 624, 720, PLANTS, ""),
+        (f"{MAPPED} open_names.map", 624, 720, None, "such as Abrus alba"),
+        (f"{MAPPED} taxpartition.nex", 624, 720, PLANTS, "TAXPARTITION species"),
+        ("families.nwk --families --map family_maps", 39, 45, PLANTS, "maps of 3 files"),
+        (
+            "families.nwk" + "".join(f" --map family_maps/fam{i}.link" for i in (0, 1, 2, 1)),
+            39,
+            45,
+            PLANTS,
+            "maps of 3 files",
+        ),
+        ("matrix_with_group.csv", 0.81, 0.81, PLANTS, "the column group"),
+        ("matrix_with_total.csv", 0.81, 0.81, PLANTS, "the row Total"),
+        ("plink.genome", 0.81, 0.81, PLANTS, "DST in plink.genome holds identities; using 1 - x"),
+        ("pairs_count_first.kin0", 2912.5, 3144.5, None, "no column is headed as a distance"),
+        ("pairs_count_first.kin0 --distance-column ibs0", 0.162, 0.162, PLANTS, "5 (IBS0)\n"),
+        ("twin_genes.nwk --seed 1 --seed=1 -m search --method search", 39, 45, PLANTS, ""),
     ],
 )
 def test_right_results(run, line, score, total, tree, said):
@@ -93,6 +118,54 @@ def test_score_prunes_to_the_common_taxa(run, tree, scores, said):
     assert code == 0 and f"\n1\t{scores}\t" in out and said in err
 
 
+def test_every_given_tree_is_scored(run):
+    out = run("score twin_genes.nwk --tree rival_one.nwk --tree rival_two.nwk")[1]
+    assert [line.split("\t")[1] for line in out.splitlines()[1:]] == ["39", "36"]
+
+
+def test_a_constraint_of_individuals_is_told_to_name_species():
+    genes = gq.read(FILES / "individuals.nwk", map=FILES / "twin_species.map")
+    with pytest.raises(gq.InputError, match="a1 is an individual of Abrus, and species are to be"):
+        with_constraint(genes, FILES / "constraint_of_individuals.nwk")
+
+
+def test_no_flag_drops_a_value(monkeypatch, capfd):
+    parsers, add = [], arguments._command
+    monkeypatch.setattr(
+        arguments, "_command", lambda *given: parsers.append(add(*given)) or parsers[-1]
+    )
+    arguments.parse_arguments(["doctor"])
+    flags = [(p, flag) for p in parsers for flag in p._actions if flag.option_strings]
+    assert len(flags) > 100
+    for parser, flag in flags:
+        if flag.nargs == 0:
+            continue
+        one, other = list(flag.choices or "12")[:2]
+        words = [flag.option_strings[0], one, flag.option_strings[-1], other]
+        for action in parser._actions:
+            action.required = False
+        try:
+            assert getattr(parser.parse_args(words), flag.dest) == [one, other]
+        except SystemExit as stop:
+            assert stop.code == 2 and f"{words[2]} is given twice" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("outgroup", ["'o, x'", '"o, x"', "o, x", "o, x,p", "p, 'o, x'", "'o,_x'"])
+def test_an_outgroup_with_a_comma(command, outgroup):
+    Path("genes").write_text("((a,b),c,('o, x',p));")
+    code, out, _ = command("infer", "genes", "--outgroup", outgroup)
+    names = ["o, x", "p"] if "p" in outgroup else "o, x"
+    assert (code, out) == (0, f"{gq.infer('genes', outgroup=names).tree}\n")
+
+
+@pytest.mark.parametrize("step", ["distances", "quartets"])
+def test_names_like_comments_survive_a_round_trip(command, step):
+    rows = {"#a": "AAAAAAAAAA", "# b": "AAAAAAAAAC", ";c": "AAAAAACCAA", "#1": "AAAAACCCAA"}
+    Path("sites").write_text("".join(f">{name}\n{row}\n" for name, row in rows.items()))
+    assert command(step, "sites", "-o", "out")[0] == 0
+    assert gq.infer("out").tree == gq.infer("sites").tree
+
+
 def test_outgroups_add_up(run):
     twice = run("infer ref_genes.nwk --outgroup Eel --outgroup Fox")[1]
     assert twice == run("infer ref_genes.nwk --outgroup Eel,Fox")[1]
@@ -109,6 +182,15 @@ def test_outgroups_add_up(run):
         ("ref_genes.nwk clustal.aln", "clustal.aln holds no gene trees"),
         ("loci -o loci/g00.treefile", "is in a folder of input"),
         (f"{LOCI} -o loci/g04.treefile", "already an input"),
+        (f"{MAPPED} twin_species.map --map open_names.map -o open_names.map", "already an input"),
+        (f"{MAPPED} twin_species.map --map open_names.map", "a1 is in both Abrus and Abrus alba"),
+        ("tetrad.quartets_0.tsv", "looks like tetrad's table of quartets"),
+        ("ipyrad.geno", "looks like a table of genotypes"),
+        ("twin_genes.nwk --constraint constraint_name_twice.nwk", "name each taxon once"),
+        ("twin_genes.nwk --map-columns 1,2", "--map-columns is for --map"),
+        ("twin_matrix.csv --distance-column 3", "is for a list of pairs"),
+        ("twin_genes.nwk --distance-column 3", "--distance-column"),
+        ("plink.genome --distance-column far", "no columns headed far; give a number from 1, or"),
     ],
 )
 def test_refusals(run, line, message):

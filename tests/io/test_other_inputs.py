@@ -10,6 +10,7 @@ from samples import read
 import gpuquartet as gq
 from gpuquartet.io.distances import phylip_lines
 from gpuquartet.io.quartets import quartet_lines
+from gpuquartet.io.splits import name_warnings
 
 
 @pytest.mark.parametrize("content", samples.QUARTETS)
@@ -194,3 +195,17 @@ def test_our_output_loads_in_other_libraries():
         network.taxa
     )
     assert gq.infer(genes, "constrained", splits=io.StringIO(network.nexus())).tree == result.tree
+
+
+def test_splits_have_a_cycle_in_which_each_is_an_arc():
+    network = gq.split_decomposition("((a,d),(b,e),(c,f));")
+    line = next(line for line in network.nexus().splitlines() if line.startswith("CYCLE"))
+    ring = "".join(network.taxa[int(number) - 1] for number in line[5:-1].split())
+    assert sorted(ring) == list("abcdef")
+    assert all(pair in 2 * ring or pair[::-1] in 2 * ring for pair in ("ad", "be", "cf"))
+
+
+def test_names_that_other_readers_break():
+    (warning,) = name_warnings(("a b", "c:1", "d'", "e_1"))
+    assert "spaces (a b)" in warning and "(c:1, d')" in warning and "NA (d')" in warning
+    assert not name_warnings(("a_b", "c")) and not name_warnings(("a b",), splits=False)

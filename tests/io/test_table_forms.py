@@ -71,11 +71,72 @@ def pairs(line, header="", every=False):
         "#\n#  Percent Identity  Matrix\n\n  1: a  100.00 97 93 91\n  2: b  97 100.00 92 90\n"
         "  3: c  93 92 100.00 94\n  4: d  91 90 94 100.00\n",
         "# made by hand\n4\na\nb 3\nc 7 8\nd 9 10 6\n\nComputed on Monday\n",
+        pairs("f {a} f {b} {d}\n", "FID1 IID1 FID2 IID2 DIST\n"),
+        pairs("{a},north,{b},north,{d}\n", "ind_a,pop_a,ind_b,pop_b,distance\n"),
+        pairs("{a},{b},{ani}\n", "one,other,Identity\n"),
+        ",clade,a,b,c,d\na,x,0,3,7,9\nb,x,3,0,8,10\nc,y,7,8,0,6\nd,y,9,10,6,0\n",
+        "no,id,a,b,c,d,site\n1,a,0,,,,x\n2,b,3,0,,,x\n3,c,7,8,0,,y\n4,d,9,10,6,0,y\n",
+        ",x,x,y,y\n,a,b,c,d\na,0,3,7,9\nb,3,0,8,10\nc,7,8,0,6\nd,9,10,6,0\n",
+        ",a,b,c,d,Sum\na,0,3,7,9,19\nb,3,0,8,10,21\nc,7,8,0,6,21\nd,9,10,6,0,25\nSum,19,21,21,25\n",
     ],
 )
 def test_other_forms_of_distances(content):
     found = read(content)
     assert found.taxa == tuple("abcd") and found.matrix.tolist() == MATRIX
+
+
+@pytest.mark.parametrize(
+    ("content", "column"),
+    [
+        (pairs("{a} {b} {row} {d}\n"), 4),
+        (pairs("{a},{b},{row},{d}\n", "one,other,geo_dist,gen_dist\n"), "Gen dist"),
+        (pairs("{a},{b},{row},{d}\n", "one,other,snps,dxy\n"), "dxy"),
+        (pairs("{row},{a},{b},{row},{d}\n", ",one,other,sites,p\n"), "5"),
+    ],
+)
+def test_a_rival_column_is_a_warning_until_it_is_chosen(content, column):
+    assert read(content).notes[0].startswith("warning:")
+    found = read(content, distance_column=column)
+    assert found.matrix.tolist() == MATRIX and "warning" not in "".join(found.notes)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        pairs("{a}\t{b}\t{d}\t0\t9/10\n"),
+        pairs("{a},{b},{row},{d}\n", "one,other,sites,distance\n"),
+        pairs("{a},{b},{d}\n", "one,other,dxy\n"),
+    ],
+)
+def test_a_column_with_no_rival_is_no_warning(content):
+    assert read(content).matrix.tolist() == MATRIX and "warning" not in "".join(read(content).notes)
+
+
+def test_a_taxon_may_be_named_like_a_total_or_a_comment():
+    rows = "a 0 3 7 9\nb 3 0 8 10\nMax 7 8 0 6\nSum 9 10 6 0\n"
+    assert read("a b Max Sum\n" + rows).matrix.tolist() == MATRIX
+    assert read("4\n#" + rows).taxa == ("#a", "b", "Max", "Sum")
+    assert "as comments" in read(pairs("{a} {b} {d}\n").replace("a", "#a")).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("titles", "rows", "weight", "said"),
+    [
+        ("nsnps,nloci", ("1,0,0,50,4", "1,0,0,50,4"), 100, "nloci, which could be the number"),
+        ("N", ("1,0,0,4", "1,0,0,4"), 2, "N, which could be the number"),
+        ("ngenes", ("3,1,0,4", "4,1,1,6"), 7, "taken as counts"),
+    ],
+)
+def test_doubts_about_the_number_of_genes(titles, rows, weight, said):
+    found = read("\nA,B,C,D,".join([f"t1,t2,t3,t4,CF12_34,CF13_24,CF14_23,{titles}", *rows]))
+    assert dict(found.items())[tuple("ABCD")] == weight
+    assert [note for note in found.notes if note.startswith("warning:") and said in note]
+
+
+def test_heterozygous_codes_are_counted():
+    assert "left out 2 heterozygous" in read(">a\nACGTACGR\n>b\nACGTNy-T").notes[0]
+    rows = "one A{AG}\ntwo (CT)A\nthree {AC}A\n"
+    assert "left out 3 cells" in read("#NEXUS\n" + characters(rows, 2)).notes[0]
 
 
 def test_names_beside_a_plink_triangle(tmp_path):
@@ -166,6 +227,10 @@ def test_other_forms_of_concordance_factors(content):
         (pairs("{a} {b} {d}\n") + "a b 4\n", "line 7: a and b are listed again"),
         (pairs("{a} {b} {d}\n").replace("c d 6\n", ""), "from c to d .* is missing"),
         ("0 1 2 3 4\n1 0 2 3 4\n2 2 0 3 4\n", "no square matrix"),
+        pytest.param("0.5 1.5 2\n" * 21_000, "known format", id="long"),
+        ("P1 P2 P3 Dstatistic\na b c 0.1\na b d 0.2\na c d 0.3\n", "Dsuite's table"),
+        ("x,a,b,c\na,0,1,2\nb,1,0,3\nc,2,3,0\nGesamt,3,4,5\n", "row 'Gesamt' has no column"),
+        ("x,a,b,c,d\na,0,1,2,3\nb,1,0,3,4\nc,2,3,0,5\n", "only a column has d"),
         ("2\na\nb 1\n2\na\nb 2\n", "line 4: a second matrix"),
         (f"2 12\n{ROWS}", "line 4: there is more sequence than the 2 taxa"),
         (f"3 6\n{HALVES[0]}\n{HALVES[1]}", "line 6: there is more sequence"),
