@@ -15,7 +15,9 @@ from ..io.nexus import unquoted
 from ..io.support import SCALES
 from ..methods import METHODS
 from ..methods.finishing import LENGTHS
+from . import tell
 from .hints import command_hint, flag_hints
+from .idle_flags import idle_flag_warnings
 
 _EXIT_CODES = """exit codes:
   0  a result, proved or not
@@ -416,4 +418,6 @@ def _options(
     if "input" in options:
         inputs = options["input"] + extra  # flags may stand between them
         options["input"] = inputs[0] if len(inputs) == 1 else inputs
+    for warning in idle_flag_warnings(options):
+        tell(warning)
     return options

@@ -12,11 +12,12 @@ from ..model.quartets import QuartetWeights
 from ..model.ranks import PAIRINGS
 from ..model.taxa import some_names
 from .distance_matrix import are_numbers, numbers
+from .matrix_margins import without_total
 from .quartets import Collector
 from .spreadsheet import Row, plain_number, table_rows
 from .text import Text
 
-CF_COLUMN = re.compile(r"CF[._ ]?12[._|]?34", re.IGNORECASE)
+CF_COLUMN = re.compile(r"CF[._ ]?12[._| ]?34", re.IGNORECASE)
 _WANTED = ["t1", "t2", "t3", "t4", "CF12_34", "CF13_24", "CF14_23"]
 _MISSING = {"", "na", "nan", "n/a", "#n/a", "missing"}
 _MAYBE_A_COUNT = re.compile(r"(?i)n|.*(?:count|weight|total|genes|trees|loci|sites|snps).*")
@@ -88,6 +89,7 @@ def _count_column(
 
 def read_concordance_factors(text: Text) -> QuartetWeights:
     (line, header), body = _header_and_body(text)
+    body, totals = without_total(text.name, body)
     titles = list(map(_usual_title, header))
     for title in _WANTED:
         if titles.count(title) != 1:
@@ -119,6 +121,7 @@ def read_concordance_factors(text: Text) -> QuartetWeights:
     if len(columns) > 7:
         quartets.notes += (f"each factor of {text.name} is multiplied by {header[columns[7]]}",)
     quartets.notes += tuple(f"warning: {text.name} {doubt}" for doubt in doubts)
+    quartets.notes += tuple(totals)
     if unused:
         quartets.notes += (f"columns of {text.name} that are not used: {some_names(unused)}",)
     if skipped:

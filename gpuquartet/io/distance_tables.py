@@ -13,7 +13,7 @@ from ..model.taxa import check_taxon_count, some_names
 from ..wording import counted
 from .distance_matrix import SHAPES, are_numbers, finished, laid_out, numbers
 from .distance_pairs import lists_pairs, read_pairs
-from .matrix_margins import without_extras
+from .matrix_margins import without_extras, without_total
 from .nexus import unquoted
 from .spreadsheet import Row, is_serial, table_rows
 from .text import Line, Text, read_text
@@ -196,8 +196,9 @@ def read_distance_table(text: Text, literal: bool = False, column: str | None = 
     if len(rows) < 2:
         raise InputError(f"{text.name} is not a table of distances")
     notes = [*text.skipped_from(footer)]
+    rows, totals = without_total(text.name, rows)
     rows, skipped = without_extras(text.name, rows)
-    notes += skipped + _commented_rows(text)
+    notes += totals + skipped + _commented_rows(text)
     if lists_pairs(rows) or (column and len(rows) > max(len(cells) for _, cells in rows) + 1):
         distances = read_pairs(text, rows, literal, column)
     elif column is not None:

@@ -16,10 +16,11 @@ from .spreadsheet import Row
 from .text import Line, Text
 
 _LATIN_NAME = re.compile(r"[A-Z](?:[a-z]+|\.) (?:[a-z][a-z-]+|[x\u00d7](?= )|n(?=\.))(?:[. ].*)?")
+_RANK = re.compile(r"[a-z]+\.|sp")
 
 
-def _cells(line: str) -> list[str]:
-    for mark in "\t,;":
+def _cells(line: str, usual: str | None = None) -> list[str]:
+    for mark in (usual or "") + "\t,;":
         if mark in line:
             try:
                 cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
@@ -40,8 +41,9 @@ def _usual_mark(lines: list[Line]) -> str | None:
 
 def _rows(lines: list[Line], tips: set[str]) -> list[Row]:
     """Where a mark parts the cells, a row's last cells may be empty or left off."""
-    rows = [(number, _cells(line)) for number, line in lines]
-    if not (mark := _usual_mark(lines)):
+    mark = _usual_mark(lines)
+    rows = [(number, _cells(line, mark)) for number, line in lines]
+    if not mark:
         return rows
     for at, (number, line) in enumerate(lines):
         if (alone := unquoted(line.strip(mark + " "))) in tips and mark in line:
@@ -87,13 +89,27 @@ def _species_first(lines: list[Line], tips: set[str]) -> Reading:
     return reading
 
 
+def _name_and_list(line: str, tips: set[str]) -> tuple[list[str], list[str]]:
+    """A Latin name goes on with words in lower case, and with whatever follows `sp.` or `cf.`."""
+    words = individuals_in(line, tips) or [""]
+    most = min(len(individuals_in(re.split("[,;]", line)[0], tips)), len(words) - 1)
+    cut = 1
+    while (
+        cut < most
+        and words[cut] not in tips
+        and (re.fullmatch(r"[a-z\u00d7-]+\.?", words[cut]) or _RANK.fullmatch(words[cut - 1]))
+    ):
+        cut += 1
+    is_count = len(words) > cut + 1 and words[cut] == str(len(words) - cut - 1)
+    return words[:cut], words[cut + (is_count and words[cut] not in tips) :]
+
+
 def _in_words(lines: list[Line], tips: set[str], tips_last: bool) -> Reading:
     """Spaces part everything, and most species have Latin names such as `Belis sp. 1`."""
     entries, misfits = [], []
     for number, line in lines:
         words = individuals_in(line, tips) or [""]
-        cut = next((i for i, word in enumerate(words) if word in tips), len(words) - 1)
-        names, species = (words[cut:], words[:cut]) if tips_last else (words[:1], words[1:])
+        species, names = _name_and_list(line, tips) if tips_last else (words[1:], words[:1])
         if len(species) == 1 or _LATIN_NAME.fullmatch(" ".join(species)):
             entries += [(number, name, " ".join(species)) for name in names]
         else:
@@ -115,7 +131,7 @@ def _readings(lines: list[Line], tips: set[str]) -> Iterator[Reading]:
     rows = [(number, _cells(line)) for number, line in lines]
     if any(len(cells) > 2 for _, cells in rows):
         yield _counted(rows)
-    yield guessed_table(_rows(lines, tips), tips)
+    yield guessed_table(_rows(lines, tips), tips, not _usual_mark(lines))
     if header_row(rows, tips) == 0 and any(map(is_species_title, rows[0][1])):
         lines = lines[1:]
     if _usual_mark(lines) != "\t":
@@ -128,7 +144,7 @@ def _lines(text: Text, tips: set[str]) -> list[Line]:
     lines: list[Line] = []
     header: list[Line] = []
     for number, line in text.lines():
-        if not line.strip(",; \t") or line.startswith("sep="):
+        if not line.strip(",; \t") or line.startswith(("sep=", "```")):
             continue
         first = _cells(line)[0] if line.lstrip().startswith("#") else None
         if first is None or first in tips or (is_unknown(first) and " " not in first):
@@ -165,7 +181,8 @@ def read_map_file(text: Text, tips: set[str], columns: str | None) -> Reading:
     if columns is None:
         entries, misfits, notes = _best(lines, tips)
     else:
-        entries, misfits, notes = chosen_table(_rows(lines, tips), tips, columns, text.name)
+        rows, spaced = _rows(lines, tips), not _usual_mark(lines)
+        entries, misfits, notes = chosen_table(rows, tips, spaced, columns, text.name)
     is_title = len(lines) > 2 and tips.isdisjoint(re.split(r"[\s,;:]+", lines[0][1]))
     for number in misfits:
         if number != lines[0][0] or not is_title:

@@ -66,18 +66,32 @@ def header_row(rows: list[Row], tips: set[str]) -> int | None:
     return counts.index(max(counts)) if any(counts) else None
 
 
-def _table(rows: list[Row], header_at: int | None, width: int | None = None) -> _Table:
+def _lacks_corner(titles: list[str], columns: list[Column], tips: set[str]) -> bool:
+    """R gives no title to its row names, which are numbers or the individuals."""
+    if not titles or len(titles) + 1 != len(columns):
+        return False
+    if tips.isdisjoint(columns[0]):
+        return all(map(str.isdigit, columns[0]))
+    is_own = _TIP_TITLE.fullmatch(titles[0]) and tips.isdisjoint(columns[1])
+    return not is_own or titles[0] == "V1"
+
+
+def _table(
+    rows: list[Row], header_at: int | None, tips: set[str], spaced: bool, width: int | None = None
+) -> _Table:
+    """Where cells are `spaced`, a name of two words shifts them from under their titles."""
     start = 0 if header_at is None else header_at + 1
     body, titles = rows[start:], rows[start - 1][1] if start else []
     usual = body[len(body) > 2 and not start :]
     width = width or Counter(len(cells) for _, cells in usual).most_common(1)[0][0]
     misfits = [line for line, cells in body if len(cells) != width or width < 2]
     body = [row for row in body if len(row[1]) == width > 1]
-    corner = [""] * (len(titles) + 1 == width)  # which R leaves out
+    columns: list[Column] = list(zip(*(cells for _, cells in body), strict=True))
+    titles = [""] * _lacks_corner(titles, columns, tips) + titles
     return _Table(
-        (corner + titles + [""] * width)[:width],
+        (titles * (not spaced or len(titles) >= width) + [""] * width)[:width],
         [line for line, _ in body],
-        list(zip(*(cells for _, cells in body), strict=True)),
+        columns,
         misfits,
         tuple(f"skipped line {line} of the map as a title" for line, _ in rows[: header_at or 0]),
     )
@@ -190,9 +204,9 @@ def _layout(table: _Table, own: int, chosen: list[int]) -> str:
     )
 
 
-def guessed_table(rows: list[Row], tips: set[str]) -> Reading:
+def guessed_table(rows: list[Row], tips: set[str], spaced: bool) -> Reading:
     """The column of individuals is the one with the most tips. A header may name the species'."""
-    table = _table(rows, header_row(rows, tips))
+    table = _table(rows, header_row(rows, tips), tips, spaced)
     counts = {i: _tip_count(cells, tips) for i, cells in enumerate(table.columns) if any(cells)}
     candidates = dict(counts)
     is_numbered = len(counts) > 2 and is_serial(table.columns[0]) and not table.header[0]
@@ -222,7 +236,9 @@ def guessed_table(rows: list[Row], tips: set[str]) -> Reading:
     return _reading(table, own, chosen, tips, *[note] * (not is_plain))
 
 
-def chosen_table(rows: list[Row], tips: set[str], columns: str, source: str) -> Reading:
+def chosen_table(
+    rows: list[Row], tips: set[str], spaced: bool, columns: str, source: str
+) -> Reading:
     """`columns` is as `sample,species` or `1,2+3`."""
     choices = [choice.strip() for choice in re.split("[,+]", columns)]
     if not (re.fullmatch(r"[^,+]+,[^,]+", columns) and all(choices)):
@@ -241,7 +257,7 @@ def chosen_table(rows: list[Row], tips: set[str], columns: str, source: str) -> 
     if header_at is None:  # then no title says how wide a row should be
         width = max(len(cells) for _, cells in rows)
         rows = [(n, cells + [""] * (width - len(cells))) for n, cells in rows]
-    table = _table(rows, header_at, width)
+    table = _table(rows, header_at, tips, spaced, width)
     own, *chosen = (
         chosen_column(choice, table.header, len(table.header), "--map-columns", source)
         for choice in choices

@@ -32,6 +32,16 @@ def _is_text(body: list[Row], column: int) -> bool:
     return 2 * sum(not are_numbers([_cell(cells, column)]) for _, cells in body) > len(body)
 
 
+def without_total(source: str, rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """Of a table with several columns of names, which a last row of sums leaves empty."""
+    if len(rows) > 2:
+        (line, cells), above = rows[-1], rows[-2][1]
+        lacks_a_name = not _cell(cells, 1) and not are_numbers([_cell(above, 1)])
+        if lacks_a_name and _SUM.fullmatch(cells[0]):
+            return rows[:-1], [f"skipped the totals in line {line} of {source}"]
+    return rows, []
+
+
 def without_extras(source: str, rows: list[Row]) -> tuple[list[Row], list[str]]:
     """Of a matrix with names on both sides. A row or column that may be a taxon's stays."""
     if not (corner := _corner(rows)):

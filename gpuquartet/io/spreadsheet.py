@@ -11,7 +11,7 @@ from .text import Text
 Row = tuple[int, list[str]]  # with its line number
 _DECIMAL = re.compile(r"\d*[.,]\d+")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_COMMENT = re.compile(r"\s*#(?:[\s#]|[^\t,;]*$)")  # Mash starts its header with #query
+_COMMENT = re.compile(r"\s*#(?:[\s#]|[^\t,;]*$)|```\w*\s*$")  # Mash's header has #query
 _GROUPED = re.compile(r"\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+")
 
 

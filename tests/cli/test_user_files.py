@@ -166,6 +166,23 @@ def test_names_like_comments_survive_a_round_trip(command, step):
     assert gq.infer("out").tree == gq.infer("sites").tree
 
 
+@pytest.mark.parametrize(
+    ("flag", "idle", "busy"),
+    [
+        ("--support-scale percent", "--weighting length", "--min-support 5"),
+        ("--support-field 1", "", "--weighting hybrid"),
+        ("--effort 2", "-m nj", ""),
+        ("--time-limit 60", "-m nj", "-m nj --bootstrap 2"),
+        ("--threads 1", "--backend numpy", ""),
+    ],
+)
+def test_a_flag_with_no_effect_is_a_warning(run, flag, idle, busy):
+    said = f"warning: {flag.split()[0]} has no effect"
+    assert said in run(f"infer twin_genes.nwk --quiet {flag} {idle}")[2]
+    code, _, err = run(f"infer twin_genes.nwk {flag} {busy}")
+    assert code == 0 and said not in err
+
+
 def test_outgroups_add_up(run):
     twice = run("infer ref_genes.nwk --outgroup Eel --outgroup Fox")[1]
     assert twice == run("infer ref_genes.nwk --outgroup Eel,Fox")[1]

@@ -38,6 +38,7 @@ def rows(line, header=""):
         rows("{tip},{group},{name}", "Our samples,,\n\nsample,clade,species\n"),
         rows("{tip}\t{group}\t{name}", "#sample\tsite\tspecies\n"),
         "Abrus alba a1 a2\nBelis sp. 1 b1\nCorva alba c1\n",
+        "Abrus alba 2 a1 a2\nBelis sp. 1 1 b1\nCorva alba 1 c1\n",
         "Abrus alba,a1,a2\nBelis sp. 1,b1\nCorva alba,c1\n",
         "species,samples\nAbrus alba,a1,a2\nBelis sp. 1,b1\nCorva alba,c1\n",
         "Samples\tSpecies\na1; a2\tAbrus alba\nb1\tBelis sp. 1\nc1\tCorva alba\n",
@@ -62,6 +63,19 @@ def test_forms_that_leave_no_doubt(text):
 )
 def test_a_rival_column_is_a_warning_until_it_is_chosen(text, columns):
     assert "--map-columns" in mapped(text)[1] and mapped(text, columns) == (LATIN, "")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sample species\na1 Abrus alba\na2 Abrus alba\nb1 Belis alba",
+        "pop id\nAbrus alba a1\nAbrus alba a2\nBelis alba b1",
+        "Abrus alba x9 a1 a2\nBelis alba b1",
+        "Abrus alba,gnu,a1,a2\nBelis alba,b1",
+    ],
+)
+def test_where_a_name_of_two_words_ends(text):
+    assert mapped(text, tips=TIPS[:3])[0] == ["Abrus alba", "Abrus alba", "Belis alba"]
 
 
 def test_two_columns_of_tips_are_a_warning():

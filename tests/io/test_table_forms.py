@@ -74,6 +74,7 @@ def pairs(line, header="", every=False):
         pairs("f {a} f {b} {d}\n", "FID1 IID1 FID2 IID2 DIST\n"),
         pairs("{a},north,{b},north,{d}\n", "ind_a,pop_a,ind_b,pop_b,distance\n"),
         pairs("{a},{b},{ani}\n", "one,other,Identity\n"),
+        pairs("{a},{b},{d}\n", "```csv\none,other,distance\n") + "Total,,43\n```\n",
         ",clade,a,b,c,d\na,x,0,3,7,9\nb,x,3,0,8,10\nc,y,7,8,0,6\nd,y,9,10,6,0\n",
         "no,id,a,b,c,d,site\n1,a,0,,,,x\n2,b,3,0,,,x\n3,c,7,8,0,,y\n4,d,9,10,6,0,y\n",
         ",x,x,y,y\n,a,b,c,d\na,0,3,7,9\nb,3,0,8,10\nc,7,8,0,6\nd,9,10,6,0\n",
@@ -215,6 +216,7 @@ def test_what_a_nexus_alignment_leaves_out_is_said(content, said):
         '"t1" "t2" "t3" "t4" "CF12_34" "CF13_24" "CF14_23" "ngenes"\n"1" "A" "B" "C" "D" .5 .5 0 4',
         "sp1,sp2,sp3,sp4,CF12|34,CF13|24,CF14|23,n_loci\nA,B,C,D,.5,.5,0,4\nA,B,C,D,NA,NA,NA,0",
         "t1,t2,t3,t4,CF12_34,CF13_24,CF14_23,ngenes\nA,B,C,D,2,2,0,\n",
+        "t1,t2,t3,t4,CF12 34,CF13 24,CF14 23\nA,B,C,D,2,0,0\nA,B,C,D,0,2,0\nTotal,,,,2,2,0",
     ],
 )
 def test_other_forms_of_concordance_factors(content):

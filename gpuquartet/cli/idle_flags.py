@@ -1,0 +1,29 @@
+"""Flags that are accepted, and that the rest of the command line leaves with nothing to do."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_SEARCHES = ("optimal", "search")
+
+
+def _conditions(options: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], bool, str]]:
+    """Some flags, whether they are idle, and when that is."""
+    method, backend = options.get("method", "optimal"), options.get("backend", "auto")
+    uses_support = "min_support" in options or options.get("weighting") in ("support", "hybrid")
+    yield (
+        ("support_scale", "support_field"),
+        not uses_support,
+        "without --min-support, or --weighting support or hybrid",
+    )
+    yield ("effort",), method not in _SEARCHES, f"on {method}"
+    yield ("time_limit",), method not in _SEARCHES and "bootstrap" not in options, f"on {method}"
+    yield ("threads",), backend not in ("auto", "cpu", "cuda"), f"on the {backend} backend"
+    yield ("max_distance",), options.get("model") == "parsimony", "with --model parsimony"
+    yield ("fans",), options.get("objective") == "splits", "on the tree with --objective splits"
+
+
+def idle_flag_warnings(options: Mapping[str, Any]) -> Iterator[str]:
+    for flags, is_idle, when in _conditions(options):
+        for flag in flags:
+            if is_idle and flag in options:
+                yield f"warning: --{flag.replace('_', '-')} has no effect {when}"
