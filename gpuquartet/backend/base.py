@@ -8,7 +8,14 @@ from typing import Any, Self
 import numpy as np
 
 from ..errors import LimitError
-from .memory import UNLIMITED, address_room, format_size, host_budget, resident_memory
+from .memory import (
+    UNLIMITED,
+    address_room,
+    format_size,
+    host_budget,
+    resident_memory,
+    return_freed_memory,
+)
 from .monitor import Monitor
 from .signature import Kernel, kernel
 
@@ -75,7 +82,10 @@ class Backend:
 
     def require(self, size: float, what: str, advice: str, *, on_host: bool = False) -> None:
         """Refuse work whose arrays would not fit, before they are allocated."""
-        room = self.host_room() if on_host else self.room()
+        find_room = self.host_room if on_host else self.room
+        if 2 * size > (room := find_room()):
+            return_freed_memory()
+            room = find_room()
         if size > room:
             raise LimitError(
                 f"{what} needs {format_size(size)} of memory and {format_size(max(room, 0))} "

@@ -1,7 +1,9 @@
 """How much memory the process has and uses."""
 
+import ctypes
 import os
 import re
+import sys
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -43,6 +45,12 @@ def resident_memory() -> int:
     import psutil
 
     return int(_process(psutil.Process, os.getpid()).memory_info().rss)
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what small arrays leave, which counts as resident and fits no large one."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def host_budget() -> int:

@@ -5,14 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import Array
+from ..backend.job import Job
 from ..model.families import Rooting, orthologous_pieces, rooted_and_tagged
+from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
 from ..model.weighted_forest import WeightedForest, weighted_forest
 from ..ops.search.quadripartitions import ArcCounter
 from ..wording import counted
+from .base import Evidence
 from .forest_evidence import ForestEvidence
-from .gene_counts import GeneCounts
 
 
 class Families(ForestEvidence):
@@ -21,27 +23,28 @@ class Families(ForestEvidence):
     def with_genes(self, genes: GeneTrees) -> Self:
         return type(self)(genes)
 
-    @cached_property
     def rooting(self) -> Rooting:
         forest = self.genes.forest.with_tips(self.genes.taxon_of_node)
         return rooted_and_tagged(forest, self.taxa, self.genes.root_cuts)
 
     @cached_property
     def trees(self) -> WeightedForest:
+        forest, is_duplication, _, self._tied = self.rooting()
         return weighted_forest(
-            self.rooting.forest,
+            forest,
             len(self.taxa),
-            is_duplication=self.rooting.is_duplication,
+            is_duplication=is_duplication,
             gene_weights=self.genes.gene_weights,
         )
 
-    def checked(self) -> Self:
-        duplications, tied = int(self.trees.is_duplication.sum()), self.rooting.tied
-        self.notes = (
+    def evidence(self, job: Job) -> Evidence:
+        super().evidence(job)
+        duplications, tied = int(self.trees.is_duplication.sum()), self._tied
+        job.notes.append(
             "each family was rooted to imply the fewest duplications and losses, which leaves "
             f"{counted(duplications, 'duplication')}; the score and the proof are for those roots"
             + f", and {counted(tied, 'family', 'families')} had others as good"
-            * bool(tied),
+            * bool(tied)
         )
         return self
 
@@ -58,16 +61,11 @@ class Families(ForestEvidence):
         """A quartet counts at most once for each fork."""
         return np.minimum(self.trees.tips * self.trees.gene_weights, self.trees.clades.totals)
 
-    def starting_distances(self, backend: Backend) -> Array:
+    def starting_trees(self) -> Forest:
         trees = self.trees
-        pieces = orthologous_pieces(trees.forest, trees.is_duplication, trees.masses)
-        return GeneCounts(GeneTrees.from_source("", pieces, self.taxa, ())).starting_distances(
-            backend
-        )
+        return orthologous_pieces(trees.forest, trees.is_duplication, trees.masses)
 
-    def branch_frequencies(
-        self, counter: ArcCounter, arcs: Array, firsts: Array, counts: Array
-    ) -> Array:
+    def branch_sums(self, counter: ArcCounter, arcs: Array, firsts: Array, counts: Array) -> Array:
         """ASTRAL-Pro's: the mean count of a quartet of species around the branch."""
         quartets = np.add.reduceat(arcs[:, :, 1].prod(axis=1, dtype=np.float64), firsts)
         return counts.sum(axis=0) * float(self.unit) / quartets[:, None]

@@ -16,7 +16,7 @@ from ..errors import LimitError
 from ..model.quartets import MAX_TOTAL, NARROW_LIMIT, Scale
 from ..model.tree import Tree
 from ..ops.counting.tally import Tally
-from ..ops.counting.weigh_quartets import most_batches, workspace
+from ..ops.counting.weigh_quartets import most_batches
 from ..ops.search.weighed_quadripartitions import WeighedQuadripartitions
 from .base import TablePlan
 from .gene_evidence import GeneEvidence, agreements
@@ -31,6 +31,11 @@ def _unit_for(weight: float, most_units: float) -> Fraction:
 
 class ForestEvidence(GeneEvidence):
     rounds_in_tables = True
+    bytes_for_a_node = 110
+
+    @property
+    def is_prepared(self) -> bool:
+        return "trees" in vars(self)
 
     @abstractmethod
     def heaviest_by_gene(self) -> Array:
@@ -47,7 +52,7 @@ class ForestEvidence(GeneEvidence):
         error is at most 2^-53 for each operation on the longest way to the sum: some for each level
         of a tree, with the exponential's own, and one for each fork at which a pair meets."""
         trees = self.trees
-        steps = 64 * len(trees.levels) + len(trees.support) / 2
+        steps = 64 * trees.height + len(trees.support) / 2
         cancelled = 2 * float(trees.tips.max()) if trees.has_duplications else 1
         return 2.0**-53 * steps * cancelled * self.total
 
@@ -75,7 +80,7 @@ class ForestEvidence(GeneEvidence):
         """A tally adds up, for a binary tree, fewer than 10 n sums of up to the total weight."""
         if self.trees.is_whole:
             return Scale(self.unit)
-        levels = 64 * len(self.trees.levels)
+        levels = 64 * self.trees.height
         each = float(self.unit) * len(self.trees) + 2.0**-53 * levels * self.total
         return Scale(self.unit, 10 * len(self.taxa) * each)
 
@@ -90,7 +95,9 @@ class ForestEvidence(GeneEvidence):
                 unit = min(unit, _unit_for(heaviest * comb(n, 4), MAX_TOTAL / 2))
         limit = math.ceil(heaviest / unit) + spare
         dtype, scale = "int32" if limit < 2**31 else "int64", self.table_scale(n, unit)
-        return TablePlan(n, dtype, limit, scale, workspace(n, forks), self.seconds_to_fold(n), True)
+        return TablePlan(
+            n, dtype, limit, scale, self.bytes_to_fold(n), self.seconds_to_fold(n), True
+        )
 
     @property
     def seconds_to_climb(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..errors import LimitError
+from ..model.copies import Copies, with_taxa_as_tips
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import Scale, narrowest_dtype
@@ -35,8 +36,19 @@ class GeneCounts(GeneEvidence):
 
     criterion = "the gene trees' quartets that the tree displays, as in ASTRAL"
 
+    bytes_for_a_node = 70
+
+    @property
+    def is_prepared(self) -> bool:
+        return "_ordered" in vars(self)
+
     def with_genes(self, genes: GeneTrees) -> Self:
         return type(self)(genes)
+
+    @cached_property
+    def _plain(self) -> GeneTrees | None:
+        """Tips that are named by gene are still single tips."""
+        return with_taxa_as_tips(self.genes)
 
     @cached_property
     def _ordered(self) -> Forest:
@@ -60,14 +72,18 @@ class GeneCounts(GeneEvidence):
     @cached_property
     def plan(self) -> TablePlan:
         genes, n = self.genes, len(self.taxa)
-        if genes.has_individuals:
-            limit = int(np.sort(genes.tips_per_taxon)[:, -4:].prod(axis=1, dtype=np.int64).sum())
-            dtype, space = narrowest_dtype(max(limit, 2**16)), workspace(n, len(genes.forest.tip))
+        if self._plain is None:
+            limit = int(Copies.of(genes).most_choices_by_gene().sum())
+            dtype, nodes = narrowest_dtype(max(limit, 2**16)), len(genes.forest.tip)
+            space = workspace(n, nodes, whole=True) + (0 if "trees" in vars(self) else 70) * nodes
+        else:
+            limit = int(np.count_nonzero(genes.forest.tip_counts >= 4))
+            dtype, space = narrowest_dtype(limit), 2 * bytes_per_word(n)
+        if genes.has_individuals:  # the estimate steers the search, and so fixes a seed's tree
             return TablePlan(n, dtype, limit, Scale(), space, self.seconds_to_fold(n), True)
-        limit = int(np.count_nonzero(genes.forest.leaves[genes.forest.roots[:-1]] >= 4))
         passes = -(-word_count(len(genes)) // MAX_WORDS)
         seconds = comb(n, 4) * (2e-11 * len(genes) + 2e-9 * passes)
-        return TablePlan(n, narrowest_dtype(limit), limit, Scale(), 2 * bytes_per_word(n), seconds)
+        return TablePlan(n, dtype, limit, Scale(), space, seconds)
 
     @property
     def seconds_to_climb(self) -> float:
@@ -76,10 +92,10 @@ class GeneCounts(GeneEvidence):
     def pieces(self, backend: Backend, ranges: list[range]) -> Iterator[Array]:
         """The triplets of all genes are worked out once, where they fit beside the pieces."""
         size = word_count(len(self.genes)) * bytes_per_word(len(self.taxa))
-        if self.genes.has_individuals or len(ranges) < 2 or size > backend.room() // 3:
+        if self._plain is None or len(ranges) < 2 or size > backend.room() // 3:
             yield from super().pieces(backend, ranges)
             return
-        counter = QuartetCounter(backend, self.genes)
+        counter = QuartetCounter(backend, self._plain)
         loaded = [counter.holding(words) for words in counter.chunks()]
         for last_taxa in ranges:
             piece = self.empty_piece(backend, last_taxa)
@@ -93,8 +109,8 @@ class GeneCounts(GeneEvidence):
     ) -> Iterator[tuple[int, int]]:
         """A step is a word of 32 genes, as checkpoints store it."""
         total = word_count(len(self.genes))
-        if not self.genes.has_individuals:
-            counter = QuartetCounter(backend, self.genes)
+        if self._plain is not None:
+            counter = QuartetCounter(backend, self._plain)
             for words in counter.chunks(done):
                 counter.load(words)
                 counter.add_to(piece, last_taxa)
@@ -109,16 +125,16 @@ class GeneCounts(GeneEvidence):
                     yield word_count(genes.stop), total
 
     def gene_tallies(self, backend: Backend, trees: list[Tree]) -> list[Tally]:
-        counter, total = self.counter(backend), resolved_quartets(self.genes)
+        counter, total = self.counter(backend), resolved_quartets(self._plain or self.genes)
         tallies = []
-        for outcome in agreements(counter, trees, self.genes.has_individuals):
+        for outcome in agreements(counter, trees, self._plain is None):
             displayed, violated = (part // 4 for part in outcome)
             tallies.append(
                 Tally(displayed, total - displayed - violated, total, total, displayed, total)
             )
         return tallies
 
-    def branch_frequencies(
+    def branch_sums(
         self, counter: Quadripartitions, arcs: Array, firsts: Array, counts: Array
     ) -> Array:
         """ASTRAL's: a gene gives each resolution its share of its quartets around the branch."""

@@ -12,6 +12,7 @@ import numpy as np
 from ..backend import Array, Backend
 from ..backend.job import Job
 from ..model.branch_groups import BranchGroups
+from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetTable, Scale
 from ..model.tree import Tree
@@ -21,20 +22,42 @@ from ..ops.counting.fold_table import group_numbers, measured_table
 from ..ops.counting.tally import Tally
 from ..ops.counting.weigh_quartets import QuartetWeigher, workspace
 from ..ops.search.quadripartitions import ArcCounter
+from ..wording import counted
 from .base import Evidence, Groups
 from .internode import internode_distances
 from .surveyors import GeneSurveyor, Surveyor
 from .tables import summed_tallies
 
 _COUNTS_AT_ONCE = 1 << 20
+GENES_AT_ONCE = 1 << 14  # where each has a count of its own
 
 
 class GeneEvidence(Evidence):
     genes: GeneTrees
     resampled_units = "genes"
+    bytes_for_a_node: int  # that the trees take in the form in which they are counted
 
     def __init__(self, genes: GeneTrees) -> None:
         self.genes, self.taxa = genes, genes.taxa
+
+    def evidence(self, job: Job) -> Evidence:
+        if not self.is_prepared:
+            self._require_for_genes(job.backend, self.bytes_for_a_node)
+        return super().evidence(job)
+
+    def _require_for_genes(self, backend: Backend, bytes_for_a_node: int) -> None:
+        forest = self.genes.forest
+        tips = np.count_nonzero(forest.tip >= 0)
+        what = f"counting from {counted(len(forest), 'gene tree')}, with {tips:,} tips in all,"
+        size = bytes_for_a_node * len(forest.tip)
+        if 2 * size > backend.host_room():
+            forest.forget()
+        backend.require(size, what, "raise --max-memory or use fewer genes", on_host=True)
+
+    @property
+    @abstractmethod
+    def is_prepared(self) -> bool:
+        """Whether that form has been made."""
 
     @abstractmethod
     def with_genes(self, genes: GeneTrees) -> Self:
@@ -72,7 +95,7 @@ class GeneEvidence(Evidence):
     def seconds_to_fold(self, groups: int) -> float:
         """Fitted to published sets of 60 to 1,200 taxa. A gene adds only the pairs that it has."""
         forest = self.genes.forest
-        tips = forest.leaves[forest.roots[:-1]].astype(np.float64)
+        tips = forest.tip_counts.astype(np.float64)
         pairs = (np.minimum(tips / len(self.taxa), 1) ** 2).sum() * comb(groups, 2)
         forks = np.minimum(tips, (tips + 3 * groups) / 2).clip(max=6 * groups).sum()
         steps = pairs + 10 * forks + 60 * comb(groups, 2)
@@ -80,7 +103,7 @@ class GeneEvidence(Evidence):
 
     def bytes_to_fold(self, groups: int) -> int:
         nodes = len(self.trees.support)
-        return workspace(groups, nodes // 2) + 8 * nodes
+        return workspace(groups, nodes // 2, whole=self.trees.is_whole) + self.trees.bytes_to_weigh
 
     def folded(self, backend: Backend, groups: Groups) -> QuartetTable:
         r, xp = len(groups), backend.xp
@@ -124,33 +147,51 @@ class GeneEvidence(Evidence):
         parts = job.map(_tally_share, (self, trees), [share for share in shares if len(share)])
         return summed_tallies(list(parts))
 
+    def starting_trees(self) -> Forest:
+        """Whose tips are taxa."""
+        return self.genes.forest.with_tips(self.genes.taxon_of_node)
+
     def starting_distances(self, backend: Backend) -> Array:
-        genes = self.genes
-        tips = len(genes.tips)
-        self.require_start(
-            backend, 32 * tips**2 + 100 * len(genes.forest.depth) + 40 * tips * len(genes)
-        )
-        return internode_distances(backend, genes)
+        n = len(self.taxa)
+        if 20 * n * n > 16 * len(self.genes.forest.tip):
+            self.require_start(backend, 20 * n * n)
+        else:
+            self._require_for_genes(backend, 16)
+        return internode_distances(backend, self.starting_trees(), n)
 
     def surveyor(self, backend: Backend) -> Surveyor:
         return GeneSurveyor(self.counter(backend))
 
+    def in_batches(self) -> Iterator[Self]:
+        """Shares of the genes that are few enough to be counted one by one."""
+        if (count := -(-len(self.genes) // GENES_AT_ONCE)) == 1:
+            return iter([self])
+        return map(self.share, np.array_split(np.arange(len(self.genes)), count))
+
     def frequencies(self, backend: Backend, around: BranchGroups) -> Array:
+        sums = [part._summed_by_branch(backend, around) for part in self.in_batches()]
+        return self.frequencies_from(np.sum(sums, axis=0))
+
+    def _summed_by_branch(self, backend: Backend, around: BranchGroups) -> Array:
         counter, queries = self.counter(backend), around.queries
         counter.arrange(around.order)
-        frequencies = []
+        sums = []
         for window in windows(
             backend, len(queries), max(32, _COUNTS_AT_ONCE // len(self.genes) // 4)
         ):
             arcs = np.array([query for found in queries[window] for query in found])
             firsts = np.cumsum([0, *map(len, queries[window])])[:-1]
             counts = np.add.reduceat(counter.count(arcs, by_gene=True), firsts, axis=1)
-            frequencies.append(self.branch_frequencies(counter, arcs, firsts, counts))
-        return np.concatenate(frequencies)
+            sums.append(self.branch_sums(counter, arcs, firsts, counts))
+        return np.concatenate(sums)
 
     @abstractmethod
-    def branch_frequencies(self, counter: Any, arcs: Array, firsts: Array, counts: Array) -> Array:
-        """From counts by gene, branch and resolution; a branch's arcs start at its `firsts`."""
+    def branch_sums(self, counter: Any, arcs: Array, firsts: Array, counts: Array) -> Array:
+        """A row for each branch, of sums over genes, from counts by gene, branch and resolution.
+        A branch's arcs start at its `firsts`."""
+
+    def frequencies_from(self, sums: Array) -> Array:
+        return sums
 
 
 def _tally_share(

@@ -3,29 +3,15 @@
 import numpy as np
 
 from ..backend import Array, Backend
-from ..model.gene_trees import GeneTrees
+from ..model.forest import Forest
 from ..model.quartets import QuartetWeights
 from ..model.ranks import PAIRINGS, unrank
-from ..ops.counting.meeting_depths import MeetingDepths
+from ..ops.counting.internode_sums import internode_sums
 
 
-def internode_distances(backend: Backend, genes: GeneTrees) -> Array:
+def internode_distances(backend: Backend, forest: Forest, n: int) -> Array:
     """The mean number of edges between two taxa, over the genes that have both."""
-    depths = MeetingDepths(backend, genes)
-    tips, count = len(genes.tips), len(genes)
-    present = (depths.node_of_tip >= 0).astype(np.float64)
-    total = (genes.forest.depth[depths.node_of_tip] * present).T @ present
-    total += total.T.copy()
-    group_size = (2**31 - 1) // int(genes.forest.depth.max() + 1)
-    for first in range(0, count, group_size):
-        met = backend.to_host(depths.sums(first, 1, group_size, backend.xp.int32))[0, :, :tips]
-        total -= met
-        total -= met
-    pairs = present.T @ present
-    if genes.has_individuals:
-        species = np.equal.outer(np.arange(len(genes.taxa)), genes.taxon_of_tip).astype(np.float64)
-        total, pairs = species @ total @ species.T, species @ pairs @ species.T
-    return _ratios(total, pairs)
+    return _ratios(*internode_sums(backend, forest, n))
 
 
 def quartet_distances(quartets: QuartetWeights) -> Array:
@@ -52,5 +38,6 @@ def _ratios(total: Array, count: Array) -> Array:
     np.fill_diagonal(unseen, False)
     if unseen.any():
         usual = ratios.sum(axis=1) / np.maximum(len(ratios) - 1 - unseen.sum(axis=1), 1)
-        ratios[unseen] = np.maximum.outer(usual, usual)[unseen]
+        for row, own, lacking in zip(ratios, usual, unseen, strict=True):
+            np.maximum(own, usual, out=row, where=lacking)
     return ratios

@@ -53,7 +53,7 @@ class Conversion:
 
             if self.weighting != "none":
                 raise InputError("--weighting is for single-copy gene trees, not for --families")
-            return Families(genes).checked()
+            return Families(genes)
         if self.weighting == "none" and genes.gene_weights is None:
             return GeneCounts(genes)
         from .weighted_genes import WeightedGenes

@@ -3,14 +3,24 @@
 import numpy as np
 
 from ..backend import Array
+from ..model.copies import Copies
+from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
 
 
 def resolved_quartets(genes: GeneTrees) -> int:
+    if not genes.has_individuals:
+        return _resolved_among_tips(genes.forest)
+    repeats = Copies.of(genes).has_repeats_by_gene()
+    with_repeats: list[int] = np.flatnonzero(repeats).tolist()
+    total = sum(_resolved_among_individuals(genes, gene) for gene in with_repeats)
+    if not repeats.all():
+        total += _resolved_among_tips(genes.forest.picked(np.flatnonzero(~repeats)))
+    return total
+
+
+def _resolved_among_tips(forest: Forest) -> int:
     """The branches that part two pairs form a path, which has one more branch than inner nodes."""
-    if genes.has_individuals:
-        return sum(_resolved_among_individuals(genes, gene) for gene in range(len(genes)))
-    forest = genes.forest
     inside = forest.leaves.astype(np.int64)
     outside = inside[forest.roots[forest.tree_of_node]] - inside
     inner, outer = inside * (inside - 1) // 2, outside * (outside - 1) // 2
@@ -24,8 +34,10 @@ def resolved_quartets(genes: GeneTrees) -> int:
 def _resolved_among_individuals(genes: GeneTrees, gene: int) -> int:
     forest = genes.forest
     nodes = np.arange(forest.roots[gene], forest.roots[gene + 1])
-    before = np.zeros((len(nodes) + 1, len(genes.taxa)), dtype=np.int64)
-    np.cumsum(genes.taxon_of_node[nodes, None] == np.arange(len(genes.taxa)), 0, out=before[1:])
+    taxon = genes.taxon_of_node[nodes]
+    taxa = np.unique(taxon[taxon >= 0])
+    before = np.zeros((len(nodes) + 1, len(taxa)), dtype=np.int64)
+    np.cumsum(taxon[:, None] == taxa, 0, out=before[1:])
     forks = nodes[forest.tip[nodes] < 0][1:]
     inside = before[forest.end[forks] - nodes[0]] - before[forks - nodes[0]]
     parent = forest.parent[forks]

@@ -6,12 +6,15 @@ from typing import Self
 import numpy as np
 
 from ..backend import Array
+from ..backend.job import Job
 from ..errors import InputError
 from ..io.support import read_support, with_fixed_scale
-from ..model.forest import Forest
+from ..model.copies import Copies
+from ..model.forest import Forest, joined_forests
 from ..model.gene_trees import GeneTrees
 from ..model.weighted_forest import WeightedForest, weighted_forest
 from ..ops.search.quadripartitions import ArcCounter
+from .base import Evidence
 from .forest_evidence import ForestEvidence
 
 _WEIGHED_BY = {
@@ -29,6 +32,7 @@ class WeightedGenes(ForestEvidence):
     def __init__(self, genes: GeneTrees, weighting: str) -> None:
         super().__init__(with_fixed_scale(genes))
         self.weighting = weighting
+        self._must_weigh = False  # a resampled set or a share may have no weight
         self.criterion = (
             f"the gene trees' quartets that the tree displays, weighted by {_WEIGHED_BY[weighting]}"
         ) + ", as in wASTRAL" * (weighting != "none")
@@ -39,20 +43,29 @@ class WeightedGenes(ForestEvidence):
     @cached_property
     def trees(self) -> WeightedForest:
         """Rooted in the middle, since pairs that meet at the root cost a table nothing."""
-        genes, written = self.genes, self.genes.forest
-        nodes = np.arange(len(written.tip), dtype=np.int32)
-        forest = Forest(written.depth, genes.taxon_of_node, nodes, written.length).centred()
-        support = decay = None
+        genes, parts = self.genes, []
+        values = None
         if self.weighting in ("support", "hybrid"):
-            support = np.append(np.nan_to_num(read_support(genes).values), 0)[forest.label]
+            values = np.append(np.nan_to_num(read_support(genes).values), 0)
+        for written, _, nodes in genes.forest.with_tips(genes.taxon_of_node).batches():
+            numbers = np.arange(nodes.start, nodes.stop, dtype=np.int32)
+            part = Forest(written.depth, written.tip, numbers, written.length).centred()
+            parts.append((part.bare(), part.label, part.length))
+        forests, labels, lengths = zip(*parts, strict=True)
+        support = None if values is None else values[np.concatenate(labels)]
+        decay = None
         if self.weighting in ("length", "hybrid"):
-            decay = np.exp(-np.fmax(forest.length, 0))
+            decay = np.exp(-np.fmax(np.concatenate(lengths), 0))
         return weighted_forest(
-            forest, len(self.taxa), support=support, decay=decay, gene_weights=genes.gene_weights
+            joined_forests(forests),
+            len(self.taxa),
+            support=support,
+            decay=decay,
+            gene_weights=genes.gene_weights,
         )
 
     def checked(self) -> Self:
-        """With notes on what was found and what is missing, or a refusal if nothing has weight."""
+        """With notes on what was found and what is missing."""
         forest, notes = self.genes.forest, []
         voting = (forest.leaves[forest.roots[:-1]] >= 4)[forest.tree_of_node] & (forest.depth > 0)
         if not (inner := voting & (forest.tip < 0)).any():
@@ -65,12 +78,16 @@ class WeightedGenes(ForestEvidence):
             notes += self._missing(np.isnan(forest.length), voting, "length", "support")
             notes += self._warning(voting & (forest.length < 0), "a negative length")
             notes += self._faint_lengths(voting)
-        if self.total < 1e-100:
+        self.notes, self._must_weigh = tuple(notes), True
+        return self
+
+    def evidence(self, job: Job) -> Evidence:
+        super().evidence(job)
+        if self._must_weigh and self.total < 1e-100:
             raise InputError(
                 f"under --weighting {self.weighting} no quartet has any weight: every support or "
                 "tree weight is 0, or the lengths are not substitutions for each site"
             )
-        self.notes = tuple(notes)
         return self
 
     def _missing(self, absent: Array, needed: Array, what: str, other: str) -> list[str]:
@@ -105,17 +122,19 @@ class WeightedGenes(ForestEvidence):
         """Lengths stand for their decays, whose last bit may differ between machines."""
         trees, uses_lengths = self.trees, self.weighting in ("length", "hybrid")
         lengths = np.fmax(self.genes.forest.length, 0) * uses_lengths
-        values = (trees.support, lengths, trees.gene_weights)
+        values = (trees.support.astype(np.float64), lengths, trees.gene_weights)
         return [*super().fingerprint(), *(part.view(np.int64) for part in values)]
 
     def heaviest_by_gene(self) -> Array:
-        choices = np.sort(self.genes.tips_per_taxon)[:, -4:].prod(axis=1, dtype=np.float64)
+        choices = Copies.of(self.genes).most_choices_by_gene()
         return np.minimum(choices * self.trees.gene_weights, self.trees.clades.totals)
 
-    def branch_frequencies(
-        self, counter: ArcCounter, arcs: Array, firsts: Array, counts: Array
-    ) -> Array:
-        """wASTRAL's: shares of the weight, times Kish's effective number of genes."""
+    def branch_sums(self, counter: ArcCounter, arcs: Array, firsts: Array, counts: Array) -> Array:
+        """The three weights, the genes' totals, and their squares."""
         weights = counts.astype(np.float64)
         by_gene = weights.sum(axis=2, keepdims=True)
-        return weights.sum(axis=0) * by_gene.sum(axis=0) / np.maximum((by_gene**2).sum(axis=0), 1)
+        return np.hstack([weights.sum(axis=0), by_gene.sum(axis=0), (by_gene**2).sum(axis=0)])
+
+    def frequencies_from(self, sums: Array) -> Array:
+        """wASTRAL's: shares of the weight, times Kish's effective number of genes."""
+        return sums[:, :3] * sums[:, 3:4] / np.maximum(sums[:, 4:], 1)

@@ -11,7 +11,7 @@ from zlib import crc32
 import numpy as np
 
 from ..backend import Array
-from .forest import Forest
+from .forest import Forest, joined_forests
 from .hashing import mixed
 from .weighted_forest import child_toward, repeats
 
@@ -154,6 +154,18 @@ def rooted_and_tagged(forest: Forest, species: Sequence[str], cuts: Array | None
 
     `cuts` are the `root_cuts` of the trees as they were written.
     """
+    forests, duplications, costs, tied = zip(
+        *(
+            _rooting(part.bare(), species, None if cuts is None else cuts[trees])
+            for part, trees, _ in forest.batches()
+        ),
+        strict=True,
+    )
+    joined = joined_forests(forests)
+    return Rooting(joined, np.concatenate(duplications), np.concatenate(costs), sum(tied))
+
+
+def _rooting(forest: Forest, species: Sequence[str], cuts: Array | None) -> Rooting:
     costs, starts, tree = _root_costs(forest), forest.roots[:-1], forest.tree_of_node
     tips = forest.leaves[starts]
     least = np.minimum.reduceat(costs, starts) * (tips > 2)
@@ -167,16 +179,25 @@ def rooted_and_tagged(forest: Forest, species: Sequence[str], cuts: Array | None
     cheapest = cheapest[np.lexsort([key[cheapest] for key in keys])]
     chosen = cheapest[np.diff(tree[cheapest], prepend=-1) != 0]
     tied = np.count_nonzero((np.bincount(tree[cheapest], minlength=len(forest)) > 1) & (least > 0))
-    return Rooting(*_tagged(forest.rerooted(chosen)), least, int(tied))
+    rooted, is_duplication = _tagged(forest.rerooted(chosen))
+    return Rooting(rooted.bare(), is_duplication, least, int(tied))
 
 
 def orthologous_pieces(forest: Forest, is_duplication: Array, species_below: Array) -> Forest:
     """Single-copy trees of four or more tips, from binary families: at each duplication the child
     with fewer species becomes a tree of its own (Willson et al. 2022, DISCO)."""
+    found, fallback = [], []
+    for part, _, nodes in forest.batches():
+        pieces = _cut_at_duplications(part, is_duplication[nodes], species_below[nodes])
+        fallback.append(pieces.picked(np.array([0])))
+        if len(large := np.flatnonzero(pieces.tip_counts >= 4)):
+            found.append(pieces.picked(large).unrooted().bare())
+    return joined_forests(found) if found else fallback[0].unrooted()
+
+
+def _cut_at_duplications(forest: Forest, is_duplication: Array, species_below: Array) -> Forest:
     first = np.flatnonzero(is_duplication) + 1
     second = forest.end[first]
     parent = forest.parent.copy()
     parent[np.where(species_below[first] < species_below[second], first, second)] = -1
-    pieces = _laid_out(parent, forest.tip, np.arange(len(parent)))[0]
-    large = np.flatnonzero(pieces.leaves[pieces.roots[:-1]] >= 4)
-    return pieces.picked(large if len(large) else np.array([0])).unrooted()
+    return _laid_out(parent, forest.tip, np.arange(len(parent)))[0]

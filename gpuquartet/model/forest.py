@@ -1,11 +1,16 @@
 """Many rooted trees as flat arrays over their nodes in preorder."""
 
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ..backend import Array
+
+NODES_AT_ONCE = 1 << 17
 
 
 class _Shapes:
@@ -23,12 +28,33 @@ class _Shapes:
     def tree_of_node(self) -> Array:
         return np.cumsum(self.depth == 0, dtype=np.int32) - 1
 
-    @cached_property
+    @property
     def _by_depth(self) -> Array:
         return np.argsort(self.depth.astype(np.uint16), kind="stable").astype(np.int32)
 
+    def _in_batches(self, find: Callable[["_Shapes"], Array]) -> Array:
+        """A node for each node, or -1, found with few working arrays."""
+        found = np.empty(len(self.depth), dtype=np.int32)
+        for start, stop in pairwise(self.roots[self.batch_cuts].tolist()):
+            own = find(_Shapes(self.depth[start:stop]))
+            found[start:stop] = np.where(own < 0, -1, own + start)
+        return found
+
+    @property
+    def batch_cuts(self) -> list[int]:
+        cuts = 1 + np.flatnonzero(np.diff(self.roots[:-1] // NODES_AT_ONCE))
+        return [0, *cuts.tolist(), len(self.roots) - 1]
+
     @cached_property
     def parent(self) -> Array:
+        return self._in_batches(_Shapes._parents)
+
+    @cached_property
+    def end(self) -> Array:
+        """One past the last node of each subtree."""
+        return self._in_batches(_Shapes._ends)
+
+    def _parents(self) -> Array:
         # Sorted by depth, families follow each other in the order of their parents.
         order = self._by_depth[len(self.roots) - 1 :]
         eldest = self.depth[order - 1] < self.depth[order]
@@ -36,9 +62,7 @@ class _Shapes:
         parent[order] = (order[eldest] - 1)[np.cumsum(eldest) - 1]
         return parent
 
-    @cached_property
-    def end(self) -> Array:
-        """One past the last node of each subtree."""
+    def _ends(self) -> Array:
         count = len(self.depth)
         # Subtrees of one depth close in the order in which they open.
         following = np.append(self.depth[1:], 0)
@@ -95,6 +119,20 @@ class Forest:
         return self.first_leaf[self.end] - self.first_leaf[:-1]
 
     @cached_property
+    def tip_counts(self) -> Array:
+        """Of each tree."""
+        return np.add.reduceat(self.tip >= 0, self.roots[:-1], dtype=np.int32)
+
+    def batches(self) -> Iterator["Batch"]:
+        """Runs of trees that are small enough for many working arrays over their nodes."""
+        for first, stop in pairwise(self._shapes.batch_cuts):
+            nodes = slice(int(self.roots[first]), int(self.roots[stop]))
+            part = self._taken(nodes)
+            if "end" in vars(self._shapes):
+                part._shapes.end = self.end[nodes] - nodes.start
+            yield Batch(part, slice(first, stop), nodes)
+
+    @cached_property
     def children(self) -> Array:
         return np.bincount(self.parent + 1, minlength=len(self.depth) + 1)[1:]
 
@@ -103,7 +141,7 @@ class Forest:
         np.subtract.at(steps, self.end, values)
         return np.cumsum(steps[:-1])
 
-    def _taken(self, nodes: Array) -> "Forest":
+    def _taken(self, nodes: Array | slice) -> "Forest":
         return Forest(self.depth[nodes], self.tip[nodes], self.label[nodes], self.length[nodes])
 
     def contracted(self, removed: Array) -> "Forest":
@@ -186,6 +224,15 @@ class Forest:
 
     def largest_first(self) -> "Forest":
         """Each node's largest child first, so that a walk needs a stack of only log n."""
+        old, end, parent = (np.empty(len(self.depth), dtype=np.int32) for _ in range(3))
+        for part, _, nodes in self.batches():
+            old[nodes], end[nodes], parent[nodes] = part._largest_first(nodes.start)
+        ordered = self._taken(old)
+        ordered._shapes.end, ordered._shapes.parent = end, parent
+        return ordered
+
+    def _largest_first(self, start: int) -> tuple[Array, Array, Array]:
+        """For each new node the old one, its end and its parent, all counted from `start`."""
         size = self.end - np.arange(len(self.end))
         order = np.flatnonzero(self.depth > 0)
         family = self.parent[order].astype(np.int64)
@@ -197,10 +244,8 @@ class Forest:
         old = np.empty(len(size), dtype=np.int64)
         new = np.append(self._summed_from_root(offset), -1).astype(np.int32)
         old[new[:-1]] = np.arange(len(size))
-        ordered = self._taken(old)
-        ordered._shapes.end = (np.arange(len(size)) + size[old]).astype(np.int32)
-        ordered._shapes.parent = new[self.parent[old]]
-        return ordered
+        new[:-1] += start
+        return old + start, np.arange(start, start + len(size)) + size[old], new[self.parent[old]]
 
     def picked(self, trees: Array) -> "Forest":
         """The given trees in that order, repeats allowed."""
@@ -208,8 +253,36 @@ class Forest:
         shift = self.roots[trees] - (np.cumsum(sizes) - sizes)
         return self._taken(np.arange(sizes.sum()) + np.repeat(shift, sizes))
 
+    def forget(self) -> None:
+        """Frees the arrays over nodes that were worked out. They come back when asked for."""
+        for name in ("first_leaf", "leaves", "children"):
+            vars(self).pop(name, None)
+        for name in ("tree_of_node", "parent", "end"):
+            vars(self._shapes).pop(name, None)
+
+    def bare(self) -> "Forest":
+        """The shapes and tips alone, without all that was worked out about them."""
+        return _bare(self.depth, self.tip)
+
     def with_tips(self, tip: Array) -> "Forest":
         """The same shapes with the leaves renamed; what was worked out about them is kept."""
         renamed = copy(self)
         renamed.tip = np.asarray(tip, dtype=np.int32)
         return renamed
+
+
+class Batch(NamedTuple):
+    forest: Forest
+    trees: slice
+    nodes: slice
+
+
+def _bare(depth: Array, tip: Array) -> Forest:
+    """Its labels and lengths take no memory, and cannot be set."""
+    return Forest(depth, tip, *(np.broadcast_to(none, len(tip)) for none in (np.int32(-1), np.nan)))
+
+
+def joined_forests(parts: Sequence[Forest]) -> Forest:
+    """The shapes and tips of all their trees."""
+    depth, tip = zip(*((part.depth, part.tip) for part in parts), strict=True)
+    return _bare(np.concatenate(depth), np.concatenate(tip))

@@ -16,15 +16,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
-from .forest import Forest
+from .forest import Forest, joined_forests
 
 
 class Clades(NamedTuple):
     """What each clade hands up its branch, when all its tips are taken as one group."""
 
-    mass: Array  # its tips, each times the decays on its way
-    open: Array  # its ordered pairs, as far as no support has yet parted them from the rest
-    parted: Array  # the remainder of those pairs
+    # For each node: its branch's support and decay; its tips, each times the decays on its way; its
+    # ordered pairs, as far as no support has yet parted them from the rest; and the other pairs.
+    values: Array
     totals: Array  # for each tree, at least the weight of all its quartets
 
 
@@ -32,7 +32,7 @@ class Clades(NamedTuple):
 class WeightedForest:
     forest: Forest  # its tips are taxa, and each node's larger child is its first
     n: int
-    support: Array  # of the branch above each node
+    support: Array  # of the branch above each node; this and `decay` may be booleans
     decay: Array
     is_duplication: Array
     shared_start: Array  # for each node, where `shared` lists the taxa below both its children
@@ -50,48 +50,60 @@ class WeightedForest:
     def is_whole(self) -> bool:
         """Whether every quartet weighs a whole number."""
         factors = (self.support, self.decay, self.gene_weights)
-        return all(np.array_equal(values, np.floor(values)) for values in factors)
+        return all(own.dtype == bool or np.array_equal(own, np.floor(own)) for own in factors)
 
     @cached_property
     def tips(self) -> Array:
-        return self.forest.leaves[self.forest.roots[:-1]].astype(np.float64)
+        return self.forest.tip_counts.astype(np.float64)
 
-    @cached_property
+    @property
+    def bytes_to_weigh(self) -> int:
+        """For a mark and a place for each node, and for its values as separate rows of doubles."""
+        narrow = sum(own.dtype == bool for own in (self.support, self.decay))
+        return 8 * (2 + narrow) * len(self.support)
+
+    @property
+    def height(self) -> int:
+        return int(self.forest.depth.max()) + 1
+
+    @property
     def levels(self) -> list[Array]:
-        """The nodes of each depth, deepest first. One level's forks have the level below as their
-        children, two by two."""
-        depth = self.forest.depth
-        order = np.argsort(depth.astype(np.uint16), kind="stable")
-        cuts = np.append(0, np.cumsum(np.bincount(depth))).tolist()
-        return [order[start:stop] for start, stop in pairwise(cuts)][::-1]
+        return _levels(self.forest.depth)
 
     @cached_property
     def masses(self) -> Array:
         if self.has_duplications or (self.decay != 1).any():
-            return self.clades.mass
+            return self.clades.values[:, 2]
         return self.forest.leaves.astype(np.float64)
 
     @cached_property
     def clades(self) -> Clades:
+        values, totals = np.empty((len(self.support), 5)), np.empty(len(self))
+        for part, trees, nodes in self.forest.batches():
+            columns, totals[trees] = self._clades_of(part, nodes)
+            np.stack(columns, axis=1, out=values[nodes])
+        return Clades(values, totals * self.gene_weights)
+
+    def _clades_of(self, forest: Forest, nodes: slice) -> tuple[list[Array], Array]:
         """By the operations of weigh_quadripartitions.cu, so skipping a clade changes no bit."""
-        count = len(self.support)
-        mass, (open_pairs, parted, triples, quartets) = self.decay.copy(), np.zeros((4, count))
-        for below, level in pairwise(self.levels):
-            forks, x, y = level[self.forest.tip[level] < 0], below[::2], below[1::2]
-            joins, s = ~self.is_duplication[forks], self.support[forks]
-            own = mass[x] + mass[y] - (self.shared_start[forks + 1] - self.shared_start[forks])
+        support, decay = (own[nodes].astype(np.float64) for own in (self.support, self.decay))
+        speciates = ~self.is_duplication[nodes]
+        shared = np.diff(self.shared_start[nodes.start : nodes.stop + 1])
+        mass, (open_pairs, parted, triples, quartets) = decay.copy(), np.zeros((4, len(decay)))
+        for below, level in pairwise(_levels(forest.depth)):
+            forks, x, y = level[forest.tip[level] < 0], below[::2], below[1::2]
+            joins, s = speciates[forks], support[forks]
+            own = mass[x] + mass[y] - shared[forks]
             fresh = open_pairs[x] + open_pairs[y] + (mass[x] * mass[y] + mass[x] * mass[y])
             fresh = np.where(joins, fresh, own * own - own)
-            mass[forks], open_pairs[forks] = own * self.decay[forks], fresh * (1 - s)
+            mass[forks], open_pairs[forks] = own * decay[forks], fresh * (1 - s)
             parted[forks] = (parted[x] + parted[y]) * joins + fresh * s
             balanced = parted[x] * (parted[y] + open_pairs[y]) + open_pairs[x] * parted[y]
             met = triples[x] * mass[y] + triples[y] * mass[x] + balanced / 4
             quartets[forks] = quartets[x] + quartets[y] + met * joins
             grown = (parted[x] * mass[y] + parted[y] * mass[x]) / 2 * joins
-            triples[forks] = (triples[x] + triples[y] + grown) * self.decay[forks]
-        return Clades(
-            mass, open_pairs, parted, quartets[self.forest.roots[:-1]] * self.gene_weights
-        )
+            triples[forks] = (triples[x] + triples[y] + grown) * decay[forks]
+        return [support, decay, mass, open_pairs, parted], quartets[forest.roots[:-1]]
 
     def renamed(self, new_taxon: Array) -> "WeightedForest":
         """After each taxon i has become taxon `new_taxon[i]`; what was worked out is kept."""
@@ -100,6 +112,14 @@ class WeightedForest:
         renamed = replace(self, forest=self.forest.with_tips(tips), shared=shared)
         vars(renamed).update(vars(self) | vars(renamed))
         return renamed
+
+
+def _levels(depth: Array) -> list[Array]:
+    """The nodes of each depth, deepest first. One level's forks have the level below as their
+    children, two by two."""
+    order = np.argsort(depth.astype(np.uint16), kind="stable")
+    cuts = np.append(0, np.cumsum(np.bincount(depth))).tolist()
+    return [order[start:stop] for start, stop in pairwise(cuts)][::-1]
 
 
 def repeats(forest: Forest) -> tuple[Array, Array]:
@@ -153,19 +173,41 @@ def weighted_forest(
     is_ordered: bool = False,
 ) -> WeightedForest:
     """From trees whose tips are taxa, with values by node. Whatever is not given is 1, or False."""
+    by_node = (support, decay, is_duplication)
+    forests, *columns = zip(
+        *(
+            _binary(part, is_ordered, *(None if own is None else own[nodes] for own in by_node))
+            for part, _, nodes in forest.batches()
+        ),
+        strict=True,
+    )
+    support, decay, duplicates, counts, shared = map(np.concatenate, columns)
+    starts = np.cumsum(np.append(np.int32(0), counts), dtype=np.int32)
+    weights = np.ones(len(forest)) if gene_weights is None else gene_weights
+    binary = joined_forests(forests)
+    return WeightedForest(binary, n, support, decay, duplicates, starts, shared, weights)
+
+
+def _binary(
+    forest: Forest,
+    is_ordered: bool,
+    support: Array | None,
+    decay: Array | None,
+    is_duplication: Array | None,
+) -> tuple[Forest, Array, Array, Array, Array, Array]:
+    """The trees; by node the supports, decays, duplications and shared taxa; and those taxa."""
     count = len(forest.tip)
     old = forest.with_tips(np.arange(count))
     old = old if is_ordered else old.largest_first()
     binary, source = _resolved(old.with_tips(forest.tip[old.tip]))
     is_added, source = np.diff(source, prepend=-1) == 0, old.tip[source]
     duplicates = np.zeros(len(source), bool) if is_duplication is None else is_duplication[source]
-    support = np.where(is_added, duplicates, 1.0 if support is None else support[source])
-    decay = np.where(is_added, 1.0, 1.0 if decay is None else decay[source])
+    support = np.where(is_added, duplicates, True if support is None else support[source])
+    decay = np.where(is_added, True, True if decay is None else decay[source])
     meetings = shared = np.zeros(0, dtype=np.int32)
     if duplicates.any():
         earlier, later = repeats(binary)
         meetings = binary.parent[child_toward(binary, earlier, later)]
         shared = binary.tip[earlier[np.argsort(meetings, kind="stable")]]
-    starts = np.cumsum(np.bincount(meetings + 1, minlength=len(source) + 1), dtype=np.int32)
-    weights = np.ones(len(forest)) if gene_weights is None else gene_weights
-    return WeightedForest(binary, n, support, decay, duplicates, starts, shared, weights)
+    counts = np.bincount(meetings, minlength=len(source)).astype(np.int32)
+    return binary.bare(), support, decay, duplicates, counts, shared

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..backend import Array, Backend
-from ..evidence.gene_evidence import GeneEvidence, agreement_terms
+from ..evidence.gene_evidence import GENES_AT_ONCE, GeneEvidence, agreement_terms
 from ..evidence.kinds import Conversion
 from ..model.gene_trees import GeneTrees
 from ..model.tree import Tree
@@ -13,6 +13,7 @@ from ..ops.arrays import windows
 from ..ops.search.quadripartitions import ArcCounter
 
 _COUNTS_AT_ONCE = 1 << 20
+_NODES_AT_ONCE = 1 << 18
 
 
 def gene_agreement(backend: Backend, genes: GeneTrees, tree: Tree) -> Array:
@@ -20,11 +21,18 @@ def gene_agreement(backend: Backend, genes: GeneTrees, tree: Tree) -> Array:
 
     No quartet is weighted, and each has four different taxa. A family has those of speciations.
     """
+    # A batch has few genes, and few nodes.
+    runs = np.arange(len(genes)) // GENES_AT_ONCE + genes.forest.roots[:-1] // _NODES_AT_ONCE
+    batches = np.split(np.arange(len(genes)), 1 + np.flatnonzero(np.diff(runs)))
+    return np.concatenate([_of_batch(backend, genes.picked(batch), tree) for batch in batches])
+
+
+def _of_batch(backend: Backend, genes: GeneTrees, tree: Tree) -> Array:
     evidence = Conversion().source(replace(genes, gene_weights=None))
     assert isinstance(evidence, GeneEvidence)
     counter = evidence.counter(backend)
     counts = _ordered_counts(counter, tree)
-    if genes.has_individuals and not genes.families:
+    if counter.most_tips.max() > 1 and not genes.families:
         # Quartets with two tips of one taxon fare alike in every tree.
         counts -= _ordered_counts(counter, Tree(tree.taxa, []))
     return counts // (4, 2)

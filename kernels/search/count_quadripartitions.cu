@@ -85,8 +85,17 @@ DEVICE void join_as(bool several,
         join<false, false, BARE>(elders, pairs, child, total, counts);
 }
 
+// A lane's four groups, where a clade has so many tips and they all lie in the cell of `at`.
+DEVICE void share_out(const i32* arcs, i32 lane, i32 n, i32 at, i32 tips, i32 (&size)[4]) {
+    FOR_UNROLLED (g, 4) {
+        const i32 offset = at - arcs[2 * g * THREADS + lane];
+        size[g] = offset + (offset < 0 ? n : 0) < arcs[(2 * g + 1) * THREADS + lane] ? tips : 0;
+    }
+}
+
 // arcs[pack][2g] and [2g + 1] are the start and length of group g. Without `overlap`, group 0 is
 // disjoint from group 1 or is taken out of it; with it, a tip in both pairs with itself too.
+// Unless `is_tabled`, `tips_before` is empty, and a first walk counts a gene's tips in each group.
 KERNEL(count_quadripartitions,
        i32 n,
        i32 genes,
@@ -94,6 +103,7 @@ KERNEL(count_quadripartitions,
        i32 group_size,
        i32 packs,
        i32 overlap,
+       i32 is_tabled,
        In(i32, genes + 1) roots,
        In(i32, _) parent,
        In(i32, _) end,
@@ -120,15 +130,34 @@ KERNEL(count_quadripartitions,
         nested[MINE(lane)] = !overlap && offset < arcs[3 * THREADS + lane];
     }
     for (i32 gene = first_gene; gene < lesser(genes, first_gene + group_size); gene++) {
-        const i32* before = tips_before + ((i64)order * genes + gene) * (n + 1);
+        if (is_tabled) {
+            const i32* before = tips_before + ((i64)order * genes + gene) * (n + 1);
+            FOR_LANES (lane, THREADS)
+                FOR_UNROLLED (g, 4) {
+                    const i32 start = arcs[2 * g * THREADS + lane];
+                    const i32 stop = start + arcs[(2 * g + 1) * THREADS + lane];
+                    total[g][MINE(lane)] =
+                        before[lesser(stop, n)] - before[start] + before[greater(stop - n, 0)];
+                }
+        } else {
+            FOR_LANES (lane, THREADS)
+                FOR_UNROLLED (g, 4) total[g][MINE(lane)] = 0;
+            for (i32 node = roots[gene]; node < roots[gene + 1];) {
+                const i32 at = spans[2 * (i64)node], tips = leaves[node];
+                if (cell_of(cells, at) != cell_of(cells, spans[2 * (i64)node + 1])) {
+                    node++;
+                    continue;
+                }
+                FOR_LANES (lane, THREADS) {
+                    i32 size[4];
+                    share_out(arcs, lane, n, at, tips, size);
+                    FOR_UNROLLED (g, 4) total[g][MINE(lane)] += size[g];
+                }
+                node = end[node];
+            }
+        }
         FOR_LANES (lane, THREADS) {
             const i32 me = MINE(lane);
-            FOR_UNROLLED (g, 4) {
-                const i32 start = arcs[2 * g * THREADS + lane];
-                const i32 stop = start + arcs[(2 * g + 1) * THREADS + lane];
-                total[g][me] =
-                    before[lesser(stop, n)] - before[start] + before[greater(stop - n, 0)];
-            }
             total[1][me] -= nested[me] * total[0][me];
             FOR_UNROLLED (t, 3) counts[t][me] = 0;
         }
@@ -143,12 +172,7 @@ KERNEL(count_quadripartitions,
             const i32 tips = leaves[node];
             FOR_LANES (lane, THREADS) {
                 i32 size[4];
-                FOR_UNROLLED (g, 4) {
-                    const i32 offset = at - arcs[2 * g * THREADS + lane];
-                    size[g] = offset + (offset < 0 ? n : 0) < arcs[(2 * g + 1) * THREADS + lane]
-                                  ? tips
-                                  : 0;
-                }
+                share_out(arcs, lane, n, at, tips, size);
                 size[1] -= -nested[MINE(lane)] & size[0];
                 FOR_UNROLLED (g, 4) stack[top][g][MINE(lane)] = size[g];
             }

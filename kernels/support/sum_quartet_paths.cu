@@ -92,13 +92,15 @@ DEVICE void close_fork(const Fork& __restrict__ fork,
 }
 
 // A position lies in cell cells[pack][position], and that in group groups[pack][cell][lane].
-// `reaches` is for each node the summed distances to its tips.
+// `reaches` is for each node the summed distances to its tips. Unless `is_tabled`, `tips_before` is
+// empty, and a first walk counts a gene's tips in each group.
 KERNEL(sum_quartet_paths,
        i32 n,
        i32 genes,
        i32 batch,
        i32 packs,
        i32 most_cells,
+       i32 is_tabled,
        In(i32, genes + 1) roots,
        In(i32, _) parent,
        In(i32, _) end,
@@ -106,7 +108,7 @@ KERNEL(sum_quartet_paths,
        In(f64, _) lengths,
        In(f64, _) reaches,
        In(i32, _, 2) spans,
-       In(i32, 1, genes, n + 1) tips_before,
+       In(i32, _, genes, n + 1) tips_before,
        In(i32, packs, n) all_cells,
        In(i32, packs, most_cells, THREADS) all_groups,
        In(i32, packs, 4, 2, THREADS) all_bounds,
@@ -119,14 +121,28 @@ KERNEL(sum_quartet_paths,
     alignas(64) Lanes total[4];
     alignas(64) Sums sums = {};
     for (i32 gene = first_gene; gene < lesser(genes, first_gene + batch); gene++) {
-        const i32* before = tips_before + (i64)gene * (n + 1);
-        FOR_UNROLLED (g, 4)
-            FOR_LANES (lane, THREADS) {
-                const i32 start = bounds[2 * g * THREADS + lane];
-                const i32 stop = bounds[(2 * g + 1) * THREADS + lane];
-                total[g][MINE(lane)] =
-                    before[stop] - before[start] + (stop < start ? before[n] : 0);
+        if (is_tabled) {
+            const i32* before = tips_before + (i64)gene * (n + 1);
+            FOR_UNROLLED (g, 4)
+                FOR_LANES (lane, THREADS) {
+                    const i32 start = bounds[2 * g * THREADS + lane];
+                    const i32 stop = bounds[(2 * g + 1) * THREADS + lane];
+                    total[g][MINE(lane)] =
+                        before[stop] - before[start] + (stop < start ? before[n] : 0);
+                }
+        } else {
+            FOR_UNROLLED (g, 4)
+                FOR_LANES (lane, THREADS) total[g][MINE(lane)] = 0;
+            for (i32 next = roots[gene]; next < roots[gene + 1];) {
+                const i32 node = next++, cell = cells[spans[2 * (i64)node]];
+                if (cell != cells[spans[2 * (i64)node + 1]]) continue;
+                const i32* groups = all_groups + (pack * most_cells + cell) * THREADS;
+                const f64 tips = leaves[node];
+                FOR_LANES (lane, THREADS)
+                    FOR_UNROLLED (g, 4) total[g][MINE(lane)] += groups[lane] == g ? tips : 0;
+                next = end[node];
             }
+        }
         i32 top = -1;
         for (i32 next = roots[gene]; next < roots[gene + 1];) {
             i32 node = next++;

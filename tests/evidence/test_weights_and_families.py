@@ -193,7 +193,7 @@ def rooted_above(tree, node, share):
 @pytest.mark.parametrize("polytomies", [0, 0.3])
 def test_families_get_a_root_of_least_cost_however_they_are_written(polytomies):
     families = literal.random_families(6, 25, 0, polytomies=polytomies)
-    costs = evidence_of(read(families, families=True)).rooting.costs
+    costs = evidence_of(read(families, families=True)).rooting().costs
     assert costs.tolist() == list(map(literal.duplication_cost, best_rooted(families)))
     for tree in families[:8]:
         best = literal.duplication_cost(*best_rooted([tree]))

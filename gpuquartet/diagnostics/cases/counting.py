@@ -8,6 +8,7 @@ from ...backend import Array, Backend
 from ...ops.counting.count_quartets import QuartetCounter
 from ...ops.counting.fold_table import fold_table
 from ...ops.counting.four_point import four_point_table
+from ...ops.counting.internode_sums import internode_sums
 from ...ops.counting.meeting_depths import MeetingDepths
 from ...ops.counting.tally import tally_table
 from ...ops.counting.weigh_quartets import QuartetWeigher
@@ -42,14 +43,25 @@ def counting(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     }
 
 
-@case(400, ("i32",))
+@case(400)
 def meeting(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     genes = inputs.gene_trees(n, 11)
 
     def run(backend: Backend) -> list[Array]:
-        return [backend.to_host(MeetingDepths(backend, genes).sums(1, 2, 6, backend.xp.int32))]
+        return [backend.to_host(MeetingDepths(backend, genes).of(range(1, 13)))]
 
     return run, {"meeting_depths": (10 * n * n, "pair-genes")}
+
+
+@case(400)
+def internode(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    forest = inputs.gene_trees(n + n // 2, 11).forest
+    forest = forest.with_tips(np.where(forest.tip < 0, -1, forest.tip % n))
+
+    def run(backend: Backend) -> list[Array]:
+        return list(internode_sums(backend, forest, n))
+
+    return run, {"internode_sums": (int((forest.tip_counts**2).sum()) // 2, "pair-genes")}
 
 
 @case(80)

@@ -35,10 +35,7 @@ class QuartetCounter:
         self.backend = backend
         self.n = n = len(genes.tips)
         self.depths = MeetingDepths(backend, genes)
-        present = np.zeros((word_count(len(genes)) * GENES_IN_A_WORD, self.depths.width), bool)
-        present[: len(genes), :n] = self.depths.node_of_tip >= 0
-        by_tip = np.packbits(np.ascontiguousarray(present.T), axis=1, bitorder="little")
-        self._present = backend.to_device(by_tip.view("<u4").T)
+        self._words = word_count(len(genes))
         row_start = np.append(0, np.cumsum(-(-np.arange(n) // PACK)))
         slab_start = np.append(0, np.cumsum(row_start[:-1]))
         self._packs = int(slab_start[-1])
@@ -53,7 +50,7 @@ class QuartetCounter:
 
     def chunks(self, first_word: int = 0) -> list[range]:
         """Runs of words, as few and as even as the kernel and the memory budget allow."""
-        total = self._present.shape[0] - first_word
+        total = self._words - first_word
         most = max(1, min(MAX_WORDS, self.backend.room() // 2 // bytes_per_word(self.n)))
         count = -(-total // most)
         cuts = [first_word - (-total * i // max(count, 1)) for i in range(count + 1)]
@@ -61,14 +58,12 @@ class QuartetCounter:
 
     def load(self, words: range) -> None:
         backend, xp = self.backend, self.backend.xp
-        depths = self.depths.sums(
-            words.start * GENES_IN_A_WORD, len(words) * GENES_IN_A_WORD, 1, xp.int16
-        )
-        present = self._present[words.start : words.stop, :]
+        genes = range(words.start * GENES_IN_A_WORD, words.stop * GENES_IN_A_WORD)
+        depths, present = self.depths.of(genes), self._present(genes)
         if not backend.has_kernels:
             self._bits = [self._triplets(depths, present, word) for word in range(len(words))]
             return
-        is_whole = self._is_whole[words.start * GENES_IN_A_WORD : words.stop * GENES_IN_A_WORD]
+        is_whole = self._is_whole[genes.start : genes.stop]
         self._whole_genes = len(is_whole) * bool(is_whole.all())
         size = self._packs * len(words) * 3 * PACK
         if self._storage is None or self._storage.shape[0] < size:
@@ -88,6 +83,12 @@ class QuartetCounter:
             bits=self._bits,
             **self._starts,
         )
+
+    def _present(self, genes: range) -> Array:
+        """For each word and tip, the genes that have it."""
+        present = np.zeros((self.depths.width, len(genes)), bool)
+        present[: self.n] = self.depths.nodes_of_tips(genes).T >= 0
+        return self.backend.to_device(np.packbits(present, axis=1, bitorder="little").view("<u4").T)
 
     def holding(self, words: range) -> Self:
         """A counter that keeps these words, whatever this one loads next."""

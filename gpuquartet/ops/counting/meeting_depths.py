@@ -1,7 +1,5 @@
 """The depth at which each pair of tips meets in the gene trees."""
 
-from typing import Any
-
 import numpy as np
 
 from ...backend import Array, Backend
@@ -17,50 +15,52 @@ class MeetingDepths:
         self.forest = forest = genes.forest
         self.n = len(genes.tips)
         self.width = rounded_up(self.n, 16)
-        leaves = np.flatnonzero(forest.tip >= 0)
-        self.node_of_tip = np.full((len(genes), self.n), -1, dtype=np.int32)
-        self.node_of_tip[forest.tree_of_node[leaves], forest.tip[leaves]] = leaves
         self._arrays = {
-            "node_of_tip": backend.to_device(self.node_of_tip),
             "parent": backend.to_device(forest.parent),
             "depth": backend.to_device(forest.depth),
             "first_leaf": backend.to_device(forest.first_leaf),
             "leaves": backend.to_device(forest.leaves),
-            "tip_of_leaf": backend.to_device(forest.tip[leaves]),
+            "tip_of_leaf": backend.to_device(forest.tip[forest.tip >= 0]),
         }
 
-    def sums(self, first_gene: int, groups: int, group_size: int, dtype: Any) -> Array:
-        """One matrix for each group of consecutive genes; groups past the last gene are 0."""
-        sums = self.backend.xp.zeros((groups, self.n, self.width), dtype=dtype)
-        if not self.backend.has_kernels:
-            for gene in range(first_gene, min(first_gene + groups * group_size, len(self.forest))):
-                shared = self._shared_ancestors(gene)
-                sums[(gene - first_gene) // group_size, ...] += self.backend.xp.astype(
-                    shared, dtype
-                )
-            return sums
-        self.backend.launch(
+    def nodes_of_tips(self, genes: range) -> Array:
+        """On the host. It is -1 where a gene lacks the tip, and past the last gene."""
+        forest = self.forest
+        first, stop = forest.roots[np.minimum([genes.start, genes.stop], len(forest))]
+        leaves = first + np.flatnonzero(forest.tip[first:stop] >= 0)
+        nodes = np.full((len(genes), self.n), -1, dtype=np.int32)
+        nodes[forest.tree_of_node[leaves] - genes.start, forest.tip[leaves]] = leaves
+        return nodes
+
+    def of(self, genes: range) -> Array:
+        """One matrix for each gene; those past the last gene are 0."""
+        backend, xp, nodes = self.backend, self.backend.xp, self.nodes_of_tips(genes)
+        depths = xp.zeros((len(genes), self.n, self.width), dtype=xp.int16)
+        if not backend.has_kernels:
+            for row, gene in enumerate(range(genes.start, min(genes.stop, len(self.forest)))):
+                depths[row, ...] = xp.astype(self._shared_ancestors(gene, nodes[row]), xp.int16)
+            return depths
+        backend.launch(
             "meeting_depths",
-            groups * self.n,
-            4 * min(group_size, len(self.forest)) * self.n,
+            len(genes) * self.n,
+            4 * self.n,
             n=self.n,
             width=self.width,
-            genes=len(self.forest),
-            first_gene=first_gene,
-            group_size=group_size,
-            sums=sums,
+            genes=len(genes),
+            node_of_tip=backend.to_device(nodes),
+            depths=depths,
             **self._arrays,
         )
-        return sums
+        return depths
 
-    def _shared_ancestors(self, gene: int) -> Array:
+    def _shared_ancestors(self, gene: int, node_of_tip: Array) -> Array:
         """The reference: the depth of a meeting is the count of common ancestors but the root."""
         backend, xp, forest = self.backend, self.backend.xp, self.forest
         backend.monitor.tick()
         nodes = np.arange(forest.roots[gene] + 1, forest.roots[gene + 1])
         nodes = nodes[forest.tip[nodes] < 0]
         tips = backend.to_device(
-            np.pad(self.node_of_tip[gene], (0, self.width - self.n), constant_values=-1), np.int64
+            np.pad(node_of_tip, (0, self.width - self.n), constant_values=-1), np.int64
         )
         starts = backend.to_device(nodes[:, None], np.int64)
         ends = backend.to_device(forest.end[nodes, None], np.int64)

@@ -18,6 +18,7 @@ PACK = 8
 FORKS_IN_A_CHUNK = 1024  # so that a tile's reaches stay in the second cache
 MANY_GROUPS = 100  # then the pass over a tile's sums, once a chunk, costs more than that saves
 LEAST_BATCH_BYTES, MOST_BATCH_BYTES = 1 << 26, 1 << 29
+SMALL_BATCH_BYTES = 1 << 23  # whole weights add up alike in any batches
 EXACT_SUMS = 2.0**53
 ALL, SUM_A_CHUNK, ADD_A_PART = range(3)  # the steps of weigh_quartets.cu
 
@@ -30,9 +31,10 @@ def batch_bytes(groups: int) -> int:
     return min(max(LEAST_BATCH_BYTES, 6 * comb(groups, 4)), MOST_BATCH_BYTES)
 
 
-def workspace(groups: int, forks: int) -> int:
-    """For gene trees with so many forks in all."""
-    return 2 * min(batch_bytes(groups), 24 * rounded_up(groups, PACK) * forks) + 512 * groups**2
+def workspace(groups: int, forks: int, *, whole: bool = False) -> int:
+    """For gene trees with so many forks in all, whose weights may be known to be whole."""
+    most = SMALL_BATCH_BYTES if whole else batch_bytes(groups)
+    return 2 * min(most, 24 * rounded_up(groups, PACK) * forks) + 512 * groups**2
 
 
 def most_batches(groups: int, forks: int) -> int:
@@ -67,8 +69,8 @@ class QuartetWeigher:
         self._shape = {"roots": put(forest.roots), "end": put(forest.end)}
         self._taxon = put(forest.tip)
         self._values = {
-            "support": put(trees.support),
-            "decay": put(trees.decay),
+            "support": put(trees.support, np.float64),
+            "decay": put(trees.decay, np.float64),
             "mass": put(trees.masses),
             "is_duplication": put(trees.is_duplication, np.uint8),
             "shared_start": put(trees.shared_start),
@@ -126,13 +128,17 @@ class QuartetWeigher:
 
         Each entry is rounded twice, by half a unit at most, unless the weights are whole.
         """
-        counts = folding.counts[genes.start : genes.stop]
-        if not (counts.any() and table.shape[1]):
-            return
-        scales = self.trees.gene_weights[genes.start : genes.stop] / unit
-        half = 0.0 if self.trees.is_whole and unit == 1 else 0.5
+        is_exact = self.trees.is_whole and unit == 1
         add = self._launch if self.backend.has_kernels else self._reference
-        add(table, folding, genes, last_groups, scales, half)
+        for some in self._within_room(folding, genes) if is_exact else [genes]:
+            if folding.counts[some.start : some.stop].any() and table.shape[1]:
+                scales = self.trees.gene_weights[some.start : some.stop] / unit
+                add(table, folding, some, last_groups, scales, 0.0 if is_exact else 0.5)
+
+    def _within_room(self, folding: Folding, genes: range) -> list[range]:
+        most = max(SMALL_BATCH_BYTES, self.backend.room() // 4)
+        sizes = folding.counts[genes.start : genes.stop] * (24 * rounded_up(folding.groups, PACK))
+        return [genes[start:stop] for start, stop in pairwise(_runs(sizes, most))]
 
     def _chunks(self, folding: Folding, genes: range) -> list[int]:
         forks = self.forks_in_a_chunk * (2 if folding.groups >= MANY_GROUPS else 1)
@@ -333,7 +339,7 @@ def _gene_matrices(
     open_pairs, parted = dict.fromkeys(nodes, nothing), dict.fromkeys(nodes, nothing)
     meetings, reaches = np.zeros((2, len(forks), len(c)))
     for row, node in enumerate(forks):
-        x, y, s = node + 1, forest.end[node + 1], trees.support[node]
+        x, y, s = node + 1, forest.end[node + 1], float(trees.support[node])
         shared = trees.shared[trees.shared_start[node] : trees.shared_start[node + 1]]
         own = mass[x] + mass[y] - np.bincount(group_of[shared], minlength=groups)
         mass[node] = own * trees.decay[node]
@@ -352,7 +358,7 @@ def _gene_matrices(
             if trees.is_duplication[node]:
                 above[child] = outside, if_parted, if_parted
                 continue
-            beside, s = mass[sibling], trees.support[child]
+            beside, s = mass[sibling], float(trees.support[child])
             as_parted = if_parted + (beside[c] * outside[d] + outside[c] * beside[d])
             as_open = reaches[row]
             if child == x:

@@ -7,12 +7,15 @@ import numpy as np
 
 from ...backend import Array, Backend
 from ...backend.signature import kernel
+from ...model.copies import Copies
 from ...model.forest import Forest
 from ...model.gene_trees import GeneTrees
 from ..arrays import WINDOW, gather, running_sum, widened, windows
+from .arc_sizes import ArcSizes
 
 GENES_IN_A_BLOCK = 64
 QUERIES_AT_ONCE = 1 << 16
+SUMS_AT_ONCE = 1 << 19  # each of one query, over the genes of one block
 _PAIRS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 
 
@@ -59,16 +62,12 @@ class ArcCounter(ABC):
 
     @property
     def bytes_for_an_order(self) -> int:
-        return 16 * len(self.forest.depth) + 8 * len(self.forest) * self.n + 1000 * self.n
+        return 16 * len(self.forest.depth) + 1000 * self.n
 
     @cached_property
     def most_tips(self) -> Array:
         """Of each taxon in one gene."""
-        leaf = self.forest.tip >= 0
-        cells = self.forest.tree_of_node[leaf] * np.int64(self.n) + self.forest.tip[leaf]
-        return (
-            np.bincount(cells, minlength=len(self.forest) * self.n).reshape(-1, self.n).max(axis=0)
-        )
+        return Copies(self.forest, self.n).most_by_taxon()
 
     @abstractmethod
     def _arguments(self) -> dict[str, Array]:
@@ -118,11 +117,17 @@ class ArcCounter(ABC):
         the same, and a tip may also pair with itself. `by_gene` puts an axis of genes first.
         """
         count = self._launch if self.backend.has_kernels else self._reference
-        size = QUERIES_AT_ONCE if self.backend.has_kernels else (1 << 18) // len(self.forest.depth)
         counts = np.zeros((len(self.forest) if by_gene else 1, len(arcs), 3), dtype=np.int64)
-        for window in windows(self.backend, len(arcs), size):
+        for window in windows(self.backend, len(arcs), self._queries_at_once(by_gene)):
             counts[:, window] = count(arcs[window], overlap, by_gene)
         return counts if by_gene else counts[0]
+
+    def _queries_at_once(self, by_gene: bool) -> int:
+        if not self.backend.has_kernels:
+            return (1 << 18) // len(self.forest.depth)
+        lanes = kernel(self.kernel_name).constants["THREADS"]
+        fitting = SUMS_AT_ONCE * (1 if by_gene else GENES_IN_A_BLOCK) // len(self.forest)
+        return min(QUERIES_AT_ONCE, lanes * max(1, fitting // lanes))
 
     def _launch(self, arcs: Array, overlap: bool, by_gene: bool) -> Array:
         backend, xp, genes = self.backend, self.backend.xp, len(self.forest)
@@ -177,29 +182,24 @@ class Quadripartitions(ArcCounter):
         """`ordered` is `largest_first(genes)`, where the caller keeps that."""
         super().__init__(backend, ordered or largest_first(genes), len(genes.taxa))
         self.genes = genes
-        self._tips = backend.to_device(genes.tips_per_taxon)
+        self._sizes = ArcSizes(backend, self.forest, self.n)
         self._leaves = backend.to_device(self.forest.leaves)
 
+    @property
+    def bytes_for_an_order(self) -> int:
+        return super().bytes_for_an_order + self._sizes.bytes_for_an_order
+
     def _arguments(self) -> dict[str, Array]:
-        return {"leaves": self._leaves, "tips_before": self._tips_before}
+        before, is_tabled = self._sizes.before, int(self._sizes.is_tabled)
+        return {"leaves": self._leaves, "tips_before": before, "is_tabled": is_tabled}
 
     def _arrange(self, orders: Array) -> None:
         super()._arrange(orders)
-        backend, xp = self.backend, self.backend.xp
-        self._tips_before = xp.zeros((len(orders), len(self.forest), self.n + 1), dtype=xp.int32)
-        for number, order in enumerate(orders):
-            in_order = xp.take(self._tips, backend.to_device(order, np.int64), axis=1)
-            self._tips_before[number, :, 1:] = xp.cumulative_sum(in_order, axis=1, dtype=xp.int32)
+        self._sizes.arrange(orders)
 
     def sizes(self, arcs: Array) -> Array:
         """On the device, each gene's tips in each arc: (*arcs.shape[:-1], genes)."""
-        xp, n, genes = self.backend.xp, self.n, len(self.forest)
-        order, start = np.divmod(arcs[..., 0], n)
-        stop = start + arcs[..., 1]
-        ends = np.stack([start, np.minimum(stop, n), np.maximum(stop - n, 0)])
-        cells = self.backend.to_device(ends[..., None] + order[..., None] * genes * (n + 1))
-        before = gather(xp, self._tips_before, cells + xp.arange(genes, dtype=xp.int64) * (n + 1))
-        return widened(xp, before[1, ...] - before[0, ...] + before[2, ...])
+        return self._sizes.of(arcs)
 
     def count_pairs(self, arcs: Array, *, by_gene: bool = False) -> Array:
         counts = super().count_pairs(arcs, by_gene=by_gene)

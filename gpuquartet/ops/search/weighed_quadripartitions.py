@@ -22,7 +22,7 @@ class WeighedQuadripartitions(ArcCounter):
         self.trees, put = trees, backend.to_device
         self.noise = 0 if trees.is_whole else len(trees)
         self._arrays = {
-            "values": put(np.stack([trees.support, trees.decay, *trees.clades[:3]], axis=1)),
+            "values": put(trees.clades.values),
             "is_duplication": put(trees.is_duplication, np.uint8),
             "shared_start": put(trees.shared_start),
             "shared": put(trees.shared),
