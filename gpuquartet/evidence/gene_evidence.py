@@ -162,14 +162,16 @@ class GeneEvidence(Evidence):
     def surveyor(self, backend: Backend) -> Surveyor:
         return GeneSurveyor(self.counter(backend))
 
-    def in_batches(self) -> Iterator[Self]:
-        """Shares of the genes that are few enough to be counted one by one."""
-        if (count := -(-len(self.genes) // GENES_AT_ONCE)) == 1:
+    def _in_batches(self, most_genes: int) -> Iterator[Self]:
+        if (count := -(-len(self.genes) // most_genes)) == 1:
             return iter([self])
         return map(self.share, np.array_split(np.arange(len(self.genes)), count))
 
     def frequencies(self, backend: Backend, around: BranchGroups) -> Array:
-        sums = [part._summed_by_branch(backend, around) for part in self.in_batches()]
+        """Each gene has its own count of each query, and a branch at a polytomy has many."""
+        widest = max(map(len, around.queries), default=1)
+        parts = self._in_batches(min(GENES_AT_ONCE, max(1, _COUNTS_AT_ONCE // widest)))
+        sums = [part._summed_by_branch(backend, around) for part in parts]
         return self.frequencies_from(np.sum(sums, axis=0))
 
     def _summed_by_branch(self, backend: Backend, around: BranchGroups) -> Array:
