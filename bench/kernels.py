@@ -42,6 +42,7 @@ NEEDS = {
     "apply_shifts": ("bytes", 64 * 3),
     "subset_layer": ("additions", 5),
     "subset_ties": ("bytes", 8),
+    "internode_sums": ("additions", 8),
     "meeting_depths": ("additions", 8),  # one scattered addition takes a whole vector's turn
     "clade_spans": ("bytes", 32),
     "single_linkage": ("bytes", 8),

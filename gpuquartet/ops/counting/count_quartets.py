@@ -86,9 +86,12 @@ class QuartetCounter:
 
     def _present(self, genes: range) -> Array:
         """For each word and tip, the genes that have it."""
-        present = np.zeros((self.depths.width, len(genes)), bool)
-        present[: self.n] = self.depths.nodes_of_tips(genes).T >= 0
-        return self.backend.to_device(np.packbits(present, axis=1, bitorder="little").view("<u4").T)
+        xp = self.backend.xp
+        has = xp.reshape(self.depths.nodes_of_tips(genes) >= 0, (-1, GENES_IN_A_WORD, self.n))
+        bits = xp.astype(has, xp.uint32) << xp.arange(GENES_IN_A_WORD, dtype=xp.uint32)[:, None]
+        present = xp.zeros((has.shape[0], self.depths.width), dtype=xp.uint32)
+        present[:, : self.n] = xp.sum(bits, axis=1, dtype=xp.uint32)
+        return present
 
     def holding(self, words: range) -> Self:
         """A counter that keeps these words, whatever this one loads next."""

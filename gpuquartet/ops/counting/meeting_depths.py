@@ -15,28 +15,34 @@ class MeetingDepths:
         self.forest = forest = genes.forest
         self.n = len(genes.tips)
         self.width = rounded_up(self.n, 16)
+        leaves = np.flatnonzero(forest.tip >= 0)
+        self._leaves = backend.to_device(leaves, np.int32)
+        self._cells = backend.to_device(
+            forest.tree_of_node[leaves] * np.int64(self.n) + forest.tip[leaves]
+        )
         self._arrays = {
             "parent": backend.to_device(forest.parent),
             "depth": backend.to_device(forest.depth),
             "first_leaf": backend.to_device(forest.first_leaf),
             "leaves": backend.to_device(forest.leaves),
-            "tip_of_leaf": backend.to_device(forest.tip[forest.tip >= 0]),
+            "tip_of_leaf": backend.to_device(forest.tip[leaves]),
         }
 
     def nodes_of_tips(self, genes: range) -> Array:
-        """On the host. It is -1 where a gene lacks the tip, and past the last gene."""
-        forest = self.forest
-        first, stop = forest.roots[np.minimum([genes.start, genes.stop], len(forest))]
-        leaves = first + np.flatnonzero(forest.tip[first:stop] >= 0)
-        nodes = np.full((len(genes), self.n), -1, dtype=np.int32)
-        nodes[forest.tree_of_node[leaves] - genes.start, forest.tip[leaves]] = leaves
-        return nodes
+        """It is -1 where a gene lacks the tip, and past the last gene."""
+        xp, forest = self.backend.xp, self.forest
+        roots = forest.roots[np.minimum([genes.start, genes.stop], len(forest))]
+        own = slice(*forest.first_leaf[roots].tolist())
+        nodes = xp.full(len(genes) * self.n, -1, dtype=xp.int32)
+        nodes[self._cells[own] - genes.start * self.n] = self._leaves[own]
+        return xp.reshape(nodes, (len(genes), self.n))
 
     def of(self, genes: range) -> Array:
         """One matrix for each gene; those past the last gene are 0."""
         backend, xp, nodes = self.backend, self.backend.xp, self.nodes_of_tips(genes)
         depths = xp.zeros((len(genes), self.n, self.width), dtype=xp.int16)
         if not backend.has_kernels:
+            nodes = backend.to_host(nodes)
             for row, gene in enumerate(range(genes.start, min(genes.stop, len(self.forest)))):
                 depths[row, ...] = xp.astype(self._shared_ancestors(gene, nodes[row]), xp.int16)
             return depths
@@ -47,7 +53,7 @@ class MeetingDepths:
             n=self.n,
             width=self.width,
             genes=len(genes),
-            node_of_tip=backend.to_device(nodes),
+            node_of_tip=nodes,
             depths=depths,
             **self._arrays,
         )
