@@ -12,8 +12,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-ROOT = Path(__file__).resolve().parent.parent
-DATA = Path(os.environ.get("GPUQUARTET_DATA", ROOT.parent / "shared" / "data"))
+from download import FOLDER, ROOT, listed
+
+DATA = FOLDER / "data"
+GETTING_DATA = "run bench/download.py and bench/simulate_data.py, or set GPUQUARTET_DATA"
 RESULTS = ROOT / "bench" / "results"
 COMMAND = Path(sys.executable).with_name("gpuquartet")
 CORES = len(os.sched_getaffinity(0))
@@ -36,8 +38,12 @@ def find_data(name):
     if Path(name).is_file():
         return Path(name)
     found = [*DATA.glob(f"*/{name}*"), *DATA.parent.glob(f"studies/*/{name}*")]
-    (path,) = (p for p in found if ".tre" in p.suffixes and p.parent.name != "answers")
-    return path
+    trees = [path for path in found if ".tre" in path.suffixes and path.parent.name != "answers"]
+    if not trees:
+        sys.exit(f"{name} is not in {FOLDER}; {GETTING_DATA}")
+    if len(trees) > 1:
+        sys.exit(f"{name} could be any of {', '.join(path.name for path in trees)}")
+    return trees[0]
 
 
 def plain_copy(path, folder):
@@ -105,6 +111,8 @@ class Record:
         RESULTS.mkdir(exist_ok=True)
         self.path, self.rows = RESULTS / f"{name}.json", []
         print(machine(), flush=True)
+        if not all((FOLDER / file).exists() for file in [*listed(), "data/simulated"]):
+            print(f"{FOLDER} lacks some data; {GETTING_DATA}", file=sys.stderr)
 
     def add(self, **row):
         self.rows.append(row)

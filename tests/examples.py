@@ -1,5 +1,6 @@
 """Seeded inputs, and translations between the package's objects and the definitions'."""
 
+import os
 from decimal import Decimal
 from fractions import Fraction
 from itertools import combinations
@@ -14,8 +15,10 @@ from gpuquartet.evidence.kinds import Conversion
 from gpuquartet.model.taxa import mask_of, members_of
 
 ROOT = Path(__file__).parent.parent
-DATA = ROOT.parent / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the published data are not in ../shared")
+DATA = Path(os.environ.get("GPUQUARTET_DATA") or ROOT.parent / "shared") / "data"
+needs_data = pytest.mark.skipif(
+    not DATA.is_dir(), reason=f"{DATA} is absent; run bench/download.py, or set GPUQUARTET_DATA"
+)
 WEIGHT_KINDS = ("noisy", "random", "sparse", "tied", "decimal", "huge")
 
 

@@ -1,41 +1,46 @@
 """Against the published data and other programs' answers on them."""
 
-import csv
 import re
+import tomllib
 
 import pytest
 
 import gpuquartet as gq
-from examples import DATA, needs_data
+from examples import DATA, ROOT, needs_data
 from gpuquartet.io.nexus import Nexus
 from gpuquartet.io.splits import read_nexus_splits
 from gpuquartet.io.text import read_text
 
 pytestmark = needs_data
+LISTED = {
+    name.removeprefix("data/"): entry
+    for name, entry in tomllib.loads((ROOT / "bench" / "data.toml").read_text()).items()
+    if name.startswith("data/")
+}
 
 
-def rows(name):
-    if not DATA.is_dir():
-        return []
-    with open(DATA / name) as file:
-        return list(csv.DictReader(file, delimiter="\t"))
+def published(name, remedy="run bench/download.py"):
+    if not (path := DATA / name).exists():
+        pytest.skip(f"{path} is absent; {remedy}")
+    return path
 
 
-@pytest.mark.parametrize("row", rows("answers.tsv"), ids=lambda row: row["file"])
-def test_best_known_scores(row):
-    result = gq.infer(DATA / row["file"], max_memory="4G")
+@pytest.mark.parametrize("name", [name for name in LISTED if "best_score" in LISTED[name]])
+def test_best_known_scores(name):
+    path, best = published(name), LISTED[name]["best_score"]
+    result = gq.infer(path, max_memory="4G")
     assert result.optimal or len(result.taxa) > 280
-    if row["proved"] == "yes":
-        assert result.score == int(row["score"])
+    if LISTED[name]["proved"]:
+        assert result.score == best
     else:
         assert len(result.proved_given) <= len(result.tree.clusters) / 20
-        assert result.score >= int(row["score"])
-        assert result.upper_bound >= int(row["score"])
-    assert gq.score(DATA / row["file"], result.tree).score == result.score
+        assert result.score >= best
+        assert result.upper_bound >= best
+    assert gq.score(path, result.tree).score == result.score
 
 
 def test_noisy_concordance_factors_are_proved_as_the_subset_dp_would(monkeypatch):
-    whole = gq.read(DATA / "quartets" / "arabidopsis30_CF.csv")
+    whole = gq.read(published("quartets/arabidopsis30_CF.csv"))
     assert gq.infer(whole).optimal_trees == 1
     monkeypatch.setattr("gpuquartet.proof.best_tree.FALLBACK_TAXA", 0)
     monkeypatch.setattr("gpuquartet.proof.attempts.FEW_SPLITS", 0)
@@ -45,28 +50,29 @@ def test_noisy_concordance_factors_are_proved_as_the_subset_dp_would(monkeypatch
     assert proved.optimal and (proved.score, proved.tree) == (exact.score, exact.tree)
 
 
-@pytest.mark.parametrize("row", rows("SOURCES.tsv"), ids=lambda row: row["file"])
-def test_every_file_is_read(row):
-    path = DATA / row["file"]
+@pytest.mark.parametrize("name", LISTED)
+def test_every_file_is_read(name):
+    path, entry = published(name), LISTED[name]
     if "multicopy" in path.name:
         with pytest.raises(gq.InputError, match="gene family"):
             gq.read(path)
     elif path.suffix == ".map":
-        assert len(gq.read(path.with_suffix(".tre"), map=path).taxa) == 45
+        assert len(gq.read(published(name.replace(".map", ".tre")), map=path).taxa) == 45
     elif "expected" in path.name:
-        assert len(read_nexus_splits(Nexus(read_text(path))).weights) == int(
-            row["count"].split()[0]
-        )
+        assert len(read_nexus_splits(Nexus(read_text(path))).weights) == entry["splits"]
     else:
         kind = path.parent.name.replace("alignments", "alignment")
-        assert len(gq.read(path).taxa) == len(gq.read(path, format=kind).taxa) == int(row["taxa"])
+        assert len(gq.read(path).taxa) == len(gq.read(path, format=kind).taxa) == entry["taxa"]
 
 
 @pytest.mark.parametrize("name", ["bees_nomiinae", "laurels52_bs10"])
 def test_support_equals_astrals(name):
     dendropy = pytest.importorskip("dendropy")
-    answer = DATA / "answers" / f"{name}.astral3-annotated.tre"
-    result = gq.score(DATA / "genetrees" / f"{name}.tre", answer)
+    answer = published(
+        f"answers/{name}.astral3-annotated.tre",
+        f"it has no public source, and is the output of ASTRAL-III with -t 2 on {name}.tre",
+    )
+    result = gq.score(published(f"genetrees/{name}.tre"), answer)
     ours = {frozenset(branch.taxa): branch for branch in result.branches}
     checked = set()
     for node in dendropy.Tree.get(path=answer, schema="newick", preserve_underscores=True):
@@ -100,8 +106,8 @@ def test_support_equals_astrals(name):
     ],
 )
 def test_splits_equal_splitstrees(distances, answer):
-    data = gq.read(DATA / "distances" / distances)
-    expected = read_nexus_splits(Nexus(read_text(DATA / "distances" / answer))).weights
+    data = gq.read(published(f"distances/{distances}"))
+    expected = read_nexus_splits(Nexus(read_text(published(f"distances/{answer}")))).weights
     found = (
         gq.infer(data, "buneman").tree.lengths
         if "buneman" in answer
