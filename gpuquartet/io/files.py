@@ -3,47 +3,39 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext, suppress
+from itertools import chain, islice
 from typing import cast
 
 import numpy as np
 
-from ..errors import Error, InputError
+from ..errors import Error, InputError, LimitError
 from ..model.gene_trees import GeneTrees, joined_genes
 from ..model.taxa import some_names
 from ..wording import counted
-from .archives import Member, Unpacker
+from .archives import Member
+from .budget import Budget
 from .detect import Data, holds_trees, parse
 from .gene_trees import read_newick
+from .loci import one_for_each_locus
+from .locus_names import glob_matcher
+from .newick import not_the_data, refuse_deep_nesting
 from .text import Source, Text, as_text, decoded_text, members_of, new_unpacker, source_name
 
-# IQ-TREE, RAxML and MrBayes write several trees for a gene. Of these the first is the estimate.
-_ROLES = (
-    *("treefile", "support", "bipartitions", "bipartitionsBranchLabels", "bestTree", "con.tre"),
-    *("contree", "supportFBP", "supportTBE", "bestTreeCollapsed", "result", "mlTrees", "trprobs"),
-    *("t", "ufboot", "boottrees", "bootstraps", "bootstrap", "bionj", "parstree", "startTree"),
-    *("parsimonyTree", "lastTree.TMP"),
-)
-_GENE_AND_ROLE = re.compile(
-    r"(?P<folder>.*[/\\])?(?:RAxML_(?P<prefix>[A-Za-z]+)\.(?P<run>.*?)(?:\.RUN\.\d+)?"
-    r"|(?P<stem>.*?)(?:(?:\.run\d+)?\.(?P<suffix>con\.tre|lastTree\.TMP|[A-Za-z]+))??)"
-    r"(?:\.(?:gz|bz2|xz))?",
-    re.DOTALL,
-)
 _BARE_TREES = re.compile(r"(?:\s*+\([^;\[]*+;)++\s*+")
 _MOST_NOTES = 5
 _HIDDEN = re.compile(r"[/\\](?:\.|__MACOSX[/\\])|~$")
+_ARCHIVE = re.compile(r"(?i)\.(?:zip|tar(?:\.\w+)?|t[gbx]z2?)$")
+_KIND = re.compile(r"(?:RAxML_([A-Za-z]+)\.[^/\\]*|\.([A-Za-z]+)(?:\.(?:gz|bz2|xz))?)$")
 
 
-def _gene_and_role(name: str) -> tuple[str, str]:
-    match = _GENE_AND_ROLE.fullmatch(name)
-    assert match is not None
-    gene = (match["folder"] or "") + (match["run"] or match["stem"] or "")
-    return gene, match["prefix"] or match["suffix"] or ""
+def _skipped(names: Sequence[str], why: str, warn: bool = False) -> list[str]:
+    note = f"skipped {counted(len(names), 'file')} {why}: {some_names(names, 3)}"
+    return ["warning: " * warn + note] * bool(names)
 
 
-def _in_folder(folder: str, unpacker: Unpacker) -> Iterator[Member]:
+def _in_folder(folder: str) -> list[str]:
     def refuse(error: OSError) -> None:
         raise InputError(f"cannot read {error.filename}: {error.strerror}")
 
@@ -52,57 +44,114 @@ def _in_folder(folder: str, unpacker: Unpacker) -> Iterator[Member]:
         shut = [f for f in folders if f[0] == "." or os.path.islink(os.path.join(parent, f))]
         folders[:] = [name for name in folders if name not in shut]
         paths += [os.path.join(parent, name) for name in files + shut]
-    for path in sorted(paths):
-        if os.path.isfile(path) and not os.path.basename(path).startswith("."):
-            yield from members_of(path, unpacker)
-        else:
-            yield path, None
+    return sorted(paths)
 
 
-def _skipped(names: Sequence[str], why: str, warn: bool = False) -> list[str]:
-    note = f"skipped {counted(len(names), 'file')} {why}: {some_names(names, 3)}"
-    return ["warning: " * warn + note] * bool(names)
+class _Search:
+    """The plain files in the sources, one at a time, so that those of no use are not held."""
+
+    def __init__(self, sources: Sequence[Source], glob: str | None, budget: Budget) -> None:
+        self._sources, self._glob, self._unpacker = sources, glob, new_unpacker(budget)
+        self._fits = glob_matcher(glob) if glob is not None else lambda _: True
+        self._passed: list[str] = []
+        self._unfit: list[str] = []
+        self.named = set(map(source_name, sources))
+
+    def _members(self, source: Source) -> Iterator[Member]:
+        if not (isinstance(source, str | os.PathLike) and source != "-" and os.path.isdir(source)):
+            yield from members_of(source, self._unpacker)
+            return
+        for path in _in_folder(source_name(source)):
+            if not (self._fits(path) or _ARCHIVE.search(path)):
+                self._unfit.append(path)
+            elif os.path.isfile(path) and not os.path.basename(path).startswith("."):
+                yield from members_of(path, self._unpacker)
+            else:
+                yield path, None
+
+    def __iter__(self) -> Iterator[tuple[str, bytes]]:
+        found = 0
+        for source in self._sources:
+            top = source_name(source)
+            for name, data in self._members(source):
+                if name != top and not self._fits(name):
+                    self._unfit.append(name)
+                elif data is None or (name != top and _HIDDEN.search("/" + name[len(top) :])):
+                    self._passed.append(name)
+                else:
+                    found += name != top
+                    yield name, data
+        if self._glob is not None and not found:
+            raise InputError(
+                f"--files {self._glob!r} fits no file; there are {some_names(self._unfit, 3)}"
+                if self._unfit
+                else "--files chooses among the files of a folder or an archive, and there are none"
+            )
+
+    def notes(self) -> list[str]:
+        paths = [source for source in self._sources if isinstance(source, str | os.PathLike)]
+        uses = Counter(map(os.path.abspath, paths))
+        twice = dict.fromkeys(os.fspath(path) for path in paths if uses[os.path.abspath(path)] > 1)
+        again = f"warning: given more than once, and read each time: {some_names(twice, 3)}"
+        return [
+            *_skipped(self._passed, "that are hidden, links or no plain files"),
+            *_skipped(self._unfit, f"not fitting --files {self._glob!r}"),
+            *[again] * bool(twice),
+        ]
 
 
-def _tree_texts(members: list[tuple[str, bytes]], named: set[str]) -> tuple[list[Text], list[str]]:
+def _kind(name: str) -> str:
+    return match[1] or match[2] if (match := _KIND.search(name)) else ""
+
+
+def _tree_text(name: str, data: bytes, is_named: bool) -> Text | None:
     """A file that the user names must be gene trees. One that is found may be something else."""
+    try:
+        text = decoded_text(name, data)
+    except InputError:
+        if is_named or data.lstrip().startswith((b"(", b"#NEXUS")):
+            raise
+        return None
+    # Other formats open with a parenthesis too, as MCL's does.
+    if holds_trees(text) and (is_named or "," in text.content or ";" in text.content):
+        return text
+    if is_named:
+        raise InputError(f"{name} holds no gene trees, and only those are read from several files")
+    return None
+
+
+def _tree_texts(
+    members: Iterable[tuple[str, bytes]], named: set[str], budget: Budget
+) -> tuple[list[Text], list[str], int]:
+    """With notes on the other files, and the number of all."""
     texts, empty, others = [], [], []
     for name, data in members:
-        if not data.strip():
+        if not data or data.isspace():
             empty.append(name)
             continue
-        try:
-            text = decoded_text(name, data)
-        except InputError:
-            if name in named or data.lstrip().startswith((b"(", b"#NEXUS")):
-                raise
-            text = None
-        if text and holds_trees(text):
+        budget.check_decoding(name, data)
+        if text := _tree_text(name, data, name in named):
             texts.append(text)
-        elif name in named:
-            raise InputError(
-                f"{name} holds no gene trees, and only those are read from several files"
-            )
         else:
             others.append(name)
-    roles = {_gene_and_role(text.name)[1] for text in texts}
-    alike = [name for name in others if _gene_and_role(name)[1] in roles]
-    return texts, [
+    kinds = {_kind(text.name) for text in texts} - {"txt", "nex", "nexus"}
+    shapes = {re.sub(r"\d+", "#", text.name) for text in texts} if others else set()
+    alike = [name for name in others if _kind(name) in kinds or re.sub(r"\d+", "#", name) in shapes]
+    notes = [
         *_skipped(empty, "with nothing in them", warn=True),
         *_skipped(alike, "named like the gene trees, but with none", warn=True),
         *_skipped(sorted(set(others).difference(alike)), "with no gene trees"),
     ]
+    return texts, notes, len(texts) + len(empty) + len(others)
 
 
-def _lesser(names: list[str]) -> set[str]:
-    """The files that a program has written for a gene beside a better one."""
-    ranks = {
-        name: (gene, _ROLES.index(role))
-        for name, (gene, role) in zip(names, map(_gene_and_role, names), strict=True)
-        if role in _ROLES
-    }
-    best = dict(sorted(ranks.values(), reverse=True))
-    return {name for name, (gene, rank) in ranks.items() if rank > best[gene]}
+def _check_room(name: str, texts: list[Text], budget: Budget) -> None:
+    try:
+        budget.check_parsing(name, [text.content for text in texts])
+    except LimitError:
+        for text in texts:  # no budget would mend this
+            refuse_deep_nesting(text.name, text.content)
+        raise
 
 
 def _parsed(texts: list[Text], families: bool) -> GeneTrees:
@@ -120,66 +169,52 @@ def _parsed(texts: list[Text], families: bool) -> GeneTrees:
     return joined_genes(cast(list[GeneTrees], parts))
 
 
-def _doubts(genes: GeneTrees) -> Iterator[str]:
-    """Signs that a gene is counted more than once."""
-    stems = [_gene_and_role(name)[0] for name in genes.sources]
-    uses = Counter(stems)
-    if repeated := [
-        name for name, stem in zip(genes.sources, stems, strict=True) if uses[stem] > 1
-    ]:
-        shown = some_names(repeated, 4)
-        yield f"warning: these may be trees of the same gene, and each counts: {shown}"
-    several = [genes.sources[at] for at in np.flatnonzero(np.bincount(genes.origins[:, 0]) > 1)]
-    if several and 2 * len(several) < len(stems):
-        yield (
-            "warning: most files hold one tree and these hold several, each of which counts as a "
-            f"gene: {some_names(several, 3)}"
-        )
+def _brief(notes: Iterable[str]) -> list[str]:
+    ordered = sorted(dict.fromkeys(notes), key=lambda note: not note.startswith("warning:"))
+    if len(ordered) > _MOST_NOTES:
+        ordered[_MOST_NOTES:] = [f"and {len(ordered) - _MOST_NOTES:,} more notes on single files"]
+    return ordered
+
+
+def _only_text(member: tuple[str, bytes], budget: Budget) -> Text:
+    budget.check_decoding(*member)
+    return decoded_text(*member)
 
 
 def read_files(
     sources: Sequence[Source],
     kind: str | None = None,
     prefer: str | None = None,
-    families: bool = False,
+    families: bool | None = None,
+    *,
+    files: str | None = None,
+    memory: int | None = None,
 ) -> Data:
-    """One file may hold any kind of input, even in a folder or an archive."""
-    unpacker = new_unpacker()
-    members: list[tuple[str, bytes]] = []
-    named, passed = set(), []
-    for source in sources:
-        top = source_name(source)
-        is_folder = (
-            isinstance(source, str | os.PathLike) and source != "-" and os.path.isdir(source)
-        )
-        for name, data in _in_folder(top, unpacker) if is_folder else members_of(source, unpacker):
-            if data is None or (name != top and _HIDDEN.search("/" + name[len(top) :])):
-                passed.append(name)
-            else:
-                members.append((name, data))
-        named.add(top)
-    skipped = _skipped(passed, "that are hidden, links or no plain files")
-    if len(members) == 1:
-        found = parse(decoded_text(*members.pop()), kind, prefer, families)
-        found.notes += tuple(skipped)
-        return found
-    if members and kind not in (None, "genetrees"):
-        raise InputError(f"only gene trees are read from several files, and --format is {kind}")
-    texts, others = _tree_texts(members, named)
-    if not texts:
-        held = (
-            f"none of its {len(members):,} files holds gene trees" if members else "it has no file"
-        )
-        raise InputError(
-            f"{some_names(list(map(source_name, sources)), 3)}: {held}; only gene trees are read "
-            "from several files"
-        )
-    lesser = _lesser([text.name for text in texts]) - named
-    skipped += others + _skipped(sorted(lesser), "with other trees of a gene that has a final one")
-    genes = _parsed([text for text in texts if text.name not in lesser], families)
-    count = f"the gene trees are from {counted(len(genes.sources), 'file')}"
-    notes = sorted(genes.notes, key=lambda note: not note.startswith("warning:"))
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES:,} more notes on single files"]
-    genes.notes = (count, *notes, *skipped, *_doubts(genes))
+    """One file may hold any kind of input, even in a folder or an archive.
+
+    `families` is None for trees that are not the data. `files` is a glob that settles which files
+    of a folder or an archive are read. `memory` is the user's budget, in bytes.
+    """
+    budget = Budget(memory)
+    search = _Search(sources, files, budget)
+    members = iter(search)
+    first = list(islice(members, 2))
+    with not_the_data() if families is None else nullcontext():
+        if len(first) == 1:
+            text = _only_text(first.pop(), budget)
+            _check_room(text.name, [text], budget)
+            found = parse(text, kind, prefer, bool(families))
+            found.notes += tuple(search.notes())
+            return found
+        if first and kind not in (None, "genetrees"):
+            raise InputError(f"only gene trees are read from several files, and --format is {kind}")
+        texts, others, count = _tree_texts(chain(first, members), search.named, budget)
+        whole = some_names(list(map(source_name, sources)), 3)
+        if not texts:
+            held = f"none of its {count:,} files holds gene trees" if count else "it has no file"
+            raise InputError(f"{whole}: {held}; only gene trees are read from several files")
+        texts, (read, *choices) = one_for_each_locus(texts, search.named, files is not None)
+        _check_room(whole, texts, budget)
+        genes = _parsed(texts, bool(families))
+    genes.notes = (read, *_brief(genes.notes), *search.notes(), *others, *choices)
     return genes

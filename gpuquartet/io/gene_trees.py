@@ -15,11 +15,16 @@ from .newick import Newick, by_first_use, refuse_repeats
 from .newick_comments import WEIGHT
 from .newick_surroundings import trees_alone
 from .newick_tokens import Masked
-from .nexus import Block, Nexus, unquoted
+from .nexus import Block, Command, Nexus, unquoted
 from .text import Text
 
 _TREE_NAME = re.compile(r"(?:'[^']*+'|[^=])*+=")
 _WEIGHT_COMMENT = re.compile(r"\[(&[^\[\]]*)\]")
+_LENGTH_OR_SPACE = re.compile(r":[^,()]*+|\s")
+_LABEL = re.compile(r"(?<=\))[^,()]++")
+_CONSENSUS_TWICE = (
+    "read once each consensus that is written twice, as by MrBayes's conformat=simple"
+)
 
 
 def read_newick(text: Text, families: bool = False) -> GeneTrees:
@@ -28,11 +33,25 @@ def read_newick(text: Text, families: bool = False) -> GeneTrees:
     return _checked(text, newick, newick.forest, newick.names, families, notes)
 
 
+def _repeats_consensus(content: str, earlier: Command, later: Command) -> bool:
+    """Whether the later tree is the earlier one, under its name and without its support."""
+    name = content[earlier.start : content.find("=", earlier.start) + 1]
+    if not content.startswith(name, later.start):
+        return False
+    first, second = (_LENGTH_OR_SPACE.sub("", content[slice(*tree)]) for tree in (earlier, later))
+    is_consensus = name.lstrip().startswith("con_")  # a star has no support to leave out
+    return is_consensus and _LABEL.sub("", first) == second
+
+
 def read_nexus_trees(nexus: Nexus, families: bool = False) -> GeneTrees:
     content = nexus.text.content
     pieces, copied, block_of_tree = [], 0, []
+    notes = []
     for number, block in enumerate(nexus.blocks["TREES"]):
-        for command in block.all("TREE", "UTREE"):
+        commands = block.all("TREE", "UTREE")
+        if len(commands) == 2 and _repeats_consensus(nexus.content, *commands):
+            commands, notes = commands[:1], [_CONSENSUS_TWICE]
+        for command in commands:
             name = _TREE_NAME.match(nexus.content, command.start, command.stop)
             if not (name and nexus.content[name.end() : command.stop].strip()):
                 nexus.fail(command, "a TREE command needs '=' and a tree")
@@ -52,7 +71,6 @@ def read_nexus_trees(nexus: Nexus, families: bool = False) -> GeneTrees:
     keys, uses = np.unique(blocks * len(tokens) + tip[tip >= 0], return_inverse=True)
     used = [(tables[key // len(tokens)], tokens[key % len(tokens)]) for key in keys.tolist()]
     tip[tip >= 0], names = by_first_use([table.get(word, word) for table, word in used], uses)
-    notes = []
     if bare := [
         word for table, word in used if any(tables) and word not in table and word.isdigit()
     ]:

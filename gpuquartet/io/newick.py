@@ -4,7 +4,10 @@ A tree may span lines or share one, and the last may lack its semicolon.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import compress
 from typing import NoReturn
 
 import numpy as np
@@ -15,9 +18,15 @@ from ..limits import MAX_NESTING
 from ..model.forest import Forest
 from ..model.labels import label_fields, ranked_labels
 from ..model.model_tree import ModelTree
-from .newick_comments import WEIGHT, support_in, weight_of
+from .newick_comments import LENGTH_AS_SUPPORT, NHX_SUPPORT, WEIGHT, support_in, weight_of
 from .newick_tokens import CLOSE, COMMA, END, OPEN, Masked, Tokens
 from .text import Text
+
+_FAMILY_ADVICE = (
+    ", so this looks like a gene family. Use --families for multi-copy gene trees, or name "
+    "individuals apart and join them with --map"
+)
+_WINDOW = 1 << 14
 
 
 def by_first_use(words: Sequence[str], uses: Array) -> tuple[Array, list[str]]:
@@ -36,6 +45,7 @@ class Newick:
     """The `forest` as it is written, the `names` of its tips, its `labels` and its `weights`."""
 
     def __init__(self, masked: Masked) -> None:
+        refuse_deep_nesting(masked.text.name, masked.content)
         self._tokens = tokens = Tokens(masked)
         depth, is_leaf = _checked_structure(tokens)
         mark_of_node = np.flatnonzero((tokens.marks == OPEN) | is_leaf)
@@ -62,8 +72,10 @@ class Newick:
         places, comments = zip(*tokens.masked.comments, strict=True)
         tree_ends = self._piece_of_node[self.forest.roots[:-1]]
         index: dict[str, int] = {}
+        support_of = lru_cache(1 << 12)(support_in)
         numbered = [not all(map(math.isnan, label_fields(word))) for word in tokens.words]
         pieces = np.searchsorted(tokens.places, places).tolist()
+        lengths_as_support = self._lengths_as_support(pieces, comments)
         for piece, comment in zip(pieces, comments, strict=False):
             if piece > tree_ends[-1]:
                 break
@@ -74,7 +86,8 @@ class Newick:
             elif (
                 tokens.before[piece] == CLOSE
                 and not numbered[tokens.piece[piece]]
-                and (support := support_in(comment))
+                and piece not in lengths_as_support
+                and (support := support_of(comment))
             ):
                 if support not in index:
                     index[support] = len(tokens.words)
@@ -82,8 +95,36 @@ class Newick:
                     numbered.append(True)
                 tokens.piece[piece] = index[support]
 
+    def _lengths_as_support(self, pieces: list[int], comments: Sequence[str]) -> set[int]:
+        """The pieces of the trees in which NHX's B= only repeats the length of every branch."""
+        tokens = self._tokens
+        written = [m[1] if (m := NHX_SUPPORT.search(comment)) else "" for comment in comments]
+        if not any(written):
+            return set()
+        at = np.fromiter(compress(pieces, written), np.int64).clip(max=len(tokens.marks) - 1)
+        values = np.fromiter(map(float, filter(None, written)), np.float64)
+        tree, lengths = np.searchsorted(np.flatnonzero(tokens.marks == END), at), tokens.length[at]
+        equal = np.isclose(values, lengths, rtol=1e-4, atol=1e-6)
+        repeats = np.isin(tree, np.setdiff1d(tree[equal], tree[~equal & ~np.isnan(lengths)]))
+        if repeats.any():
+            self.notes.append(LENGTH_AS_SUPPORT)
+        return set(at[repeats].tolist())
+
     def fail(self, node: int, cause: str) -> NoReturn:
         self._tokens.fail(int(self._piece_of_node[node]), cause)
+
+
+def refuse_deep_nesting(name: str, content: str) -> None:
+    """Before any array is made. Only a long stretch with no end of a tree needs counting."""
+    depth = 0
+    for start in range(0, len(content), _WINDOW):
+        if content.find(";", start, start + _WINDOW) >= 0:
+            depth = 0
+            continue
+        depth += content.count("(", start, start + _WINDOW)
+        depth -= content.count(")", start, start + _WINDOW)
+        if depth > MAX_NESTING:
+            raise LimitError(f"{name} nests {depth:,} deep or more; the limit is {MAX_NESTING:,}")
 
 
 def _checked_structure(tokens: Tokens) -> tuple[Array, Array]:
@@ -135,10 +176,20 @@ def refuse_repeats(newick: Newick, forest: Forest, names: Sequence[str]) -> None
     if len(repeated):
         newick.fail(
             leaves[keys == repeated[0]][1],
-            f"the name {names[repeated[0] % len(names)]!r} occurs twice, so this looks like a gene "
-            "family. Use --families for multi-copy gene trees, or name individuals apart and join "
-            "them with --map",
+            f"the name {names[repeated[0] % len(names)]!r} occurs twice{_FAMILY_ADVICE}",
         )
+
+
+@contextmanager
+def not_the_data() -> Iterator[None]:
+    """For reading constraints and the like, where no flag allows a name to be repeated."""
+    try:
+        yield
+    except InputError as error:
+        if (message := str(error)).endswith(_FAMILY_ADVICE):
+            cause = message.removesuffix(_FAMILY_ADVICE)
+            raise InputError(f"{cause}; this tree must name each taxon once") from None
+        raise
 
 
 def parse_model_tree(text: Text) -> ModelTree:
@@ -147,9 +198,14 @@ def parse_model_tree(text: Text) -> ModelTree:
     forest = newick.forest
     if len(forest) > 1:
         raise InputError(f"{text.name} must hold one tree, not several")
-    refuse_repeats(newick, forest, newick.names)
+    with not_the_data():
+        refuse_repeats(newick, forest, newick.names)
     lengths = np.append(0, forest.length[1:])
+    unmeasured_tips = np.isnan(lengths) & (forest.tip >= 0)  # as in a tree of coalescent units
+    lengths[unmeasured_tips] = 0
     for node in np.flatnonzero(~(lengths >= 0))[:1]:
         newick.fail(node, "every branch of a model tree needs a length of 0 or more")
     names = {node: newick.names[tip] for node, tip in enumerate(forest.tip.tolist()) if tip >= 0}
-    return ModelTree(forest.parent.tolist(), lengths.tolist(), names)
+    tree = ModelTree(forest.parent.tolist(), lengths.tolist(), names)
+    tree.lacks_tip_lengths = bool(unmeasured_tips.any())
+    return tree

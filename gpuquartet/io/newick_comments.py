@@ -11,7 +11,11 @@ _KEYED = [
     re.compile(rf"""[&,:]\s*!?(?:{keys})\s*=\s*["']?({_FIELDS})["']?\s*(?:[,:]|$)""")
     for keys in (r"prob|posterior|pp1?|(?i:support|bootstrap|bs|ufboot|confidence)|B", "label")
 ]
+NHX_SUPPORT = re.compile(rf":B=({_NUMBER})")
 WEIGHT = re.compile(r"&(?:[RrUu]\s*&?)?[Ww](?![A-Za-z_])\s*=?\s*(.*)", re.DOTALL)
+LENGTH_AS_SUPPORT = (
+    "B= equals the length of every branch, as GeneRax writes it, so it is no support"
+)
 
 
 def support_in(comment: str) -> str:

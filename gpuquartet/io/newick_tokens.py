@@ -82,6 +82,7 @@ class Tokens:
         separated = data.translate(_SEPARATE)
         stops = np.flatnonzero(np.frombuffer(separated, dtype=np.uint8) == COMMA)
         separators = np.frombuffer(data, dtype=np.uint8)[stops]
+        del data
         is_mark = separators != _COLON
         self.marks = separators[is_mark]
         self.before = np.append(np.uint8(END), self.marks[:-1])
@@ -102,6 +103,7 @@ class Tokens:
             written = compress(tokens, is_word[window].tobytes())
             words.append(np.fromiter(map(index.__getitem__, written), np.int32))
             numbers.append(self._numbers(list(compress(tokens, is_number[window].tobytes()))))
+        del separated, stops
         self.piece = np.zeros(len(self.marks), dtype=np.int32)
         self.piece[is_word[~is_number]] = np.concatenate(words)
         self.words = [self._checked_word(i, piece) for piece, i in index.items()]

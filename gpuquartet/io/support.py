@@ -10,10 +10,13 @@ from ..backend import Array
 from ..errors import InputError
 from ..model.gene_trees import GeneTrees
 from ..model.labels import label_fields
+from ..wording import counted
+from .newick_comments import LENGTH_AS_SUPPORT
 
 # The labels of no support and of full support. wASTRAL takes 0.333 for aBayes, and not 1/3.
 SCALES = {"percent": (0.0, 100.0), "share": (0.0, 1.0), "abayes": (0.333, 1.0)}
 _PAST_ONE = 1.0001  # a share may have been rounded up
+_TELLING = 10  # labels enough to tell a scale by
 
 
 class Support(NamedTuple):
@@ -69,14 +72,14 @@ def _label_ranges(genes: GeneTrees, numbers: Array) -> Array:
     def in_tree(marked: Array) -> Array:
         return np.logical_or.reduceat(marked, forest.roots[:-1])
 
-    counted = in_tree(numbers > _PAST_ONE)
-    shares = ~counted
-    if counted.any():
+    past_one = in_tree(numbers > _PAST_ONE)
+    shares = ~past_one
+    if past_one.any():
         # Labels of 0 and 1 alone fit either scale. Beside true shares, their spelling decides.
         shares &= in_tree((numbers > 0) & (numbers < 1))
         if shares.any():
             pointed = np.array([*("." in label for label in genes.labels), False])
-            shares |= ~counted & in_tree(pointed[forest.label])
+            shares |= ~past_one & in_tree(pointed[forest.label])
     ranges = np.tile(SCALES["percent"], (len(genes), 1))
     if (numbers > 100.01).any():
         ranges[:, 1] = _full_count(float(np.nanmax(numbers)))
@@ -89,6 +92,57 @@ def _label_ranges(genes: GeneTrees, numbers: Array) -> Array:
 def with_fixed_scale(genes: GeneTrees) -> GeneTrees:
     """The scale is told now, so that what is left after picking or pruning keeps it."""
     return replace(genes, label_ranges=_label_ranges(genes, _numbers(genes)))
+
+
+def _field_doubts(genes: GeneTrees) -> list[str]:
+    filled = {
+        at - len(fields)
+        for fields in map(label_fields, genes.labels)
+        for at, number in enumerate(fields)
+        if not math.isnan(number)
+    }
+    if genes.support_field or len(filled) < 2:
+        return []
+    label = max(genes.labels, key=lambda label: label.count("/"))
+    return [
+        f"labels such as {label} have rival numbers; the last is used, and --support-field chooses"
+    ]
+
+
+def _count_doubts(genes: GeneTrees, numbers: Array, ranges: Array) -> list[str]:
+    """Whole numbers that are taken for percentages may be counts, or the numbers of nodes."""
+    tree = genes.forest.tree_of_node
+    is_percent = ~np.isnan(numbers) & (ranges[tree, 1] == 100)
+    values, tree = numbers[is_percent], tree[is_percent]
+    if genes.support_scale or len(values) < 3 or (values % 1).any():
+        return []
+    settle = "--support-scale percent says that they are"
+    if values.max() <= 20 or (values.max() <= 50 and len(values) >= _TELLING):
+        return [
+            f"no support label passes {values.max():g}, so they may be counts of replicates, as "
+            f"PhyML writes, or numbers of nodes, and not percentages; {settle}"
+        ]
+    ordered = np.sort(tree * 1000.0 + values)
+    steps = np.diff(ordered)[np.diff(tree) == 0]
+    if len(steps) >= _TELLING and (steps == 1).all():
+        return [f"the labels of each tree run in sequence, so they may not be support; {settle}"]
+    return []
+
+
+def _abayes_doubts(genes: GeneTrees, numbers: Array, ranges: Array) -> list[str]:
+    """Shares and aBayes look alike unless many labels are low."""
+    low, full = ranges[genes.forest.tree_of_node].T
+    if genes.support_scale or (genes.support_field == 2 and _field_count(genes) == 3):
+        return []
+    shares = numbers[full == 1]
+    lower, weak = np.count_nonzero(shares < 0.3), np.count_nonzero(shares < 0.5)
+    settle = "--support-scale share or abayes settles it"
+    if low.any() and (weak - lower < _TELLING or 10 * lower > weak):
+        told = counted(int(weak - lower), "label")
+        return [f"warning: aBayes is guessed from {told} at or a little over 1/3; {settle}"]
+    if not low.any() and weak and not lower:
+        return [f"warning: the labels are read as shares, and fit aBayes as well; {settle}"]
+    return []
 
 
 def _described(genes: GeneTrees, numbers: Array, ranges: Array) -> tuple[str, list[str]]:
@@ -104,7 +158,7 @@ def _described(genes: GeneTrees, numbers: Array, ranges: Array) -> tuple[str, li
         ranges[labelled], axis=0, return_index=True, return_counts=True
     )
     names = [f"{low:g} to {full:g}" + " (aBayes)" * bool(low) for low, full in scales.tolist()]
-    warnings = []
+    warnings = [*_field_doubts(genes), *_count_doubts(genes, numbers, ranges)]
     if len(scales) > 1:
         names = [
             f"{name} in {count:,} of the trees" for name, count in zip(names, counts, strict=True)
@@ -137,6 +191,7 @@ def read_support(genes: GeneTrees) -> Support:
     ranges = _label_ranges(genes, numbers)
     low, full = ranges[genes.forest.tree_of_node].T
     note, warnings = _described(genes, numbers, ranges)
+    warnings += _abayes_doubts(genes, numbers, ranges)
     return Support(np.clip((numbers - low) / (full - low), 0, 1), f"support is {note}", warnings)
 
 
@@ -152,7 +207,10 @@ def contract_weak(genes: GeneTrees, min_support: float) -> GeneTrees:
     source, warnings = _described(genes, numbers, ranges)
     labelled = ~np.isnan(numbers)
     if not labelled.any():
-        raise InputError("--min-support needs numbers on the gene trees' branches, and found none")
+        cause = f": {LENGTH_AS_SUPPORT}" * (LENGTH_AS_SUPPORT in genes.notes)
+        raise InputError(
+            f"--min-support needs numbers on the gene trees' branches, and found none{cause}"
+        )
     full = ranges[genes.forest.tree_of_node, 1]
     if min_support == 1 or (min_support > 100 and full.max() > 100):
         threshold = np.full(len(full), float(min_support))

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..limits import MAX_TEXT_BYTES
 from ..storage import Path
 from .archives import Member, Unpacker
+from .budget import Budget
 from .unread import unread_format
 
 Source = Path | IO[Any]
@@ -69,8 +70,8 @@ def source_name(source: Source) -> str:
     return str(getattr(source, "name", "the input"))
 
 
-def new_unpacker() -> Unpacker:
-    return Unpacker(MAX_TEXT_BYTES)
+def new_unpacker(budget: Budget | None = None) -> Unpacker:
+    return Unpacker(MAX_TEXT_BYTES, budget or Budget())
 
 
 def members_of(source: Source, unpacker: Unpacker) -> Iterator[Member]:

@@ -13,6 +13,8 @@ from .tree import Tree, newick_of, number_text, quoted
 class ModelTree:
     """Public: `taxa`, `newick()`, `tree` (the same tree unrooted) and `distances()`."""
 
+    lacks_tip_lengths = False  # whether its text left some out, so that they are 0
+
     def __init__(
         self, parents: Sequence[int], lengths: Sequence[float], names: Mapping[int, str]
     ) -> None:
