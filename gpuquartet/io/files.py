@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from itertools import chain, islice
 from typing import cast
 
@@ -20,10 +20,13 @@ from .detect import Data, holds_trees, parse
 from .gene_trees import read_newick
 from .loci import one_for_each_locus
 from .locus_names import glob_matcher
-from .newick import not_the_data, refuse_deep_nesting
+from .newick import refuse_deep_nesting
 from .text import Source, Text, as_text, decoded_text, members_of, new_unpacker, source_name
 
 _BARE_TREES = re.compile(r"(?:\s*+\([^;\[]*+;)++\s*+")
+_TREE_START = re.compile(r"\s*+\(++[^\s(),]++,\s?[^\s(),]*+[(),]")
+_TREE_END = re.compile(r"\)[^();\n]*+\s*+;")
+_GENERAL_KINDS = {"txt", "nex", "nexus"}  # suffixes that do not tell of trees
 _MOST_NOTES = 5
 _HIDDEN = re.compile(r"[/\\](?:\.|__MACOSX[/\\])|~$")
 _ARCHIVE = re.compile(r"(?i)\.(?:zip|tar(?:\.\w+)?|t[gbx]z2?)$")
@@ -104,6 +107,10 @@ def _kind(name: str) -> str:
     return match[1] or match[2] if (match := _KIND.search(name)) else ""
 
 
+def _shape(name: str) -> str:
+    return re.sub(r"\d+", "#", name)
+
+
 def _tree_text(name: str, data: bytes, is_named: bool) -> Text | None:
     """A file that the user names must be gene trees. One that is found may be something else."""
     try:
@@ -112,12 +119,33 @@ def _tree_text(name: str, data: bytes, is_named: bool) -> Text | None:
         if is_named or data.lstrip().startswith((b"(", b"#NEXUS")):
             raise
         return None
-    # Other formats open with a parenthesis too, as MCL's does.
-    if holds_trees(text) and (is_named or "," in text.content or ";" in text.content):
+    if holds_trees(text):
         return text
     if is_named:
         raise InputError(f"{name} holds no gene trees, and only those are read from several files")
     return None
+
+
+def _lookalikes(texts: list[Text]) -> set[str]:
+    """MCL's graphs and some logs open with a parenthesis too, and no tree ends in them.
+
+    A file that is named as the whole trees are is a tree cut short, which the parser refuses.
+    """
+    endless = [text for text in texts if not _TREE_END.search(text.content)]
+    whole = {text.name for text in texts}.difference(text.name for text in endless)
+    kinds = set(map(_kind, whole)) - _GENERAL_KINDS if endless else set()
+    shapes = set(map(_shape, whole)) if endless else set()
+    return {
+        text.name
+        for text in endless
+        if "," not in text.content
+        or (
+            whole
+            and _kind(text.name) not in kinds
+            and _shape(text.name) not in shapes
+            and not _TREE_START.match(text.content)
+        )
+    }
 
 
 def _tree_texts(
@@ -134,9 +162,14 @@ def _tree_texts(
             texts.append(text)
         else:
             others.append(name)
-    kinds = {_kind(text.name) for text in texts} - {"txt", "nex", "nexus"}
-    shapes = {re.sub(r"\d+", "#", text.name) for text in texts} if others else set()
-    alike = [name for name in others if _kind(name) in kinds or re.sub(r"\d+", "#", name) in shapes]
+    no_trees = _lookalikes(texts) - named
+    texts, others = (
+        [text for text in texts if text.name not in no_trees],
+        [*others, *sorted(no_trees)],
+    )
+    kinds = {_kind(text.name) for text in texts} - _GENERAL_KINDS
+    shapes = {_shape(text.name) for text in texts} if others else set()
+    alike = [name for name in others if _kind(name) in kinds or _shape(name) in shapes]
     notes = [
         *_skipped(empty, "with nothing in them", warn=True),
         *_skipped(alike, "named like the gene trees, but with none", warn=True),
@@ -185,36 +218,35 @@ def read_files(
     sources: Sequence[Source],
     kind: str | None = None,
     prefer: str | None = None,
-    families: bool | None = None,
+    families: bool = False,
     *,
     files: str | None = None,
     memory: int | None = None,
 ) -> Data:
     """One file may hold any kind of input, even in a folder or an archive.
 
-    `families` is None for trees that are not the data. `files` is a glob that settles which files
-    of a folder or an archive are read. `memory` is the user's budget, in bytes.
+    `files` is a glob that settles which files of a folder or an archive are read. `memory` is the
+    user's budget, in bytes.
     """
     budget = Budget(memory)
     search = _Search(sources, files, budget)
     members = iter(search)
     first = list(islice(members, 2))
-    with not_the_data() if families is None else nullcontext():
-        if len(first) == 1:
-            text = _only_text(first.pop(), budget)
-            _check_room(text.name, [text], budget)
-            found = parse(text, kind, prefer, bool(families))
-            found.notes += tuple(search.notes())
-            return found
-        if first and kind not in (None, "genetrees"):
-            raise InputError(f"only gene trees are read from several files, and --format is {kind}")
-        texts, others, count = _tree_texts(chain(first, members), search.named, budget)
-        whole = some_names(list(map(source_name, sources)), 3)
-        if not texts:
-            held = f"none of its {count:,} files holds gene trees" if count else "it has no file"
-            raise InputError(f"{whole}: {held}; only gene trees are read from several files")
-        texts, (read, *choices) = one_for_each_locus(texts, search.named, files is not None)
-        _check_room(whole, texts, budget)
-        genes = _parsed(texts, bool(families))
+    if len(first) == 1:
+        text = _only_text(first.pop(), budget)
+        _check_room(text.name, [text], budget)
+        found = parse(text, kind, prefer, families)
+        found.notes += tuple(search.notes())
+        return found
+    if first and kind not in (None, "genetrees"):
+        raise InputError(f"only gene trees are read from several files, and --format is {kind}")
+    texts, others, count = _tree_texts(chain(first, members), search.named, budget)
+    whole = some_names(list(map(source_name, sources)), 3)
+    if not texts:
+        held = f"none of its {count:,} files holds gene trees" if count else "it has no file"
+        raise InputError(f"{whole}: {held}; only gene trees are read from several files")
+    texts, (read, *choices) = one_for_each_locus(texts, search.named, files is not None)
+    _check_room(whole, texts, budget)
+    genes = _parsed(texts, families)
     genes.notes = (read, *_brief(genes.notes), *search.notes(), *others, *choices)
     return genes

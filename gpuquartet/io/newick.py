@@ -4,8 +4,7 @@ A tree may span lines or share one, and the last may lack its semicolon.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import compress
 from typing import NoReturn
@@ -167,7 +166,9 @@ def _refuse_decimal_commas(tokens: Tokens) -> None:
         )
 
 
-def refuse_repeats(newick: Newick, forest: Forest, names: Sequence[str]) -> None:
+def refuse_repeats(
+    newick: Newick, forest: Forest, names: Sequence[str], advice: str = _FAMILY_ADVICE
+) -> None:
     """`forest` has the shapes of `newick`, with its tips numbered among `names`."""
     leaves = np.flatnonzero(forest.tip >= 0)
     keys = forest.tree_of_node[leaves] * np.int64(len(names)) + forest.tip[leaves]
@@ -176,20 +177,8 @@ def refuse_repeats(newick: Newick, forest: Forest, names: Sequence[str]) -> None
     if len(repeated):
         newick.fail(
             leaves[keys == repeated[0]][1],
-            f"the name {names[repeated[0] % len(names)]!r} occurs twice{_FAMILY_ADVICE}",
+            f"the name {names[repeated[0] % len(names)]!r} occurs twice{advice}",
         )
-
-
-@contextmanager
-def not_the_data() -> Iterator[None]:
-    """For reading constraints and the like, where no flag allows a name to be repeated."""
-    try:
-        yield
-    except InputError as error:
-        if (message := str(error)).endswith(_FAMILY_ADVICE):
-            cause = message.removesuffix(_FAMILY_ADVICE)
-            raise InputError(f"{cause}; this tree must name each taxon once") from None
-        raise
 
 
 def parse_model_tree(text: Text) -> ModelTree:
@@ -198,8 +187,7 @@ def parse_model_tree(text: Text) -> ModelTree:
     forest = newick.forest
     if len(forest) > 1:
         raise InputError(f"{text.name} must hold one tree, not several")
-    with not_the_data():
-        refuse_repeats(newick, forest, newick.names)
+    refuse_repeats(newick, forest, newick.names, advice="")
     lengths = np.append(0, forest.length[1:])
     unmeasured_tips = np.isnan(lengths) & (forest.tip >= 0)  # as in a tree of coalescent units
     lengths[unmeasured_tips] = 0

@@ -202,6 +202,15 @@ def test_a_consensus_written_twice_is_one_gene():
     assert len(gq.read(io.StringIO(block.format("gene", "(a,b,(c,d))")))) == 2
 
 
+def test_text_in_parentheses_is_no_tree(tmp_path):
+    logs = {"graph.txt": "(mclheader\n)\n", "run.log": "(c) 2020, the authors\nDone\n"}
+    genes = gq.read(written(tmp_path, loci("g{}.txt") | logs))
+    assert len(genes) == 3 and "skipped 2 files with no gene trees" in str(genes.notes)
+    assert len(gq.read(written(tmp_path, {"more.nwk": "((a,b),c,(d,e))"}))) == 4
+    with pytest.raises(gq.InputError, match="cut short"):
+        gq.read(written(tmp_path, {"g4.txt": "((a b,c"}))
+
+
 def test_a_hard_link_in_a_tar(tmp_path):
     folder = written(tmp_path / "run", loci())
     (folder / "g3.treefile").hardlink_to(folder / "g0.treefile")

@@ -57,10 +57,12 @@ def test_rival_readings(labels, flag):
 
 def test_a_repeated_name_in_a_tree_that_is_not_the_data():
     path = FIXTURES / "constraint_name_twice.nwk"
-    with pytest.raises(gq.InputError, match=r"'Dalea' occurs twice; [^-]*$"):
+    with pytest.raises(gq.InputError, match=r"'Dalea' occurs twice[^-]*$"):
         gq.infer(FIXTURES / "twin_genes.nwk", constraint=path)
     with pytest.raises(gq.InputError, match="Use --families"):
         gq.read(path)
+    with pytest.raises(gq.InputError, match=r"'a' occurs twice$"):
+        parse_model_tree(Text("t", "((a:1,a:1):1,b:1);"))
 
 
 def test_a_model_tree_may_lack_the_lengths_of_tips():
