@@ -29,7 +29,7 @@ def reading_cost(content: str) -> int:
     size, lines, head = len(content), content.count("\n"), content[:_SAMPLE]
     if _has_trees(head) or _has_trees(content[-_SAMPLE:]):
         marks = sum(map(content.count, "(),;"))
-        commands = 300 * lines * (head.lstrip()[:1] == "#")
+        commands = 700 * lines * (head.lstrip()[:1] == "#")
         comments = 330 * content.count("[")
         return 4 * size + 68 * marks + comments + commands + 180 * _new_names(content)
     if head.lstrip().startswith(">"):
