@@ -7,6 +7,7 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any, TypedDict, Unpack
 
+from .backend.memory import parse_size
 from .errors import InputError
 from .io.common_taxa import pruned_to_common
 from .io.detect import Data
@@ -29,11 +30,14 @@ from .model.taxa import (
 )
 from .model.tree import Tree
 
+_FOR_ANY_DATA = ("format", "files", "distance_column")
+
 
 class ReadOptions(TypedDict, total=False):
     """The keywords that say how to read."""
 
     format: str | None
+    files: str | None
     distance_column: str | int | None
     map: Any
     map_columns: str | None
@@ -48,6 +52,7 @@ def read(
     source: Any,
     *,
     format: str | None = None,
+    files: str | None = None,
     distance_column: str | int | None = None,
     map: Any = None,
     map_columns: str | None = None,
@@ -56,24 +61,28 @@ def read(
     min_support: float | None = None,
     support_scale: str | None = None,
     support_field: int | None = None,
+    max_memory: int | str | None = None,
 ) -> Data:
     """Gene trees, weighted quartets, distances or an alignment, told apart by content.
 
     `source` is a path, `-` for standard input, an open file, or an object that `infer` takes. Gene
-    trees may also be a list of paths, a folder or an archive.
+    trees may also be a list of paths, a folder or an archive, of which `files`, a pattern such as
+    "*.treefile", chooses some. Reading stays within `max_memory`.
 
     `format` is genetrees, quartets, distances or alignment. `distance_column` is the title or the
     number, from 1, of the distances in a list of pairs.
 
     The other keywords are for gene trees. `map` or `species_pattern` takes tips to species, and
     `map_columns`, such as "sample,species" or "1,2+3", says where a table has them. `families`
-    allows several copies of a gene,
-    and `min_support` contracts the branches below it. `support_scale` (percent, share or abayes)
-    and `support_field` (from 1) say how to read labels where that should not be told from them.
+    allows several copies of a gene, and `min_support` contracts the branches below it.
+    `support_scale` (percent, share or abayes) and `support_field` (from 1) say how to read labels
+    where that should not be told from them.
     """
     return load(
         source,
+        max_memory=max_memory,
         format=format,
+        files=files,
         distance_column=distance_column,
         map=map,
         map_columns=map_columns,
@@ -85,21 +94,32 @@ def read(
     )
 
 
-def load(source: Any, prefer: str | None = None, **options: Unpack[ReadOptions]) -> Data:
+def load(
+    source: Any,
+    prefer: str | None = None,
+    *,
+    max_memory: int | str | None = None,
+    **options: Unpack[ReadOptions],
+) -> Data:
     kind, families = options.get("format"), bool(options.get("families"))
     for_genes = [
         "--" + key.replace("_", "-")
         for key, value in options.items()
-        if key not in ("format", "distance_column") and value is not None and value is not False
+        if key not in _FOR_ANY_DATA and value is not None and value is not False
     ]
     if options.get("map_columns") is not None and options.get("map") is None:
         raise InputError("--map-columns is for --map")
-    if (column := options.get("distance_column")) is not None:
+    memory = None if max_memory is None else parse_size(max_memory)
+    paths, pattern, column = files_in(source), options.get("files"), options.get("distance_column")
+    if pattern is not None and not (isinstance(pattern, str) and paths and column is None):
+        raise InputError("--files takes one pattern, and is for a folder or an archive")
+    if column is not None:
         data = _listed_pairs(source, kind, str(column).strip())
-    elif files := files_in(source):
-        data = read_files(files, kind, "genetrees" if for_genes else prefer, families)
+    elif paths:
+        prefer = "genetrees" if for_genes else prefer
+        data = read_files(paths, kind, prefer, families, files=pattern, memory=memory)
     else:
-        data = from_object(source, families)
+        data = from_object(source, families, memory)
     if not for_genes:
         return data
     if not isinstance(data, GeneTrees):
@@ -149,8 +169,14 @@ def _with_species(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
     return replace(genes.with_species(found.species_of), notes=(*genes.notes, *found.notes))
 
 
-def checked_input(source: Any, model: str | None, **options: Unpack[ReadOptions]) -> Data:
-    data = load(source, "alignment" if model else None, **options)
+def checked_input(
+    source: Any,
+    model: str | None,
+    *,
+    max_memory: int | str | None = None,
+    **options: Unpack[ReadOptions],
+) -> Data:
+    data = load(source, "alignment" if model else None, max_memory=max_memory, **options)
     if len(data.taxa) < 4:
         raise InputError(f"quartets need at least four taxa, and the input has {len(data.taxa)}")
     for warning in urgent_warnings(data):

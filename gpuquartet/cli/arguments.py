@@ -102,6 +102,11 @@ def _reading(parser: Parser, *, quartets: bool = True) -> None:
     )
     add = parser.add_argument_group("input").add_argument
     add("--format", choices=KINDS, help="the kind of INPUT (default: told from its content)")
+    add(
+        "--files",
+        metavar="PATTERN",
+        help="of a folder or an archive, read only these, as in '*.treefile'; quote it",
+    )
     models = ", ".join(MODELS) + ", or parsimony for bootstrapped quartets" * quartets
     add(
         "--model",

@@ -223,7 +223,7 @@ def _from_mapping(value: Mapping[Any, Any], families: bool) -> Data:
     return Alignment(value) if all(isinstance(key, str) for key in value) else QuartetWeights(value)
 
 
-def from_object(value: Any, families: bool = False) -> Data:
+def from_object(value: Any, families: bool = False, memory: int | None = None) -> Data:
     if isinstance(value, Alignment | Distances | QuartetWeights):
         return value
     if is_frame(value):
@@ -248,7 +248,7 @@ def from_object(value: Any, families: bool = False) -> Data:
         if items and all(hasattr(item, "id") and hasattr(item, "seq") for item in items):
             return Alignment([(item.id, item) for item in items])
         if files := files_in(items):
-            return read_files(files, families=families)
+            return read_files(files, families=families, memory=memory)
         if others := [place for place, item in enumerate(items) if not _is_tree(item)]:
             if len(others) < len(items):
                 raise InputError(f"item {others[0] + 1} is no tree: {str(items[others[0]])[:40]!r}")

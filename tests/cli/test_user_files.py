@@ -183,6 +183,20 @@ def test_a_flag_with_no_effect_is_a_warning(run, flag, idle, busy):
     assert code == 0 and said not in err
 
 
+def test_a_pattern_chooses_among_files(run):
+    out = run("infer loci --files g0[01].treefile --json -")[1]
+    assert json.loads(out)["gene_trees"] == 2
+    with pytest.raises(gq.InputError, match="is for a folder or an archive"):
+        gq.read(PAIRS, files="*.treefile")
+
+
+def test_reading_takes_a_budget(tmp_path):
+    (tmp_path / "genes").write_text(PAIRS * 100_000)
+    for source in (tmp_path / "genes", tmp_path.glob("genes")):
+        with pytest.raises(gq.LimitError, match="--max-memory"):
+            gq.read(source, max_memory="10M")
+
+
 def test_outgroups_add_up(run):
     twice = run("infer ref_genes.nwk --outgroup Eel --outgroup Fox")[1]
     assert twice == run("infer ref_genes.nwk --outgroup Eel,Fox")[1]
