@@ -1,7 +1,8 @@
 """Tasks on Dask workers, each of which opens a backend of its own."""
 
+import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -11,6 +12,9 @@ from .monitor import Monitor, OutOfTime
 
 SECONDS_TO_CONNECT = 15
 SECONDS_FOR_A_WORKER = 120
+SECONDS_TO_CLOSE = 0.5
+SECONDS_BETWEEN_TICKS = 0.05
+SECONDS_BETWEEN_ROLL_CALLS = 0.5
 
 
 class ClusterError(BackendError):
@@ -85,22 +89,53 @@ class Cluster:
         self._shared: tuple[Any, Any] = (object(), None)  # the value, and its future
         self._undo = ExitStack()
         self._undo.enter_context(_without_dask_logs())
-        self._undo.callback(self._client.close)
+        self._undo.callback(self._close_client)
         try:
             with self._naming_failures():
-                self.workers = self._wait_for_workers()
+                self.workers = self._first_of(Monitor(), self._count_workers())
         except BaseException:
             self.close()
             raise
 
-    def _wait_for_workers(self) -> int:
+    def _first_of(self, monitor: Monitor, *waits: Coroutine[Any, Any, Any]) -> Any:
+        """They run on the client's own thread, where its methods can be awaited. This thread keeps
+        the time limit and takes Ctrl-C, however long a transfer takes."""
+        from asyncio import run_coroutine_threadsafe
+        from concurrent.futures import FIRST_COMPLETED, wait
+
+        running = [run_coroutine_threadsafe(each, self._client.loop.asyncio_loop) for each in waits]
         try:
-            self._client.wait_for_workers(1, timeout=SECONDS_FOR_A_WORKER)
+            monitor.tick()
+            while not (done := wait(running, SECONDS_BETWEEN_TICKS, FIRST_COMPLETED).done):
+                monitor.tick()
+                if self._client.status == "closed":
+                    raise ConnectionError
+            return min(done, key=running.index).result()
+        finally:
+            for each in running:
+                each.cancel()
+
+    async def _count_workers(self) -> int:
+        try:
+            await self._client.wait_for_workers(1, timeout=SECONDS_FOR_A_WORKER)
         except TimeoutError as error:
             raise ClusterError(
                 f"the Dask scheduler has had no worker for {SECONDS_FOR_A_WORKER} seconds"
             ) from error
-        return max(1, len(self._client.nthreads()))
+        return max(1, len(await self._client.nthreads()))
+
+    async def _watch_workers(self) -> None:
+        """It ends only by an error."""
+        from asyncio import sleep
+
+        while True:
+            await sleep(SECONDS_BETWEEN_ROLL_CALLS)
+            await self._count_workers()
+
+    async def _fetch(self, future: Any) -> Any:
+        """Waits until it is done, and then for the download. A timeout would cover both, and the
+        next try would start the download again."""
+        return await future
 
     def _has_scheduler(self) -> bool:
         try:
@@ -149,15 +184,20 @@ class Cluster:
                 future.release()
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self._client.submit(function, *arguments, pure=False)
+        with warnings.catch_warnings():
+            # The input is sent once, and Dask's advice is for those who write the tasks.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(function, *arguments, pure=False)
 
     def _result(self, future: Any, monitor: Monitor) -> Any:
-        while True:
-            monitor.tick()
-            try:
-                return future.result(timeout=0.5)
-            except TimeoutError:
-                self._wait_for_workers()
+        return self._first_of(monitor, self._fetch(future), self._watch_workers())
+
+    def _close_client(self) -> None:
+        """Dask would first finish an upload that nobody waits for."""
+        loop, connection = self._client.loop, getattr(self._client.scheduler_comm, "comm", None)
+        if (stream := getattr(connection, "stream", None)) is not None:
+            loop.add_callback(loop.call_later, SECONDS_TO_CLOSE, stream.close)
+        self._client.close()
 
     def close(self) -> None:
         self._undo.close()

@@ -4,13 +4,17 @@ import logging
 import re
 import subprocess
 import sys
+import warnings
 from contextlib import closing
 
+import numpy as np
 import pytest
+from slow_link import SlowLink
 
 import gpuquartet as gq
 from examples import ROOT
 from gpuquartet.backend import Monitor, cluster
+from gpuquartet.backend.monitor import OutOfTime
 from gpuquartet.methods.jobs import run_job
 
 distributed = pytest.importorskip("distributed")
@@ -85,6 +89,76 @@ def test_a_worker_whose_gpu_fails_goes_on_with_its_cpu(local, plug_in):
     plug_in()
     with closing(cluster.Cluster(local.scheduler_address, **SETTINGS)) as workers:
         assert list(workers.map(task, None, [0], Monitor())) == ["cpu"]
+
+
+MB = 1 << 20
+
+
+def noise(backend, shared, size):
+    return np.random.default_rng(0).bytes(size)
+
+
+class Until(Monitor):
+    """Raises the error at the first tick at which the condition holds."""
+
+    def __init__(self, condition, error):
+        super().__init__()
+        self.condition, self.error = condition, error
+
+    def tick(self, *progress):
+        if self.condition():
+            raise self.error
+
+
+def test_a_result_that_takes_long_to_arrive_is_fetched_once(local):
+    with (
+        closing(SlowLink(local.scheduler_address, 2 * MB)) as link,
+        closing(cluster.Cluster(link.address, **SETTINGS)) as workers,
+    ):
+        monitor = Until(lambda: link.passed["down"] > 4 * MB, AssertionError("it started again"))
+        assert list(workers.map(noise, None, [3 * MB], monitor)) == [noise(None, None, 3 * MB)]
+
+
+@pytest.mark.parametrize("error", [OutOfTime, KeyboardInterrupt])
+@pytest.mark.parametrize("way", ["up", "down"])
+def test_a_transfer_delays_neither_the_time_limit_nor_ctrl_c(local, way, error):
+    shared, size = noise(None, None, 30 * MB * (way == "up")), 30 * MB * (way == "down")
+    with closing(SlowLink(local.scheduler_address, MB)) as link:
+        with closing(cluster.Cluster(link.address, **SETTINGS)) as workers, pytest.raises(error):
+            list(
+                workers.map(noise, shared, [size], Until(lambda: link.passed[way] > MB / 4, error))
+            )
+        assert link.passed[way] < 15 * MB
+
+
+def test_the_time_limit_holds_while_there_is_no_worker(local):
+    with closing(cluster.Cluster(local.scheduler_address, **SETTINGS)) as workers:
+        local.scale(0)
+        local.sync(local._correct_state)
+        ticks = iter(range(20, -1, -1))  # past the first roll call
+        with pytest.raises(OutOfTime):
+            list(workers.map(noise, None, [1], Until(lambda: not next(ticks), OutOfTime)))
+
+
+def test_a_tasks_own_timeout_is_its_failure(local):
+    def task(backend, shared, item):
+        raise TimeoutError("the disk")
+
+    with (
+        closing(cluster.Cluster(local.scheduler_address, **SETTINGS)) as workers,
+        pytest.raises(gq.BackendError, match=r"a task failed on the cluster \(TimeoutError"),
+    ):
+        list(workers.map(task, None, [0], Monitor()))
+
+
+def test_a_large_input_draws_no_advice_from_dask(local):
+    with (
+        closing(cluster.Cluster(local.scheduler_address, **SETTINGS)) as workers,
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always", UserWarning)
+        assert list(workers.map(noise, noise(None, None, 12 * MB), [0], Monitor())) == [b""]
+    assert not [each for each in caught if each.category is UserWarning]
 
 
 def test_the_slurm_recipe_gives_a_one_thread_worker_the_nodes_memory():

@@ -35,15 +35,15 @@ def outcome(result):
 def test_every_saved_state_resumes_to_the_same_result(
     monkeypatch, tmp_path, method, n, count, sections
 ):
-    genes, saved, write = messy_genes(n, count, 1), [], checkpoint.write_files
+    genes, saved, write = messy_genes(n, count, 1), [], checkpoint.write_file
 
-    def keep(writers):
-        write(writers)
-        saved.append(shutil.copy(*writers, tmp_path / str(len(saved))))
+    def keep(path, writer):
+        write(path, writer)
+        saved.append(shutil.copy(path, tmp_path / str(len(saved))))
 
     with monkeypatch.context() as patch:
         patch.setattr(checkpoint, "SECONDS_BETWEEN_SAVES", 0)
-        patch.setattr(checkpoint, "write_files", keep)
+        patch.setattr(checkpoint, "write_file", keep)
         whole = gq.infer(genes, method, checkpoint=tmp_path / "run")
     assert outcome(whole) == outcome(gq.infer(genes, method)) and len(saved) > 3
     assert {key.split(".")[0] for key in np.load(saved[-1]) if "." in key} == sections
@@ -76,20 +76,20 @@ def by_regions_alone(monkeypatch):
 @pytest.mark.parametrize("kind", ["individuals", "weighted", "families", "constraint"])
 @pytest.mark.parametrize("section", ["count", "regions"])
 def test_each_kind_of_evidence_resumes(monkeypatch, tmp_path, kind, section):
-    (data, options), saved, write = of_each_kind(12)[kind], [], checkpoint.write_files
+    (data, options), saved, write = of_each_kind(12)[kind], [], checkpoint.write_file
     monkeypatch.setattr(
         weigh_quartets, "LEAST_BATCH_BYTES", 3000 if "families" in kind else 200_000
     )
     if section == "regions":
         by_regions_alone(monkeypatch)
 
-    def keep(writers):
-        write(writers)
-        saved.append(shutil.copy(*writers, tmp_path / str(len(saved))))
+    def keep(path, writer):
+        write(path, writer)
+        saved.append(shutil.copy(path, tmp_path / str(len(saved))))
 
     with monkeypatch.context() as patch:
         patch.setattr(checkpoint, "SECONDS_BETWEEN_SAVES", 0)
-        patch.setattr(checkpoint, "write_files", keep)
+        patch.setattr(checkpoint, "write_file", keep)
         whole = gq.infer(data, checkpoint=tmp_path / "run", **options)
     assert sum(any(key.startswith(section) for key in np.load(path)) for path in saved) > 2
     for path in saved[:: 1 + len(saved) // 4]:
@@ -105,8 +105,8 @@ def test_a_killed_process_resumes(tmp_path):
     genes, path = ROOT / "examples" / "simulated_genes.nwk", tmp_path / "run"
     script = f"""import os, gpuquartet as gq
 from gpuquartet import checkpoint
-checkpoint.SECONDS_BETWEEN_SAVES, write = 0, checkpoint.write_files
-checkpoint.write_files = lambda writers: (write(writers), os.kill(os.getpid(), 9))
+checkpoint.SECONDS_BETWEEN_SAVES, write = 0, checkpoint.write_file
+checkpoint.write_file = lambda *how: (write(*how), os.kill(os.getpid(), 9))
 gq.infer({str(genes)!r}, checkpoint={str(path)!r})"""
     assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
     resumed = gq.infer(genes, checkpoint=path)
