@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import BackendError
 from ..wording import counted
-from . import control_groups
+from . import control_groups, slurm
 from .base import MOST_ABREAST, Backend
 from .memory import address_room
 from .monitor import Monitor
@@ -52,7 +52,7 @@ def supported_levels() -> tuple[str, ...]:
 
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([cores or 1, *map(math.ceil, control_groups.cpu_quotas())])
+    return min([cores or 1, *map(math.ceil, control_groups.cpu_quotas()), *slurm.cores()])
 
 
 def pack_cells(values: list[Any]) -> bytes:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from . import control_groups
+from . import control_groups, slurm
 
 _UNITS = "KMGT"
 UNLIMITED = 1 << 62
@@ -58,7 +58,7 @@ def host_budget() -> int:
     import psutil
 
     free = min([psutil.virtual_memory().available, *control_groups.free_memory()])
-    return int(USABLE_SHARE * (resident_memory() + free))
+    return int(USABLE_SHARE * min([resident_memory() + free, *slurm.memory_limits()]))
 
 
 def _unmapped() -> int:

@@ -32,6 +32,8 @@ def large_machine(monkeypatch, tmp_path):
     """With 64 cores and 100 GB free, and the files of control groups in a folder."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=100 * GB))
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
     monkeypatch.setattr(control_groups, "PROCESS", str(tmp_path))
 
 
@@ -157,3 +159,29 @@ def test_the_level_is_the_one_that_linux_reports():
         flags = set(file.read().split())
     assert ("avx2" in cpu.supported_levels()) == ({"avx2", "fma", "bmi2"} <= flags)
     assert ("avx512" in cpu.supported_levels()) == ({"avx512_vpopcntdq", "avx512bw"} <= flags)
+
+
+@pytest.mark.parametrize(
+    ("variables", "cores", "gigabytes"),
+    [
+        ({"CPUS_PER_TASK": "4", "CPUS_ON_NODE": "8", "MEM_PER_NODE": "8192"}, 4, 8),
+        ({"CPUS_PER_TASK": "4", "CPUS_ON_NODE": "8", "MEM_PER_CPU": "512"}, 4, 2),
+        ({"CPUS_ON_NODE": "8", "MEM_PER_CPU": "512"}, 8, 4),
+        ({"MEM_PER_CPU": "2048"}, 64, 2),
+        ({"MEM_PER_NODE": "3G", "MEM_PER_CPU": "4096"}, 64, 3),
+        ({"CPUS_PER_TASK": "128", "MEM_PER_NODE": "1T"}, 64, None),
+        *(
+            (dict.fromkeys(("CPUS_PER_TASK", "MEM_PER_NODE", "MEM_PER_CPU"), junk), 64, None)
+            for junk in ("0", "", "-1", "lots", "4(x2)", "\u00b2", "9" * 5000)
+        ),
+    ],
+)
+def test_a_slurm_job_without_control_groups(
+    large_machine, monkeypatch, variables, cores, gigabytes
+):
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    backend = open_backend("cpu")
+    granted = gigabytes * GB if gigabytes else 100 * GB + memory.resident_memory()
+    assert backend.threads == cores and open_backend("cpu", threads=9).threads == 9
+    assert backend.host_budget == pytest.approx(0.9 * granted, abs=GB / 100)
