@@ -2,16 +2,18 @@
 
 Its arrays never mix with host arrays or turn into them, its namespace has only the names of the
 array API, fresh memory holds garbage, and a launch checks everything that CuPy leaves unchecked.
-Every array counts against its memory, temporary ones too, and belongs to one stream.
+Every array counts against its memory, temporary ones too, and belongs to one stream. So does
+what CuPy allocates unseen, and arrays come from a pool that keeps and splits blocks as CuPy's does.
 """
 
 import operator
 import re
+import sys
 import threading
 import weakref
 from collections import Counter
 from contextlib import contextmanager, nullcontext
-from types import SimpleNamespace
+from types import FunctionType, SimpleNamespace
 
 import array_api_strict
 import numpy as np
@@ -43,30 +45,90 @@ def run_on_cpu(compiled, variant, first_block, blocks, values):
     cpu._library().run_grid(entry, cpu.pack_cells(values), first_block, blocks, 1)
 
 
+def _as_cupys(function):
+    """Its frames in a traceback belong to CuPy."""
+    return FunctionType(function.__code__, globals() | {"__name__": "cupy.cuda"})
+
+
+class _Resource:
+    """A stream or a block. After a sticky error, freeing it fails as in CuPy's Cython."""
+
+    def __init__(self, memory, **fields):
+        vars(self).update(fields, memory=memory)
+
+    @_as_cupys
+    def __del__(self):
+        try:
+            if self.memory.sticky_status:
+                raise CUDARuntimeError(self.memory.sticky_status)
+        except CUDARuntimeError:
+            sys.excepthook(*sys.exc_info())
+            raise
+
+
 class Memory:
-    """The bytes of all arrays that are alive, and the most that they have been."""
+    """Plays the pool. `used` are the bytes of all arrays that are alive, and `peak` their most.
 
-    def __init__(self, size):
-        self.size, self.used, self.peak = size, 0, 0
-        self._held, self._lock = {}, threading.RLock()
+    A freed block is kept for its stream, and can go back to the device only when no part of it is
+    in use. Unlike CuPy's, a block's free parts count as one.
+    """
 
-    def hold(self, values):
+    def __init__(self, size, limit=0):
+        self.size, self.limit, self.sticky_status = size, limit, 0
+        self.used = self.peak = self.total = 0
+        self._held, self._blocks, self._lock = {}, [], threading.RLock()
+
+    def used_bytes(self):
+        return self.used
+
+    def total_bytes(self):
+        return self.total
+
+    def free_bytes(self):
+        return self.total - self.used
+
+    def get_limit(self):
+        return self.limit
+
+    def free_all_blocks(self, stream=None):
+        with self._lock:
+            self._blocks = [
+                block
+                for block in self._blocks
+                if block.free < block.size or (stream and stream.ptr != block.stream)
+            ]
+            self.total = sum(block.size for block in self._blocks)
+
+    def _block_for(self, size, stream):
+        fitting = [block for block in self._blocks if block.free >= size and block.stream == stream]
+        if fitting:
+            return min(fitting, key=operator.attrgetter("free"))
+        most = min(self.size, self.limit or self.size)
+        if self.total + size > most:
+            self.free_all_blocks()
+        if self.total + size > most:
+            raise MemoryError(f"Out of memory allocating {size:,} bytes beside {self.total:,}")
+        self._blocks.append(_Resource(self, size=size, free=size, stream=stream))
+        self.total += size
+        return self._blocks[-1]
+
+    def hold(self, values, stream):
         owner = values
         while isinstance(owner.base, np.ndarray):
             owner = owner.base
         key, size = id(owner), owner.nbytes
         with self._lock:
-            if key in self._held:
+            if key in self._held or not size:
                 return
-            if self.used + size > self.size:
-                raise MemoryError(f"Out of memory allocating {size:,} bytes beside {self.used:,}")
-            self._held[key] = weakref.ref(owner, lambda _: self._release(key, size))
+            block = self._block_for(size, stream)
+            block.free -= size
+            self._held[key] = block, weakref.ref(owner, lambda _: self._release(key, size))
             self.used += size
             self.peak = max(self.peak, self.used)
 
     def _release(self, key, size):
         with self._lock:
-            del self._held[key]
+            self._held.pop(key)[0].free += size
             self.used -= size
 
 
@@ -100,7 +162,7 @@ def _array_type(device):
 
         def __init__(self, values):
             self.values, self.stream = values, device.current.stream
-            device.memory.hold(values)
+            device.memory.hold(values, self.stream and self.stream.ptr)
 
         def __getattr__(self, name):
             if name in ("shape", "ndim", "dtype", "flags", "itemsize"):
@@ -123,7 +185,21 @@ def _array_type(device):
         def __bool__(self):
             return self._scalar(bool)
 
-    for name in ("getitem", "setitem", "neg", "invert", "lt", "le", "gt", "ge", "eq", "ne"):
+    def indexing(function):
+        def call(array, key, *value):
+            """CuPy scans a mask, as broad as the array, into int32, and waits for the count."""
+            parts = key if isinstance(key, tuple) else (key,)
+            if not any(isinstance(part, DeviceArray) and part.dtype == bool for part in parts):
+                return function(array, key, *value)
+            device.counts["waits"] += 1
+            _scanned = DeviceArray(np.empty(array.shape, np.int32))
+            return function(array, key, *value)
+
+        return call
+
+    DeviceArray.__getitem__ = indexing(lifted(operator.getitem))
+    DeviceArray.__setitem__ = indexing(lifted(operator.setitem))
+    for name in ("neg", "invert", "lt", "le", "gt", "ge", "eq", "ne"):
         setattr(DeviceArray, f"__{name}__", lifted(getattr(operator, f"__{name}__")))
     arithmetic = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul")
     for name in (*arithmetic, "and", "or", "xor", "lshift", "rshift"):
@@ -142,9 +218,10 @@ class Device:
 
     __version__ = "stand-in"
 
-    def __init__(self, run=run_on_cpu, memory=8 << 30, multiprocessors=40, cached=()):
-        """`cached` are the sources that CuPy's cache on disk holds already."""
-        self.run, self.memory, self.cached = run, Memory(memory), set(cached)
+    def __init__(self, run=run_on_cpu, memory=8 << 30, multiprocessors=40, cached=(), limit=0):
+        """`cached` are the sources that CuPy's cache on disk holds already, and `limit` is
+        CUPY_GPU_MEMORY_LIMIT."""
+        self.run, self.memory, self.cached = run, Memory(memory, limit), set(cached)
         self.counts, self.launches, self.current = Counter(), [], _Current()
         self.ndarray, lifted = _array_type(self)
         self.xp = SimpleNamespace()
@@ -157,6 +234,7 @@ class Device:
                 )
         self.xp.empty = lambda shape, dtype: self._allocate(shape, dtype, 0x5A)
         self.xp.zeros = lambda shape, dtype: self._allocate(shape, dtype, 0)
+        self.xp.clip = self._clip
         properties = {
             "name": b"stand-in",
             "major": 8,
@@ -170,7 +248,7 @@ class Device:
                 getDeviceCount=lambda: 1,
                 getDeviceProperties=lambda device: properties,
                 driverGetVersion=lambda: 12080,
-                memGetInfo=lambda: (self.memory.size - self.memory.used, self.memory.size),
+                memGetInfo=lambda: (self.memory.size - self.memory.total, self.memory.size),
             ),
             driver=SimpleNamespace(CUDADriverError=CUDADriverError),
             compiler=SimpleNamespace(CompileException=CompileException),
@@ -180,12 +258,27 @@ class Device:
         )
 
     def _new_stream(self):
-        return SimpleNamespace(synchronize=lambda: self.counts.update(["waits"]))
+        return SimpleNamespace(synchronize=self._wait)
+
+    def _wait(self):
+        self.counts["waits"] += 1
+        if self.memory.sticky_status:
+            raise CUDARuntimeError(self.memory.sticky_status)
+
+    def _clip(self, array, min=None, max=None):
+        """array-api-compat assigns to a copy, through a mask, the bounds that the mask picks."""
+        clipped = self.xp.astype(array, array.dtype)
+        for bound, is_past in ((min, operator.lt), (max, operator.gt)):
+            if bound is not None:
+                mask = is_past(clipped, bound)
+                bounds = self.xp.broadcast_to(self.xp.asarray(bound, array.dtype), array.shape)
+                clipped[mask] = bounds[mask]
+        return clipped
 
     @contextmanager
     def _on_a_stream(self):
         self.counts["streams"] += 1
-        self.current.stream = self._new_stream()
+        self.current.stream = _Resource(self.memory, ptr=object(), synchronize=self._wait)
         try:
             yield self.current.stream
         finally:
@@ -202,11 +295,10 @@ class Device:
         return self.ndarray(values)
 
     def get_default_memory_pool(self):
-        return SimpleNamespace(
-            free_bytes=lambda: 0,
-            used_bytes=lambda: self.memory.used,
-            free_all_blocks=lambda stream: None,
-        )
+        return self.memory
+
+    def get_default_pinned_memory_pool(self):
+        return SimpleNamespace(free_all_blocks=lambda: None)
 
     def asarray(self, host):
         assert isinstance(host, np.ndarray)

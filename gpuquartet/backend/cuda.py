@@ -1,5 +1,6 @@
 """The `cuda` backend: the kernels as compiled by NVRTC, run through CuPy."""
 
+import gc
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
@@ -8,10 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..errors import BackendError
+from ..errors import BackendError, Error
+from . import destructors
 from .base import MOST_ABREAST, Array, Backend
 from .driver import NO_DEVICE, OLD_DRIVER
-from .memory import USABLE_SHARE
+from .memory import UNLIMITED, USABLE_SHARE
 from .monitor import Monitor
 from .signature import Kernel, kernel
 
@@ -27,6 +29,7 @@ COST_PER_MULTIPROCESSOR = 5e8
 BUSY_THREADS_PER_MULTIPROCESSOR = 1024
 # No plan counts the temporary arrays of one window of array code; see WINDOW in ops/arrays.py.
 SPARE_MEMORY = 32 << 20
+CACHED_SHARE = 1 / 8  # of the room, that the pool may keep for reuse
 COMPILING = "compiling kernels for this GPU, which makes this run slower; later runs reuse them"
 
 
@@ -54,10 +57,11 @@ def _gist(error: BaseException) -> str:
     return next((line for line in lines if "error" in line.lower()), lines[0])
 
 
-def _came_through_cupy(error: BaseException) -> bool:
-    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
-    packages = {frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames}
-    return not packages.isdisjoint(("cupy", "cupy_backends", "cupyx"))
+def _drop_locals(error: BaseException | None) -> None:
+    """A traceback keeps the arrays of every function that the error left."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
 
 
 def _require_device(cupy: Any) -> None:
@@ -147,7 +151,7 @@ class CudaBackend(Backend):
         A library that it loads late, or a cache that it cannot write, may raise anything.
         """
         kinds = RuntimeError, self.cupy.cuda.compiler.CompileException
-        return isinstance(error, kinds) or _came_through_cupy(error)
+        return isinstance(error, kinds) or any(destructors.frames_in_cupy(error))
 
     def describe(self) -> str:
         return (
@@ -168,24 +172,48 @@ class CudaBackend(Backend):
         self.cupy.cuda.get_current_stream().synchronize()
 
     def room(self) -> int:
+        """What the pool keeps does not count: it cannot give back a block that is partly in use,
+        and does not tell how much that is. So where it keeps much, it first gives what it can."""
         pool = self.cupy.get_default_memory_pool()
-        free = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
-        if self.max_memory:
-            free = min(free, self.max_memory - pool.used_bytes())
+        if pool.free_bytes() > CACHED_SHARE * (free := self._outside(pool)):
+            pool.free_all_blocks()
+            free = self._outside(pool)
         return int(USABLE_SHARE * free) - SPARE_MEMORY
+
+    def _outside(self, pool: Any) -> int:
+        """The bytes by which the pool may grow. Its own limit is CUPY_GPU_MEMORY_LIMIT."""
+        limit = min(pool.get_limit() or UNLIMITED, self.max_memory or UNLIMITED)
+        return int(min(self.cupy.cuda.runtime.memGetInfo()[0], limit - pool.total_bytes()))
 
     @contextmanager
     def clear_errors(self) -> Iterator[None]:
+        """Also gives the device its memory back at the end."""
+        end_hush, has_failed = destructors.hush(), False
+        in_use = self.cupy.get_default_memory_pool().used_bytes()
         try:
             with super().clear_errors():
                 yield
-        except Exception as error:
-            if not self._is_failure(error):
+        except BaseException as error:
+            has_failed = isinstance(error, Exception) and self._is_failure(error)
+            if has_failed or isinstance(error, Error | KeyboardInterrupt):
+                _drop_locals(error)
+            if not has_failed:
                 raise
             raise BackendError(
                 f"the GPU failed ({_gist(error)}); use --backend cpu and report the output of "
                 "`gpuquartet doctor`"
             ) from error
+        finally:
+            self._empty_pools(in_use)
+            if not has_failed:
+                end_hush()
+
+    def _empty_pools(self, in_use_before: int) -> None:
+        pool = self.cupy.get_default_memory_pool()
+        if pool.used_bytes() > in_use_before:
+            gc.collect()  # one small array in a cycle would hold a whole block
+        pool.free_all_blocks()
+        self.cupy.get_default_pinned_memory_pool().free_all_blocks()
 
     def slots(self, blocks: int, bytes_each: int) -> int:
         resident = BLOCKS_PER_MULTIPROCESSOR * self.multiprocessors

@@ -83,6 +83,19 @@ def widened(xp: Any, array: Array) -> Array:
     return xp.astype(array, xp.int64)
 
 
+def at_least(xp: Any, array: Array, least: int) -> Array:
+    """For `clip`, which array-api-compat does through masks; see `put_where`."""
+    return xp.maximum(array, xp.full((), least, dtype=array.dtype))
+
+
+def put_where(backend: Backend, table: Array, mask: Array, value: int) -> None:
+    """`table[mask] = value`, for which CuPy would first scan the mask into four bytes an entry."""
+    xp = backend.xp
+    filling = xp.full((), value, dtype=table.dtype)
+    for columns in windows(backend, table.shape[1], 8 * WINDOW):
+        table[:, columns] = xp.where(mask[:, columns], filling, table[:, columns])
+
+
 def chosen(xp: Any, planes: Array, plane: Array) -> Array:
     """From three planes, the one that `plane` names in each column."""
     return xp.where(

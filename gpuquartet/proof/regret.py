@@ -8,6 +8,7 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..model.quartets import NARROW_LIMIT, QuartetTable
+from ..ops.arrays import at_least, put_where, windows
 from ..ops.proof.extend_splits import Sums, extend_splits, first_frontier, listing_sums
 from ..ops.proof.level_table import level_table
 from ..ops.proof.shift_excess import CLAIM_SLOTS_PER_SHIFT, Shifts, find_excess, shift_excess
@@ -49,7 +50,8 @@ def coarsened(backend: Backend, table: QuartetTable, meeting_depths: Array) -> Q
     level_table(backend, weights, backend.to_device(meeting_depths), to_heaviest=False)
     floor = min(find_excess(backend, weights, 1).regret + 1, table.limit)
     unit = -(-floor // NARROW_LIMIT)
-    weights = xp.clip(weights, min=-floor)
+    for columns in windows(backend, weights.shape[1]):
+        weights[:, columns] = at_least(xp, weights[:, columns], -floor)
     weights += unit - 1
     weights //= unit
     return QuartetTable(table.n, xp.astype(weights, xp.int32), -(-floor // unit))
@@ -80,7 +82,7 @@ class Regrets:
         self._met = backend.to_device(meeting_depths)
         self._offset = level_table(backend, self.table, self._met, to_heaviest=False)
         if barred is not None and self._may_shift:  # else their sum could pass 64 bits
-            self.table[barred] = -max(true.limit, 1) * self.factor
+            put_where(backend, self.table, barred, -max(true.limit, 1) * self.factor)
         self._at_heaviest = False
         self._sums: Sums | None = None  # of the table as it is while levelled to the heaviest
         self.score = self._offset // self.factor  # of the good tree

@@ -1,16 +1,23 @@
 """What the `cuda` backend allocates, temporary arrays included, against what it plans."""
 
+import gc
+import sys
+from contextlib import nullcontext
 from math import comb
 
 import numpy as np
 import pytest
+from stand_in import CUDARuntimeError, run_on_cpu
 
 import gpuquartet as gq
 from examples import evidence_of, messy_genes, names
-from gpuquartet.backend import cuda, open_backend
+from gpuquartet.backend import cuda, destructors, open_backend
 from gpuquartet.backend.job import Job
+from gpuquartet.diagnostics import inputs
 from gpuquartet.evidence.tables import build_table, require_table
+from gpuquartet.methods.jobs import run_job
 from gpuquartet.ops import arrays
+from gpuquartet.proof.regret import Regrets, coarsened
 
 MB = 1 << 20
 
@@ -79,7 +86,7 @@ def test_whole_runs_keep_to_the_budget(plug_in, to_scale, kind):
         budget = int(share * device.memory.peak) + cuda.SPARE_MEMORY
         tight = plug_in()
         # The pool may grow past the budget unnoticed, so an excess cannot hide as a restart.
-        tight.cuda.runtime.memGetInfo = lambda m=tight.memory, b=budget: (b - m.used, b)
+        tight.cuda.runtime.memGetInfo = lambda m=tight.memory, b=budget: (b - m.total, b)
         try:
             result = gq.infer(data, backend="cuda")
         except gq.LimitError as error:
@@ -88,3 +95,87 @@ def test_whole_runs_keep_to_the_budget(plug_in, to_scale, kind):
             assert result.score <= free.upper_bound and free.score <= result.upper_bound
         assert tight.memory.peak <= budget, share
     assert budget < device.memory.peak / 2
+
+
+def test_the_stand_in_counts_what_masks_allocate_unseen(plug_in):
+    device = plug_in()
+    array, mask = device.xp.zeros(MB, dtype=np.uint8), device.xp.zeros(MB, dtype=bool)
+    array[mask] = 1
+    assert (device.memory.used, device.memory.peak) == (2 * MB, 6 * MB)
+    assert not device.xp.any(device.xp.clip(array, min=2) != 2)
+    assert device.memory.peak > 9 * MB
+
+
+def test_barring_entries_takes_no_more_than_the_working_copy(plug_in, to_scale):
+    device, n = plug_in(), 50
+    backend, met = open_backend("cuda"), inputs.random_tree(n).meeting_depths()
+    table = inputs.table(backend, inputs.weights(n, "u8"), "u8")
+    mask = np.random.default_rng(0).random(table.weights.shape) < 0.3
+    barred = backend.to_device(mask)
+    free = backend.to_host(Regrets(backend, table, met).table)
+    usual = device.memory.peak
+    regrets = Regrets(backend, table, met, barred)
+    assert device.memory.peak <= usual + cuda.SPARE_MEMORY
+    expected = np.where(mask, -table.limit * regrets.factor, free)
+    assert np.array_equal(backend.to_host(regrets.table), expected)
+
+
+def test_coarsening_takes_one_wide_copy_and_the_narrow_one(plug_in, to_scale):
+    device, n = plug_in(), 50
+    backend = open_backend("cuda")
+    table = inputs.table(backend, inputs.weights(n, "i64"), "i64")
+    coarsened(backend, table, inputs.random_tree(n).meeting_depths())
+    assert device.memory.peak <= 3 * comb(n, 4) * (8 + 8 + 4) + cuda.SPARE_MEMORY
+
+
+@pytest.mark.parametrize("settings", [{"memory": 200 * MB}, {"limit": 200 * MB}])
+def test_the_room_can_be_taken_whatever_the_pool_keeps(plug_in, settings):
+    xp, backend = plug_in(**settings).xp, open_backend("cuda")
+    whole = backend.room()
+    xp.zeros(120 * MB, dtype=np.uint8)
+    assert backend.room() == pytest.approx(whole, abs=100) and whole > 140 * MB
+    xp.zeros(120 * MB, dtype=np.uint8)
+    _splits_the_block = xp.zeros(MB, dtype=np.uint8)
+    assert 30 * MB < xp.zeros(backend.room(), dtype=np.uint8).shape[0] < 80 * MB
+
+
+@pytest.mark.parametrize("ending", ["proof", "time limit", "refusal"])
+def test_the_device_has_its_memory_back_when_the_call_returns(plug_in, ending):
+    def run(compiled, *launch):
+        if ending == "refusal" and compiled.name == "survey_table":
+            raise gq.LimitError("refused")
+        run_on_cpu(compiled, *launch)
+
+    device, genes = plug_in(run=run), messy_genes(24, 300, 0)
+    with pytest.raises(gq.LimitError) if ending == "refusal" else nullcontext():
+        gq.infer(genes, backend="cuda", time_limit=0 if ending == "time limit" else None)
+    assert device.memory.peak > 10_000 and device.memory.total_bytes() == 0
+
+
+def test_a_watchdog_on_a_side_stream_is_reported_once(plug_in, monkeypatch):
+    def work(job):
+        return list(job.map(task, None, range(4), bytes_each=1)), job.notes
+
+    def task(backend, shared, item):
+        backend.xp.zeros(100, dtype=np.uint8)
+        if backend.name == "cuda":
+            device.memory.sticky_status = 702
+        backend.synchronize()
+        return backend.name
+
+    printed = []
+    monkeypatch.setattr(sys, "excepthook", lambda kind, *_: printed.append(kind))
+    monkeypatch.setattr(sys, "unraisablehook", lambda report: printed.append(report.exc_type))
+    monkeypatch.setattr(destructors, "_reasons", [])
+    device = plug_in()
+    names, notes = run_job(work, {})
+    gc.collect()
+    device.memory.free_all_blocks()  # as when the process ends
+    assert names == ["cpu"] * 4 and "cudaError702" in notes[-1]
+    assert device.counts["streams"] and not printed
+    try:
+        device.cuda.get_current_stream().synchronize()
+    except CUDARuntimeError:  # as in a caller's own code, later
+        sys.excepthook(*sys.exc_info())
+    device.memory.sticky_status = 0
+    assert printed == [CUDARuntimeError]

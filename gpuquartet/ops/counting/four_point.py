@@ -5,7 +5,7 @@ from math import comb
 import numpy as np
 
 from ...backend import Array, Backend
-from ..arrays import gather, quartet_windows
+from ..arrays import at_least, gather, quartet_windows
 
 
 def four_point_table(backend: Backend, whole_distances: Array, last_taxa: range) -> Array:
@@ -30,5 +30,5 @@ def four_point_table(backend: Backend, whole_distances: Array, last_taxa: range)
             for w, x, y, z in ((a, b, c, d), (a, c, b, d), (a, d, b, c))
         )
         leads = [xp.minimum(s1, s2) - s0, xp.minimum(s0, s2) - s1, xp.minimum(s0, s1) - s2]
-        table[:, columns] = xp.clip(xp.stack(leads), min=0)
+        table[:, columns] = at_least(xp, xp.stack(leads), 0)
     return table

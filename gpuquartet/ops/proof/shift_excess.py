@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...backend import Array, Backend
 from ...backend.signature import kernel
 from ...model.ranks import all_different, locate, unrank
-from ..arrays import gather, scatter_add, widened, windows
+from ..arrays import at_least, gather, scatter_add, widened, windows
 
 CLAIM_SLOTS_PER_SHIFT = 16
 _BARRED = 1 << 59
@@ -39,7 +39,7 @@ def find_excess(backend: Backend, table: Array, capacity: int) -> Excess:
     else:
         entries = widened(xp, xp.nonzero(xp.reshape(table > 0, (-1,)))[0])
         number = entries.shape[0]
-        regret = int(xp.sum(xp.clip(xp.max(table, axis=0), min=0), dtype=xp.int64))
+        regret = int(xp.sum(at_least(xp, xp.max(table, axis=0), 0), dtype=xp.int64))
     return Excess(
         xp.sort(entries[:number], stable=False) if number <= capacity else None, number, regret
     )

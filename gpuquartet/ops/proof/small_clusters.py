@@ -120,7 +120,7 @@ class SmallClusters:
             grown = []
             for part in (0, 1):
                 key = states[1 + part, :] * n + xp.take(members[:, placed], states[0, :])
-                child = xp.clip(widened(xp, xp.searchsorted(keys, key)), max=keys.shape[0] - 1)
+                child = widened(xp, xp.searchsorted(keys, key)) % keys.shape[0]
                 exists = xp.nonzero(xp.take(keys, child) == key)[0]
                 moved = xp.take(states, exists, axis=1)
                 across = (moved[4, :][:, None] >> xp.arange(placed, dtype=xp.int64) & 1) ^ part
