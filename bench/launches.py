@@ -94,7 +94,7 @@ def profile(record, run):
     device = TimedDevice()
     with (
         patch.object(cuda, "import_cupy", lambda: (device, device.xp)),
-        patch.object(cuda.CudaBackend, "most_abreast", 1),
+        patch.object(cuda.CudaBackend, "most_concurrent", 1),
     ):
         blocks_to_fill = open_backend("cuda").blocks_to_fill
         started = time.thread_time()

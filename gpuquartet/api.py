@@ -1,33 +1,38 @@
 """The public functions."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
-from .backend.job import Job
-from .errors import Error, InputError
-from .evidence.kinds import Conversion
-from .evidence.sequences import PARSIMONY, Sequences
+from .analysis import Analysis, checked_source, notes_on
+from .errors import InputError
+from .evidence.base import Source
+from .evidence.kinds import WeighOptions, source_of
 from .evidence.tables import quartet_pieces
-from .io.detect import Data
+from .findings import Answer
+from .given import READERS, on_common_taxa
 from .limits import check_whole
-from .methods import METHODS, check_min_weight, method_options
-from .methods.analysis import Analysis, bootstrap_shares, check_resampling, open_checkpoint
-from .methods.duration import estimated_seconds
-from .methods.finishing import Presentation, run_account, with_bootstrap, with_support
-from .methods.jobs import RunOptions, run_job
+from .methods import METHODS, MethodOptions, check_min_weight, method_options
 from .methods.scoring import scored, unresolved_share
-from .model.alignment import Alignment
+from .model.dataset import Dataset
 from .model.distances import Distances
 from .model.quartets import QuartetWeights
-from .model.tree import Tree
-from .reading import ReadOptions, checked_input, given_constraint, load, notes_on, on_common_taxa
+from .reading import ReadOptions, load
 from .result import Result
+from .run.checkpoint import Checkpoint, fingerprint_of
+from .run.job import Job
+from .run.opening import RunOptions, run_job
+from .solve.resampling import bootstrap_shares
 from .storage import Path
+from .wording import Caution
 
 
-class Options(RunOptions, ReadOptions, total=False):
-    """The keywords that say how to run and how to read."""
+class Options(ReadOptions, WeighOptions, RunOptions, total=False):
+    """The keywords that say how to read, how to weigh quartets and how to run."""
+
+
+class InferOptions(Options, MethodOptions, total=False):
+    """Those, and the keywords of single methods."""
 
 
 def take_out(options: Any, keys: Iterable[str]) -> Any:
@@ -35,9 +40,20 @@ def take_out(options: Any, keys: Iterable[str]) -> Any:
     return {key: options.pop(key) for key in keys if key in options}
 
 
-def take_reading(options: Any) -> ReadOptions:
-    reading: ReadOptions = take_out(options, ReadOptions.__annotations__)
-    return reading
+def take_data(data: Any, options: Any, prefer: str | None = None) -> Dataset:
+    """Takes the keywords for reading out of the options."""
+    prefer = "alignment" if options.get("model") else prefer
+    return load(
+        data,
+        prefer,
+        max_memory=options.get("max_memory"),
+        **take_out(options, ReadOptions.__annotations__),
+    )
+
+
+def take_source(data: Any, options: Any) -> Source:
+    """Leaves in the options only the keywords for running."""
+    return checked_source(take_data(data, options), take_out(options, WeighOptions.__annotations__))
 
 
 def infer(
@@ -51,70 +67,42 @@ def infer(
     time_limit: float | None = None,
     effort: float = 1,
     checkpoint: Path | None = None,
-    model: str | None = None,
-    max_distance: float | None = None,
-    parsimony_replicates: int | None = None,
-    weighting: str = "none",
-    **options: Any,
+    **options: Unpack[InferOptions],
 ) -> Result:
-    """Build a tree. The default method gives the best tree, with a proof or a bound.
-
-    `data` is what `read` returns or takes: also Newick strings, DendroPy, Biopython and scikit-bio
-    trees, and NumPy, CuPy, pandas and scikit-bio matrices. `options` are the method's own, those
-    of `read`, and `backend`, `threads`, `max_memory`, `seed`, `scheduler` and `progress`. Each
-    keyword is the command's flag of the same name; docs/reference.md lists them.
-    """
-    run, reading = take_out(options, RunOptions.__annotations__), take_reading(options)
-    options = method_options(method, options)
+    """Build a tree. The default method gives the best tree, with a proof or a bound."""
+    own = method_options(method, take_out(options, options.keys() - Options.__annotations__))
     check_whole("the number of bootstrap replicates", bootstrap, 1)
-    data = checked_input(data, model, **reading)
-    presentation = Presentation(outgroup, lengths, gene_length)
-    presentation.check(data)
-    conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
-    source = conversion.source(data)
-    if bootstrap:
-        check_resampling(source)
-    settings: list[object] = [model, max_distance, parsimony_replicates, options.get("anchor")]
-    if "constraint" in options:
-        options["constraint"] = given_constraint(options["constraint"], data.taxa)
-        settings.append(_shape_of(options["constraint"]))
-    analysis = Analysis(method, options)
+    data, given = take_data(data, options), dict(options)
+    source, chosen, notes = take_source(data, options), METHODS[method], list[str]()
+    analysis = Analysis(source, method, options, outgroup, lengths, gene_length)
+    if bootstrap and source.units is None:
+        raise InputError("`bootstrap` draws genes or sites, so it needs gene trees or an alignment")
+    own |= {key: READERS[key](own[key], data, notes) for key in own if key in READERS}
 
     def work(job: Job) -> Result:
+        job.notes += notes
         if checkpoint is not None:
-            job.checkpoint = open_checkpoint(checkpoint, source, method, job.seed, *settings)
-        result, evidence = analysis.run(job, source)
-        if job.checkpoint.resumed:
-            job.notes.append(f"resumed from {checkpoint}")
+            settings = [source.taxa, method, job.seed, *_stored_settings(given | own)]
+            job.checkpoint = Checkpoint(checkpoint, fingerprint_of(settings, source.fingerprint()))
+        answer, evidence = chosen.answer(job, source, **own)
         job.checkpoint.save()
+        job.notes += [f"resumed from {checkpoint}"] * job.checkpoint.resumed
         if job.checkpoint.failure:
-            job.notes.append(f"warning: the checkpoint is out of date: {job.checkpoint.failure}")
-        if "min_weight" in METHODS[method].options and not options.get("cleaning"):
-            from .methods.conservative import warn_of_tiny_weights
+            job.notes.append(Caution(f"the checkpoint is out of date: {job.checkpoint.failure}"))
+        again = partial(chosen.tree, **{key: x for key, x in own.items() if key != "tie"})
+        resample = partial(bootstrap_shares, job, again, source, bootstrap) if bootstrap else None
+        return analysis.result(job, evidence, answer, resample)
 
-            warn_of_tiny_weights(job, result, data, evidence)
-        try:
-            with job.backend.clear_errors():
-                result = presentation.rooted(job, result)
-                result = with_support(job, result, evidence)
-                result = presentation.measured(job, result, data)
-                if bootstrap and result.tree:
-                    shares = bootstrap_shares(job, analysis, source, result.tree, bootstrap)
-                    result = with_bootstrap(result, shares)
-        except Error as error:
-            error.result = replace(
-                result, **run_account(job, method, data, evidence, weighting, run)
-            )
-            raise
-        return replace(result, **run_account(job, method, data, evidence, weighting, run))
-
-    seconds = estimated_seconds(data, conversion, method, 1 + (bootstrap or 0))
-    return run_job(work, run, time_limit, effort, seconds=seconds)
+    seconds = (1 + (bootstrap or 0)) * (source.cost.setup + chosen.seconds(source.cost))
+    return run_job(work, options, time_limit, effort, seconds=seconds)
 
 
-def _shape_of(constraint: Tree) -> list[list[str]]:
-    """For a checkpoint's digest: the same however the tree was written."""
-    return [list(constraint.taxa), [f"{cluster:x}" for cluster in sorted(constraint.clusters)]]
+def _stored_settings(options: dict[str, Any]) -> list[object]:
+    """For a checkpoint's fingerprint. A constraint is the same however it was written."""
+    settings = list(map(options.get, ("model", "max_distance", "parsimony_replicates", "anchor")))
+    if tree := options.get("constraint"):
+        settings.append([list(tree.taxa), [f"{cluster:x}" for cluster in sorted(tree.clusters)]])
+    return settings
 
 
 def score(
@@ -125,63 +113,48 @@ def score(
     outgroup: str | list[str] | None = None,
     lengths: str = "coalescent",
     gene_length: int | None = None,
-    model: str | None = None,
-    max_distance: float | None = None,
-    parsimony_replicates: int | None = None,
-    weighting: str = "none",
     **options: Unpack[Options],
 ) -> Result:
     """Score one or more trees, binary or not. The result is the first's; `trees` holds them all.
 
     An unresolved quartet earns `unresolved` of its weight: 0 or 1/3.
     """
-    share = unresolved_share(unresolved)
-    data = checked_input(data, model, **take_reading(options))
-    data, trees = on_common_taxa(data, tree)
-    presentation = Presentation(outgroup, lengths, gene_length)
-    presentation.check(data)
-    conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
+    share, notes = unresolved_share(unresolved), list[str]()
+    data, trees = on_common_taxa(tree, take_data(data, options), notes)
+    source = take_source(data, options)
+    analysis = Analysis(source, "score", options, outgroup, lengths, gene_length)
 
     def work(job: Job) -> Result:
-        evidence = conversion.source(data).evidence(job)
-        with job.monitor.stage("score"):
-            tallies, scale = evidence.tallies(job, trees), evidence.scale
-        results = []
-        for each, tally in zip(trees, tallies, strict=True):
-            result = with_support(job, scored(each, tally, scale, share), evidence)
-            results.append(presentation.measured(job, presentation.rooted(job, result), data))
-        account = run_account(job, "score", data, evidence, weighting, options)
-        results = [replace(result, **account) for result in results]
-        return replace(results[0], trees=results)
+        job.notes += notes
+        evidence = source.evidence(job)
+        each = zip(trees, scored(job, evidence, trees, share), strict=True)
+        first, *rest = (Answer(tree=tree, scores=scores) for tree, scores in each)
+        others = [analysis.result(job, evidence, answer) for answer in rest]
+        return analysis.result(job, evidence, first, others=others)
 
-    return run_job(work, options, seconds=estimated_seconds(data, conversion, "score", len(trees)))
+    cost = source.cost
+    seconds = cost.setup + len(trees) * (cost.score or METHODS["search"].seconds(cost))
+    return run_job(work, options, seconds=seconds)
 
 
-def split_decomposition(
-    data: Any,
-    *,
-    min_weight: float = 0,
-    model: str | None = None,
-    max_distance: float | None = None,
-    parsimony_replicates: int | None = None,
-    weighting: str = "none",
-    **options: Unpack[Options],
-) -> Result:
+def split_decomposition(data: Any, *, min_weight: float = 0, **options: Unpack[Options]) -> Result:
     """Bandelt and Dress's d-splits with their isolation indices, and from distances the fit."""
-    from .methods.conservative import split_network, warn_of_tiny_weights
+    from .methods.conservative import split_network
 
     check_min_weight(min_weight)
-    conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
-    data = checked_input(data, model, **take_reading(options))
+    source = take_source(data, options)
 
     def work(job: Job) -> Result:
-        evidence = conversion.source(data).evidence(job)
+        evidence = source.evidence(job)
         with job.monitor.stage("splits"):
-            result = split_network(job, evidence, min_weight)
-        warn_of_tiny_weights(job, result, data, evidence)
-        return replace(result, **run_account(job, "splits", data, evidence, weighting, options))
+            answer = split_network(job, evidence, min_weight)
+        return Analysis(source, "splits", options).result(job, evidence, answer)
 
-    return run_job(work, options, seconds=estimated_seconds(data, conversion, "splits"))
+    return run_job(work, options, seconds=_seconds_for_all_quartets(source))
+
+
+def _seconds_for_all_quartets(source: Source) -> float:
+    return source.cost.setup + METHODS["search"].seconds(source.cost)
 
 
 def distances(
@@ -192,35 +165,20 @@ def distances(
     **options: Unpack[RunOptions],
 ) -> Distances:
     """From an alignment, under p, cavender-farris, jukes-cantor, kimura or kimura-protein."""
-    data = load(data, prefer="alignment")
-    if not isinstance(data, Alignment | Distances) or model == PARSIMONY:
-        raise InputError("distances come from an alignment, under a model of distances")
-    conversion = Conversion(model, max_distance)
-    source = conversion.source(data)
+    source = source_of(
+        take_data(data, options, "alignment"), model=model, max_distance=max_distance
+    )
 
     def work(job: Job) -> Distances:
-        if isinstance(data, Distances):
-            return data
-        assert isinstance(source, Sequences)
         found = source.distances(job)
-        found.notes = tuple(job.notes)
+        found.notes = tuple(dict.fromkeys([*source.input_notes, *job.notes]))
         return found
 
-    return run_job(work, options, seconds=estimated_seconds(data, conversion, "distances"))
+    return run_job(work, options, seconds=source.cost.setup)
 
 
-def quartets(
-    data: Any,
-    *,
-    model: str | None = None,
-    max_distance: float | None = None,
-    parsimony_replicates: int | None = None,
-    weighting: str = "none",
-    **options: Unpack[Options],
-) -> QuartetWeights:
+def quartets(data: Any, **options: Unpack[Options]) -> QuartetWeights:
     """The weighted quartets of any input, or those that a single `Tree` displays."""
-    conversion = Conversion(model, max_distance, parsimony_replicates, weighting)
-    data = checked_input(data, model, **take_reading(options))
     held: list[QuartetWeights] = []
 
     def hold(job: Job, piece: QuartetWeights) -> None:
@@ -228,15 +186,12 @@ def quartets(
         job.backend.require(size, "the list of quartets", "use the command", on_host=True)
         held.append(piece)
 
-    list_quartets(data, conversion, options, hold)
+    list_quartets(take_source(data, options), options, hold)
     return QuartetWeights.joined(held)
 
 
 def list_quartets(
-    data: Data,
-    conversion: Conversion,
-    options: RunOptions,
-    take: Callable[[Job, QuartetWeights], object],
+    source: Source, options: RunOptions, take: Callable[[Job, QuartetWeights], object]
 ) -> list[str]:
     """Hands over the quartets in pieces of ascending rank, and gives the notes of the run.
 
@@ -246,14 +201,14 @@ def list_quartets(
 
     def work(job: Job) -> list[str]:
         nonlocal taken
-        job.notes += notes_on(data)
+        job.notes += notes_on(source)
         seen = 0
         with job.monitor.stage("quartets"):
-            for piece in quartet_pieces(job, conversion.source(data).evidence(job)):
+            for piece in quartet_pieces(job, source.evidence(job)):
                 new = slice(max(taken - seen, 0), None)
                 ranks, weights = piece.ranks[new], piece.weights[:, new]
                 take(job, QuartetWeights.from_ranks(piece.taxa, ranks, weights, piece.scale))
                 seen, taken = seen + len(piece.ranks), taken + len(ranks)
         return job.notes
 
-    return run_job(work, options, seconds=estimated_seconds(data, conversion, "quartets"))
+    return run_job(work, options, seconds=_seconds_for_all_quartets(source))

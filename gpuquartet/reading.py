@@ -1,34 +1,19 @@
 """From what a user gives to data that has been checked, with notes on what was found."""
 
-import warnings
-from collections.abc import Mapping
-from copy import copy
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, TypedDict, Unpack
 
 from .backend.memory import parse_size
 from .errors import InputError
-from .io.common_taxa import pruned_to_common
-from .io.detect import Data
 from .io.distance_tables import read_distance_table
 from .io.files import read_files
-from .io.foreign import files_in, frame_text, from_object, is_frame, trees_in
-from .io.screening import remarks, urgent_warnings
+from .io.foreign import files_in, frame_text, from_object, is_frame
 from .io.species_map import species_by_pattern, species_map
 from .io.support import SCALES, contract_weak
 from .io.text import read_text
+from .model.dataset import Dataset
 from .model.gene_trees import GeneTrees
-from .model.taxa import (
-    Taxa,
-    check_taxon_count,
-    individuals_hint,
-    near_misses,
-    respelled,
-    respelling_notes,
-    some_names,
-)
-from .model.tree import Tree
 
 _FOR_ANY_DATA = ("format", "files", "distance_column")
 
@@ -62,7 +47,7 @@ def read(
     support_scale: str | None = None,
     support_field: int | None = None,
     max_memory: int | str | None = None,
-) -> Data:
+) -> Dataset:
     """Gene trees, weighted quartets, distances or an alignment, told apart by content.
 
     `source` is a path, `-` for standard input, an open file, or an object that `infer` takes. Gene
@@ -100,19 +85,19 @@ def load(
     *,
     max_memory: int | str | None = None,
     **options: Unpack[ReadOptions],
-) -> Data:
+) -> Dataset:
     kind, families = options.get("format"), bool(options.get("families"))
     for_genes = [
-        "--" + key.replace("_", "-")
+        f"`{key}`"
         for key, value in options.items()
         if key not in _FOR_ANY_DATA and value is not None and value is not False
     ]
     if options.get("map_columns") is not None and options.get("map") is None:
-        raise InputError("--map-columns is for --map")
+        raise InputError("`map_columns` is for `map`")
     memory = None if max_memory is None else parse_size(max_memory)
     paths, pattern, column = files_in(source), options.get("files"), options.get("distance_column")
     if pattern is not None and not (isinstance(pattern, str) and paths and column is None):
-        raise InputError("--files takes one pattern, and is for a folder or an archive")
+        raise InputError("`files` takes one pattern, and is for a folder or an archive")
     if column is not None:
         data = _listed_pairs(source, kind, str(column).strip())
     elif paths:
@@ -129,17 +114,17 @@ def load(
     )
 
 
-def _listed_pairs(source: Any, kind: str | None, column: str) -> Data:
+def _listed_pairs(source: Any, kind: str | None, column: str) -> Dataset:
     files = files_in(source)
     if kind not in (None, "distances") or not (len(files) == 1 or is_frame(source)):
-        raise InputError("--distance-column is for one table of distances, with a pair to a line")
+        raise InputError("`distance_column` is for one table of distances, with a pair to a line")
     text = read_text(files[0]) if files else frame_text(source)
     try:
         distances = read_distance_table(text, kind == "distances", column)
     except InputError as error:
-        if "--distance-column" in str(error):
+        if "`distance_column`" in str(error):
             raise
-        raise InputError(f"{error}; --distance-column is for a list of pairs") from None
+        raise InputError(f"{error}; `distance_column` is for a list of pairs") from None
     distances.notes += text.notes
     return distances
 
@@ -161,58 +146,9 @@ def _with_species(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
     species, pattern = options.get("map"), options.get("species_pattern")
     if pattern is not None:
         if species is not None:
-            raise InputError("give --map or --species-pattern, not both")
+            raise InputError("give `map` or `species_pattern`, not both")
         return genes.with_species(species_by_pattern(pattern, genes.tips))
     if species is None:
         return genes
     found = species_map(species, genes.tips, options.get("map_columns"))
     return replace(genes.with_species(found.species_of), notes=(*genes.notes, *found.notes))
-
-
-def checked_input(
-    source: Any,
-    model: str | None,
-    *,
-    max_memory: int | str | None = None,
-    **options: Unpack[ReadOptions],
-) -> Data:
-    data = load(source, "alignment" if model else None, max_memory=max_memory, **options)
-    if len(data.taxa) < 4:
-        raise InputError(f"quartets need at least four taxa, and the input has {len(data.taxa)}")
-    for warning in urgent_warnings(data):
-        warnings.warn(warning, stacklevel=3)
-    check_taxon_count(len(data.taxa))
-    return data
-
-
-def notes_on(data: Data) -> list[str]:
-    return [*data.notes, *remarks(data)]
-
-
-def on_common_taxa(data: Data, source: Any) -> tuple[Data, list[Tree]]:
-    """The data and the trees to be scored on them, both pruned to the taxa that they share."""
-    return pruned_to_common(data, trees_in(source))
-
-
-def with_constraint(data: Data, source: Any) -> tuple[Data, Tree]:
-    """The constraint, and the data with the notes on how it was read."""
-    trees = trees_in(source)
-    tree = given_constraint(trees, data.taxa, getattr(data, "species_of", None))
-    noted = copy(data)
-    noted.notes += (*respelling_notes(trees.tips, data.taxa, "the constraint"),)
-    return noted, tree
-
-
-def given_constraint(source: Any, taxa: Taxa, species_of: Mapping[str, str] | None = None) -> Tree:
-    """The one tree of the source, on those of the taxa that it has, in their order."""
-    trees = trees_in(source)
-    if len(trees) > 1:
-        raise InputError(f"the constraint must be one tree, not {len(trees):,}")
-    tree, known = trees[0], set(taxa)
-    names = respelled(tree.taxa, taxa)
-    held = set(names)
-    if unknown := [name for name in names if name not in known]:
-        hint = near_misses(unknown, (name for name in taxa if name not in held))
-        hint = individuals_hint(unknown, species_of or {}) or hint
-        raise InputError(f"the constraint has taxa that the data lack: {some_names(unknown)}{hint}")
-    return tree.on_taxa(tuple(name for name in taxa if name in held))

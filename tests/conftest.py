@@ -7,6 +7,9 @@ import gpuquartet as gq
 from gpuquartet import backend as backends
 from gpuquartet.backend import Backend, cuda, driver, open_backend
 from gpuquartet.cli import main
+from gpuquartet.proof import attempts, by_regions, one_region, regret
+from gpuquartet.search import rounds
+from gpuquartet.solve import solver
 
 
 class StrictBackend(Backend):
@@ -87,3 +90,39 @@ def command(capfd, tmp_path, monkeypatch):
         return code, *capfd.readouterr()
 
     return run
+
+
+@pytest.fixture
+def poor_start(monkeypatch):
+    """The search gives its first tree as it is, from random distances."""
+
+    def joined(backend, distances, **options):
+        noise = np.random.default_rng(len(distances)).random(distances.shape)
+        return original(backend, noise + noise.T, **options)
+
+    original = rounds.neighbour_joining
+    monkeypatch.setattr(rounds, "neighbour_joining", joined)
+    monkeypatch.setattr(rounds.Search, "descend", lambda self: None)
+    monkeypatch.setattr(rounds.Search, "explore", lambda self, briefly=False: None)
+    monkeypatch.setattr(rounds.Search, "polished", lambda self, clusters, before: clusters)
+
+
+@pytest.fixture
+def only_regions(monkeypatch):
+    def force(clades, *, on_table=False, listing=True):
+        monkeypatch.setattr(solver, "FALLBACK_TAXA", 0)
+        monkeypatch.setattr(solver, "SECONDS_FOR_A_PROOF", 1e-12)
+        monkeypatch.setattr(
+            solver, "prefers_table", lambda _, e: on_table or e.seconds_to_climb == np.inf
+        )
+        monkeypatch.setattr(by_regions, "FEWEST_CLADES", clades)
+        monkeypatch.setattr(by_regions, "MOST_CLADES", clades)
+        monkeypatch.setattr(by_regions, "WINDOW_CLADES", clades)
+        monkeypatch.setattr(by_regions, "FEW_BRANCHES", 0.5)
+        monkeypatch.setattr(regret, "NARROW_LIMIT", 7)  # so that every table is coarsened
+        if not listing:  # so that regions fail, and are cut again
+            monkeypatch.setattr(by_regions, "REGION", attempts.Limits(1, 1e9, 2))
+            monkeypatch.setattr(one_region, "SUBSET_CLADES", 5)
+            monkeypatch.setattr(rounds, "HARD_TRIALS", 2)
+
+    return force

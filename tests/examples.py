@@ -11,7 +11,7 @@ import pytest
 from definitions import quartet, quartets_of, three_quartets
 
 import gpuquartet as gq
-from gpuquartet.evidence.kinds import Conversion
+from gpuquartet.evidence.kinds import source_of
 from gpuquartet.model.taxa import mask_of, members_of
 
 ROOT = Path(__file__).parent.parent
@@ -74,7 +74,7 @@ def as_data(weights, n):
 
 
 def evidence_of(data, weighting="none"):
-    return Conversion(weighting=weighting).source(data)
+    return source_of(data, weighting=weighting)
 
 
 def weights_in(data):
@@ -108,3 +108,19 @@ def random_matrix(n, kind, seed):
     spread = {"tree": 0, "noisy": 14, "ties": 1, "zeros": seed % 2, "non-metric": 70}[kind]
     noise = np.triu(random.integers(-spread, spread + 1, (n, n)), 1)
     return np.maximum(tree.distances().matrix.astype(int) + noise + noise.T, 0)
+
+
+def given_splits(result):
+    everything = frozenset(range(len(result.taxa)))
+    sides = (frozenset(int(name[1:]) - 1 for name in side) for side in result.proved_given)
+    return {everything - side if 0 in side else side for side in sides}
+
+
+def random_constraint(n, seed, whole):
+    """A tree with polytomies, on all the taxa or on some; and its quartets."""
+    random = np.random.default_rng([n, seed])
+    taxa = random.permutation(n)[: n if whole else random.integers(4, n)].tolist()
+    splits = sorted(random_splits(len(taxa), 70 + seed), key=sorted)
+    splits = splits[: random.integers(1, 1 + len(splits) - whole)]
+    tree = gq.Tree(tuple(names(n)[t] for t in taxa), tree_of(splits, len(taxa)).clusters)
+    return tree, quartets_of([frozenset(taxa[i] for i in side) for side in splits], taxa)

@@ -42,7 +42,7 @@ def test_best_known_scores(name):
 def test_noisy_concordance_factors_are_proved_as_the_subset_dp_would(monkeypatch):
     whole = gq.read(published("quartets/arabidopsis30_CF.csv"))
     assert gq.infer(whole).optimal_trees == 1
-    monkeypatch.setattr("gpuquartet.proof.best_tree.FALLBACK_TAXA", 0)
+    monkeypatch.setattr("gpuquartet.solve.solver.FALLBACK_TAXA", 0)
     monkeypatch.setattr("gpuquartet.proof.attempts.FEW_SPLITS", 0)
     kept = set(whole.taxa[:20])
     part = gq.QuartetWeights((taxa, w) for taxa, w in whole.items() if kept.issuperset(taxa))
@@ -111,7 +111,7 @@ def test_splits_equal_splitstrees(distances, answer):
     found = (
         gq.infer(data, "buneman").tree.lengths
         if "buneman" in answer
-        else gq.split_decomposition(data).network.weights
+        else gq.split_decomposition(data).answer.network.weights
     )
     # These files hold single-precision distances, whose rounding makes splits of about 1e-9.
     assert {side: x for side, x in found.items() if x > 1e-7} == pytest.approx(expected, abs=1e-7)

@@ -1,5 +1,6 @@
 import csv
 import json
+import pickle
 from dataclasses import replace
 from io import StringIO
 from xml.etree import ElementTree
@@ -9,16 +10,20 @@ import pytest
 import gpuquartet as gq
 from examples import ROOT
 from gpuquartet.backend import SECONDS_WORTH_A_GPU
-from gpuquartet.evidence.kinds import Conversion
-from gpuquartet.methods.duration import estimated_seconds
+from gpuquartet.evidence.kinds import source_of
+from gpuquartet.methods import METHODS
 
 GENES = "((a,b),c,(d,(e,f)));" * 9 + "((a,c),b,(d,(e,f)));" * 6
 AB, EF = 0b111100, 0b110000  # as clusters: the sides without a
 
 
-@pytest.fixture
-def unproved():
-    return replace(gq.infer(GENES), optimal=False, optimal_trees=None, given=None, upper_bound=220)
+def claiming(**fields):
+    """A result whose claim has these fields, and is otherwise no proof."""
+    result = gq.infer(GENES)
+    sets = {key: frozenset(value) for key, value in fields.items() if isinstance(value, set)}
+    unproved = {"optimal_trees": None, "given": None, "upper_bound": 220}
+    claim = replace(result.answer.claim, **unproved | fields | sets)
+    return replace(result, answer=replace(result.answer, claim=claim))
 
 
 def test_a_proved_result():
@@ -28,8 +33,8 @@ def test_a_proved_result():
         "maximised the gene trees' quartets that the tree displays, as in ASTRAL",
         "score 207 of 225 (92.00%)",
         "proved optimal; no other tree ties",
-        "1 of 3 branches is weak (local posterior below 0.95); the weakest, at 0.90, parts a, b "
-        "from the rest",
+        "1 of 3 branches is weak (local posterior below 0.95); the weakest, at 0.90, is the "
+        "one that groups a, b",
     ]
     report = json.loads(json.dumps(result.report()))
     assert (report["gene_trees"], report["weighting"], report["proved_given"]) == (15, "none", [])
@@ -44,7 +49,7 @@ def test_a_proved_result():
         ),
         ({"upper_bound": 225}, "the best tree found, with no proof that it is the best"),
         (
-            {"constrained": True},
+            {"required": {AB}},
             "found that obeys the constraint, with no proof that it is the best",
         ),
         (
@@ -52,22 +57,21 @@ def test_a_proved_result():
             "keep 2 of its branches; the weakest of those has a local posterior of 0.902",
         ),
         (
-            {"given": {AB}, "required": {AB}, "constrained": True},
+            {"given": {AB}, "required": {AB}},
             "proved best among all trees that obey the constraint",
         ),
         (
-            {"given": {AB, EF}, "assumed": {EF}, "constrained": True},
+            {"given": {AB, EF}, "assumed": {EF}, "required": {AB}},
             "constraint and keep 1 of its branches; that branch has a local posterior of 1.000",
         ),
     ],
 )
-def test_each_claim_short_of_optimal(unproved, fields, claim):
-    sets = {key: frozenset(value) for key, value in fields.items() if isinstance(value, set)}
-    summary = replace(unproved, **fields | sets).summary()
+def test_each_claim_short_of_optimal(fields, claim):
+    summary = claiming(**fields).summary()
     assert summary.splitlines()[3].endswith(claim) and "proved optimal" not in summary
 
 
-def test_given_branches_are_reported_and_marked(unproved, tmp_path):
+def test_given_branches_are_reported_and_marked(tmp_path):
     def marks(result):
         rows = csv.DictReader(StringIO(result.table()), delimiter="\t")
         result.plot(tmp_path / "tree.svg")
@@ -75,9 +79,9 @@ def test_given_branches_are_reported_and_marked(unproved, tmp_path):
         keys = sorted(text for text in texts if text and " by the " in text)
         return result.report()["proved_given"], [row["given"] for row in rows], keys
 
-    assert marks(unproved) == (None, ["NA"] * 3, [])
+    assert marks(claiming()) == (None, ["NA"] * 3, [])
     kinds = {"given": {AB, EF}, "required": {AB}, "assumed": {EF}}
-    assert marks(replace(unproved, **{key: frozenset(x) for key, x in kinds.items()})) == (
+    assert marks(claiming(**kinds)) == (
         [["e", "f"], ["a", "b"]],
         ["1", "1", "0"],
         ["asked for by the constraint", "taken as given by the proof"],
@@ -86,13 +90,13 @@ def test_given_branches_are_reported_and_marked(unproved, tmp_path):
 
 def test_weighting_is_suggested_only_where_it_could_be_used():
     loci = [path.read_text() for path in sorted(ROOT.glob("examples/simulated_loci/*"))]
-    assert "--weighting hybrid" in gq.infer(loci).summary()
-    assert "--weighting" not in gq.infer(GENES).summary()
+    assert "`weighting='hybrid'`" in gq.infer(loci).summary()
+    assert "`weighting" not in gq.infer(GENES).summary()
     weighted = gq.infer(loci, weighting="hybrid")
-    assert "--weighting" not in weighted.summary()
+    assert "`weighting" not in weighted.summary()
     assert f"score {weighted.score:,.1f} of" in weighted.summary()
     no_lengths = gq.infer("((a,b)90,c,d);").summary()
-    assert "--weighting support" in no_lengths
+    assert "`weighting='support'`" in no_lengths
 
 
 def test_the_functions_take_the_keywords_of_read():
@@ -117,11 +121,9 @@ def test_only_a_long_job_is_worth_a_gpu():
         gq.read(gq.simulate.gene_trees(gq.simulate.model_tree(n), 5)) for n in (40, 400)
     )
 
-    def is_worth_it(data, task, runs=1):
-        return estimated_seconds(data, Conversion(), task, runs) > SECONDS_WORTH_A_GPU
-
-    assert not is_worth_it(small, "optimal") and not is_worth_it(large, "score")
-    assert is_worth_it(large, "optimal") and is_worth_it(small, "optimal", 1001)
+    small, large, seconds = source_of(small).cost, source_of(large).cost, METHODS["optimal"].seconds
+    assert max(seconds(small), large.score) < SECONDS_WORTH_A_GPU
+    assert min(seconds(large), 1001 * seconds(small)) > SECONDS_WORTH_A_GPU
 
 
 def test_an_option_of_none_is_the_default_and_a_wrong_one_is_refused():
@@ -132,3 +134,18 @@ def test_an_option_of_none_is_the_default_and_a_wrong_one_is_refused():
     for replicates in (0, 2.5):
         with pytest.raises(gq.InputError, match="replicates must be a whole number"):
             gq.infer(GENES, "puzzling", replicates=replicates)
+
+
+def test_a_result_survives_pickling():
+    result = pickle.loads(pickle.dumps(gq.infer(GENES, outgroup=["a", "e"])))
+    assert result.score == 207 and result.gene_table().count("\n") == 16
+    assert sum(note.startswith("warning: the outgroup") for note in result.notes) == 1
+
+
+def test_each_user_is_told_in_their_own_terms(command):
+    with pytest.raises(gq.InputError, match=r"^`gene_length` is for `lengths='substitutions'`$"):
+        gq.infer(GENES, gene_length=5)
+    said = command("infer", GENES, "--gene-length", 5)[2]
+    assert said == "gpuquartet: --gene-length is for --lengths substitutions\n"
+    assert "`result.table()` shows" in gq.infer(GENES).summary()
+    assert "--table FILE shows" in command("infer", GENES)[2]

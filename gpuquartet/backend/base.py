@@ -21,7 +21,7 @@ from .signature import Kernel, kernel
 
 Array = Any  # of NumPy or of the backend's namespace; the standard has no common type
 BATCH_BYTES = 1 << 30
-MOST_ABREAST = 4  # more tasks would only wait for the interpreter
+MOST_CONCURRENT = 4  # more tasks would only wait for the interpreter
 
 
 class Backend:
@@ -29,7 +29,7 @@ class Backend:
     has_kernels = False
     array_type: type = np.ndarray
     copies = 1  # of a sum that many blocks add to; see COPY in portable.cuh
-    most_abreast = 1  # tasks; see abreast.py
+    most_concurrent = 1  # tasks; see run/concurrent.py
     launch_cost = 5e8  # of one launch, in simple operations: well under a second
 
     def __init__(self, *, max_memory: int | None = None, monitor: Monitor | None = None) -> None:
@@ -65,13 +65,13 @@ class Backend:
         """How many pieces of work to take at once, where one at a time would also do."""
         return max(1, min(self.room(), self.host_room(), BATCH_BYTES * 4) // 4 // bytes_each)
 
-    def tasks_abreast(self, bytes_each: int) -> int:
+    def concurrent_tasks(self, bytes_each: int) -> int:
         """Only with twice the memory that they need, so that none is cut short for another's sake.
 
         A thread takes 72 MB of address space.
         """
         room = 0 if self._has_address_limit else min(self.room(), self.host_room())
-        return max(1, min(self.most_abreast, room // (2 * bytes_each)))
+        return max(1, min(self.most_concurrent, room // (2 * bytes_each)))
 
     @contextmanager
     def beside(self, monitor: Monitor) -> Iterator[Self]:
@@ -102,7 +102,7 @@ class Backend:
             if isinstance(error, ImportError) and "failed to map segment" not in str(error):
                 raise
             raise LimitError(
-                f"the {self.name} backend ran out of memory; set --max-memory to what is really "
+                f"the {self.name} backend ran out of memory; set `max_memory` to what is really "
                 "free, so that a method that fits is chosen"
             ) from error
 

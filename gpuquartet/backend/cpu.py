@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import BackendError
 from ..wording import counted
 from . import control_groups, slurm
-from .base import MOST_ABREAST, Backend
+from .base import MOST_CONCURRENT, Backend
 from .memory import address_room
 from .monitor import Monitor
 from .signature import Kernel, kernel_folder
@@ -88,7 +88,7 @@ class CpuBackend(Backend):
         affordable = max(1, address_room() // 8 // STACK_OF_A_THREAD)
         self.threads = self.copies = min(threads or cores, affordable)
         self.launch_cost *= min(self.threads, cores)
-        self.most_abreast = min(self.threads, MOST_ABREAST)
+        self.most_concurrent = min(self.threads, MOST_CONCURRENT)
         self._tasks: list[Monitor] = []  # that run now, each on a thread of its own
 
     def describe(self) -> str:

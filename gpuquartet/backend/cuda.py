@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import BackendError, Error
 from . import destructors
-from .base import MOST_ABREAST, Array, Backend
+from .base import MOST_CONCURRENT, Array, Backend
 from .driver import NO_DEVICE, OLD_DRIVER
 from .memory import UNLIMITED, USABLE_SHARE
 from .monitor import Monitor
@@ -105,15 +105,15 @@ def _compile(cupy: Any, name: str, source: str, monitor: Monitor) -> Any:
         return module.get_function(name)
     except cupy.cuda.compiler.CompileException as error:
         raise BackendError(
-            f"the kernel {name} does not compile for this GPU ({_gist(error)}); use --backend cpu "
-            "and report the output of `gpuquartet doctor`"
+            f"the kernel {name} does not compile for this GPU ({_gist(error)}); use "
+            "`backend='cpu'` and report the output of `gpuquartet doctor`"
         ) from error
 
 
 class CudaBackend(Backend):
     name = "cuda"
     has_kernels = True
-    most_abreast = MOST_ABREAST
+    most_concurrent = MOST_CONCURRENT
 
     def __init__(self, *, max_memory: int | None = None, monitor: Monitor | None = None) -> None:
         cupy, xp = import_cupy()
@@ -200,7 +200,7 @@ class CudaBackend(Backend):
             if not has_failed:
                 raise
             raise BackendError(
-                f"the GPU failed ({_gist(error)}); use --backend cpu and report the output of "
+                f"the GPU failed ({_gist(error)}); use `backend='cpu'` and report the output of "
                 "`gpuquartet doctor`"
             ) from error
         finally:

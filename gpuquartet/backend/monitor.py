@@ -4,22 +4,29 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Event
-
-from .progress import open_display
+from typing import Protocol
 
 
 class OutOfTime(Exception):
     """Unwinds to the caller that holds the best result so far."""
 
 
+class Display(Protocol):
+    def say(self, line: str) -> None: ...
+
+    def show(self, stage: str, elapsed: float, done: float | None, status: str | None) -> None: ...
+
+    def end_stage(self) -> None: ...
+
+
 class Monitor:
-    def __init__(self, *, progress: bool = False, time_limit: float | None = None) -> None:
+    def __init__(self, display: Display | None = None, time_limit: float | None = None) -> None:
         self.seconds: dict[str, float] = {}
         self.timed_out = False
-        self._display = open_display() if progress else None
+        self._display = display
         self._started = self._stage_started = time.monotonic()
         self._deadline = None if time_limit is None else self._started + time_limit
-        self._may_stop = self._hushed = False
+        self._may_stop = self._is_nested = False
         self._stage = ""
         self._said: set[str] = set()
 
@@ -38,7 +45,7 @@ class Monitor:
             self._enter(outer)
 
     def _enter(self, name: str) -> None:
-        if self._hushed:
+        if self._is_nested:
             return
         now = time.monotonic()
         if self._stage:
@@ -48,14 +55,14 @@ class Monitor:
             self._display.end_stage()
 
     @contextmanager
-    def hushed(self) -> Iterator[None]:
+    def nested(self) -> Iterator[None]:
         """For an analysis within another: it has no stages or progress of its own, and the time
         limit ends it altogether."""
-        outer, self._hushed = self._hushed, True
+        outer, self._is_nested = self._is_nested, True
         try:
             yield
         finally:
-            self._hushed = outer
+            self._is_nested = outer
 
     @contextmanager
     def until_time_limit(self) -> Iterator[None]:
@@ -64,7 +71,7 @@ class Monitor:
         try:
             yield
         except OutOfTime:
-            if self._hushed:
+            if self._is_nested:
                 raise
             self.timed_out = True
         finally:
@@ -75,7 +82,7 @@ class Monitor:
         now = time.monotonic()
         if self._may_stop and self._deadline is not None and now > self._deadline:
             raise OutOfTime
-        if self._display is not None and self._stage and not self._hushed:
+        if self._display is not None and self._stage and not self._is_nested:
             self._display.show(self._stage, now - self._started, done, status)
 
     def say_once(self, line: str) -> None:
@@ -90,7 +97,7 @@ class SideMonitor(Monitor):
 
     def __init__(self, main: Monitor, stop: Event) -> None:
         super().__init__()
-        self._main, self._stop, self._hushed = main, stop, True
+        self._main, self._stop, self._is_nested = main, stop, True
 
     def tick(self, done: float | None = None, status: str | None = None) -> None:
         if self._stop.is_set():

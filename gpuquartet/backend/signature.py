@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Mapping
 from functools import cache
 from math import comb
@@ -33,10 +34,9 @@ class Parameter(NamedTuple):
 @cache
 def kernel_folder() -> str:
     """Where the build put the sources; an editable install keeps them apart from the Python."""
-    import gpuquartet
-
-    places = [os.path.join(folder, "kernels") for folder in gpuquartet.__path__]
-    places.append(os.path.join(gpuquartet.__path__[0], os.pardir, "kernels"))
+    folders = sys.modules["gpuquartet"].__path__
+    places = [os.path.join(folder, "kernels") for folder in folders]
+    places.append(os.path.join(folders[0], os.pardir, "kernels"))
     return next(filter(os.path.isdir, places), places[0])
 
 

@@ -3,22 +3,15 @@
 import gc
 import os
 import signal
-import sys
 import threading
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 
 from ..errors import Error, LimitError
+from ..wording import Caution
+from .messages import tell
 
 INTERRUPTED, CLOSED_PIPE = 130, 141  # as shells report those signals
-
-
-def tell(message: object) -> None:
-    """On standard error. A run is not lost for want of a place to chat."""
-    if sys.stderr is not None:  # else `print` would take standard output
-        with suppress(OSError):
-            print(message, file=sys.stderr, flush=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -35,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.enable()
         options = parse_arguments(arguments)
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: tell(Caution(f"{message}"))
             return COMMANDS[options.pop("command")](options) or 0
     except Error as error:
         tell(f"gpuquartet: {error}")

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..analysis import LENGTHS
 from ..backend import BACKENDS
 from ..evidence.kinds import WEIGHTINGS
 from ..evidence.sequence_distances import MODELS
@@ -14,10 +15,9 @@ from ..io.detect import KINDS
 from ..io.nexus import unquoted
 from ..io.support import SCALES
 from ..methods import METHODS
-from ..methods.finishing import LENGTHS
-from . import tell
 from .hints import command_hint, flag_hints
 from .idle_flags import idle_flag_warnings
+from .messages import FLAGS, tell
 
 _EXIT_CODES = """exit codes:
   0  a result, proved or not
@@ -412,6 +412,7 @@ def _options(
     parser: Parser, commands: Mapping[str, Parser], words: Sequence[str]
 ) -> dict[str, Any]:
     flags = {name: command.flags() for name, command in commands.items()}
+    FLAGS.update(*flags.values())
     if words and words[0] not in (*commands, *parser.flags()):
         parser.error(command_hint(words, flags))
     if words and "--quiet" in flags.get(words[0], ()):

@@ -5,44 +5,43 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
 
 from .. import api
-from ..backend.job import Job
+from ..conservative.qstar import displayed_quartets
 from ..errors import Error, InputError
-from ..evidence.kinds import Conversion
-from ..io.detect import Data
+from ..evidence.kinds import WeighOptions, source_of
 from ..io.distances import phylip_lines
 from ..io.quartets import quartet_lines
+from ..io.tsv import tsv
 from ..methods import METHODS
-from ..model.gene_trees import GeneTrees
+from ..model.dataset import Dataset
 from ..model.quartets import QuartetWeights
-from ..plot import plot_writer
-from ..reading import checked_input, load
+from ..report.plot import plot_writer
 from ..report.record import ties_report
 from ..report.summary import summary_lines
-from ..report.tables import score_table
+from ..report.tables import COUNTED, counted_rows, score_rows
 from ..result import Result
+from ..run.job import Job
 from ..storage import Writer
-from . import tell
+from ..wording import Caution
+from .messages import in_flags, tell
 from .outputs import Outputs, text_writer, to_standard_output
 
 Options = dict[str, Any]
 TREE_SUFFIXES = (".nwk", ".newick", ".nw", ".tre", ".tree", ".trees", ".treefile")
 
 
-def _read(options: Options, prefer: str | None = None) -> Data:
+def _read(options: Options, prefer: str | None = None) -> Dataset:
     """Takes the flags for reading out of the options, and turns `quiet` into `progress`."""
     options["progress"] = not options.pop("quiet", False)
-    prefer = "alignment" if "model" in options else prefer
-    return load(options.pop("input"), prefer, **api.take_reading(options))
+    return api.take_data(options.pop("input"), options, prefer)
 
 
 def _tell_notes(options: Options, lines: Iterable[str]) -> None:
     for line in lines:
-        if options["progress"] or line.startswith("warning:"):
+        if options["progress"] or isinstance(line, Caution):
             tell(line)
 
 
@@ -55,58 +54,59 @@ def _quartet_text(piece: QuartetWeights) -> str:
 
 
 def _qstar_text(result: Result) -> Iterator[str]:
-    from ..conservative.qstar import displayed_quartets
+    assert result.answer.qstar_tree is not None
+    return map(_quartet_text, displayed_quartets(result.answer.qstar_tree))
 
-    assert result.qstar_tree is not None
-    return map(_quartet_text, displayed_quartets(result.qstar_tree))
+
+def _counted_text(result: Result, name: str) -> str:
+    return tsv(*counted_rows(result, name))
 
 
 def _analyse(
     options: Options, run: Callable[..., Result], main_text: Callable[[Result], str]
 ) -> None:
-    outputs = Outputs(options)
-    started = time.monotonic()
+    outputs, started = Outputs(options), time.monotonic()
     data = _read(options)
     reading = time.monotonic() - started
-    if "gene_table" in outputs.paths and not isinstance(data, GeneTrees):
-        raise InputError("--gene-table is for gene trees")
+    for name in COUNTED.keys() & outputs.paths.keys():
+        weighing = api.take_out(dict(options), WeighOptions.__annotations__)
+        if name not in source_of(data, **weighing).tables():
+            raise InputError(COUNTED[name])
     if options.get("time_limit", 0) > 0:
         options["time_limit"] = max(options["time_limit"] - reading, 0)
+
+    def write(result: Result) -> None:
+        result.seconds["read"] = reading
+        try:
+            outputs.write(rescue=True, **_writers(result, outputs, main_text))
+        finally:
+            _tell_notes(options, summary_lines(result, written=outputs.paths))
+
     try:
         result = run(data, **options)
     except Error as error:
         if isinstance(error.result, Result):
             with suppress(Error):
-                _write_result(options, outputs, error.result, main_text, reading)
-            tell("warning: the tree was found, and a later step failed")
+                write(error.result)
+            tell(Caution("the tree was found, and a later step failed"))
         raise
-    _write_result(options, outputs, result, main_text, reading)
+    write(result)
 
 
-def _write_result(
-    options: Options,
-    outputs: Outputs,
-    result: Result,
-    main_text: Callable[[Result], str],
-    reading: float,
-) -> None:
-    result = replace(result, seconds={"read": reading, **result.seconds})
+def _writers(
+    result: Result, outputs: Outputs, main_text: Callable[[Result], str]
+) -> dict[str, Writer]:
     if "ties" in outputs.paths and result.ties is None:
-        tell("warning: the tied trees are unknown or too many to hold, so --ties has only a count")
+        tell(Caution("the tied trees are unknown or too many to hold, so --ties has only a count"))
     sys.set_int_max_str_digits(0)  # a count of trees is unbounded
-    try:
-        outputs.write(
-            rescue=True,
-            output=text_writer(partial(main_text, result)),
-            json=_json(result.report),
-            table=text_writer(result.table),
-            gene_table=text_writer(result.gene_table),
-            plot=lambda file: plot_writer(result, outputs.paths["plot"])(file),
-            ties=_json(partial(ties_report, result)),
-            qstar=text_writer(partial(_qstar_text, result)),
-        )
-    finally:
-        _tell_notes(options, summary_lines(result, written=outputs.paths))
+    return {name: text_writer(partial(_counted_text, result, name)) for name in COUNTED} | {
+        "output": text_writer(partial(main_text, result)),
+        "json": _json(lambda: result.report() | {"notes": list(map(in_flags, result.notes))}),
+        "table": text_writer(result.table),
+        "plot": lambda file: plot_writer(result, outputs.paths["plot"])(file),
+        "ties": _json(partial(ties_report, result)),
+        "qstar": text_writer(partial(_qstar_text, result)),
+    }
 
 
 def infer(options: Options) -> None:
@@ -120,11 +120,12 @@ def infer(options: Options) -> None:
 
 def score(options: Options) -> None:
     is_tree_file = options.get("output", "").lower().endswith(TREE_SUFFIXES)
-    _analyse(options, api.score, _scored_trees if is_tree_file else score_table)
 
+    def text(result: Result) -> str:
+        header, rows = score_rows(result)
+        return "".join(f"{row[-1]}\n" for row in rows) if is_tree_file else tsv(header, rows)
 
-def _scored_trees(result: Result) -> str:
-    return "".join(f"{each.tree}\n" for each in result.trees or ())
+    _analyse(options, api.score, text)
 
 
 def splits(options: Options) -> None:
@@ -132,17 +133,15 @@ def splits(options: Options) -> None:
 
 
 def quartets(options: Options) -> None:
-    outputs, data = Outputs(options), _read(options)
-    conversion = Conversion(**api.take_out(options, Conversion.__annotations__))
+    outputs, source = Outputs(options), api.take_source(_read(options), options)
     run: Any = options
-    data = checked_input(data, conversion.model)
-    notes = [f"wrote the quartets of {len(data.taxa):,} taxa"]
+    notes = [f"wrote the quartets of {len(source.taxa):,} taxa"]
 
     def write(file: BinaryIO) -> None:
         def take(job: Job, piece: QuartetWeights) -> None:
             text_writer(partial(_quartet_text, piece))(file)
 
-        notes.extend(api.list_quartets(data, conversion, run, take))
+        notes.extend(api.list_quartets(source, run, take))
 
     outputs.write(output=write)
     _tell_notes(options, notes)
@@ -152,7 +151,7 @@ def distances(options: Options) -> None:
     outputs, data = Outputs(options), _read(options, "alignment")
     found = api.distances(data, **options)
     outputs.write(output=text_writer(partial(phylip_lines, found)))
-    _tell_notes(options, dict.fromkeys([f"{len(found.taxa):,} taxa", *data.notes, *found.notes]))
+    _tell_notes(options, [f"{len(found.taxa):,} taxa", *found.notes])
 
 
 def simulate(options: Options) -> None:
@@ -167,11 +166,15 @@ def simulate(options: Options) -> None:
     if ("tree" in options) == bool(shape) or (shape and "taxa" not in shape):
         raise InputError("give either --tree, or --taxa with the options of its shape")
     if "ts_tv" in options and options.get("model") != "kimura":
-        tell("warning: --ts-tv has no effect without --model kimura")
+        tell(Caution("--ts-tv has no effect without --model kimura"))
     if shape:
         tree = simulator.model_tree(**shape, seed=options.get("seed", 0))
     else:
         tree = parse_model_tree(read_text(options.pop("tree")))
+    if tree.lacks_tip_lengths and (
+        kind != "genes" or "sites" in options or "individuals" in options
+    ):
+        tell(Caution("some tips of the model tree have no length, which is taken as 0"))
     newick = text_writer(lambda: tree.newick() + "\n")
     output = newick
     if kind == "genes":

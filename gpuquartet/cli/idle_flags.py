@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ..wording import Caution
+
 _SEARCHES = ("optimal", "search")
 
 
@@ -17,6 +19,7 @@ def _conditions(options: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], b
     )
     yield ("effort",), method not in _SEARCHES, f"on {method}"
     yield ("time_limit",), method not in _SEARCHES and "bootstrap" not in options, f"on {method}"
+    yield ("checkpoint",), method in ("nj", "geometric", "short-quartet"), f"on {method}"
     yield ("threads",), backend not in ("auto", "cpu", "cuda"), f"on the {backend} backend"
     yield ("max_distance",), options.get("model") == "parsimony", "with --model parsimony"
     yield ("fans",), options.get("objective") == "splits", "on the tree with --objective splits"
@@ -26,4 +29,4 @@ def idle_flag_warnings(options: Mapping[str, Any]) -> Iterator[str]:
     for flags, is_idle, when in _conditions(options):
         for flag in flags:
             if is_idle and flag in options:
-                yield f"warning: --{flag.replace('_', '-')} has no effect {when}"
+                yield Caution(f"--{flag.replace('_', '-')} has no effect {when}")

@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 from ..errors import Error, InputError, LimitError
-from ..plot import plot_format
+from ..report.plot import plot_format
 from ..storage import Writer, check_writable, descriptor_of, write_file
-from . import tell
+from .messages import tell
 
 FLAGS = ("output", "json", "table", "gene_table", "plot", "ties", "qstar", "save_tree", "save_map")
 _INPUTS = ("input", "tree", "map", "constraint", "splits", "fans", "complete_with", "checkpoint")

@@ -8,17 +8,17 @@ import numpy as np
 from ..backend import Array
 from ..model.taxa import members_of
 from ..ops.conservative.buneman_indices import buneman_indices
-from ..ops.conservative.scores import Scores
+from ..ops.conservative.margins import Margins
 from .chains import least_scores
 from .linkage import Run, farris_transform, isolation_indices, masks_of_runs, single_linkage
 
 
-def supported(scores: Scores, indices: dict[int, float]) -> dict[int, float]:
+def supported(scores: Margins, indices: dict[int, float]) -> dict[int, float]:
     """The splits whose index is more than rounding noise, in the units of the input."""
     return {side: scores.value(x) for side, x in indices.items() if x > scores.tolerance}
 
 
-def _strong_runs(scores: Scores) -> tuple[Array, dict[Run, float]]:
+def _strong_runs(scores: Margins) -> tuple[Array, dict[Run, float]]:
     """From distances, the strong clusters of the Farris transform at the last taxon (Lemma 1)."""
     last = scores.n - 1
     order, runs = single_linkage(scores, last)
@@ -31,12 +31,12 @@ def _strong_runs(scores: Scores) -> tuple[Array, dict[Run, float]]:
     return order, {run: x for run, x in zip(runs, indices, strict=True) if x > scores.tolerance}
 
 
-def _linked_clusters(scores: Scores) -> list[int]:
+def _linked_clusters(scores: Margins) -> list[int]:
     sides = masks_of_runs(*single_linkage(scores, scores.n - 1))
     return [side for side in sides if side.bit_count() < scores.n - 1]
 
 
-def anchored_buneman(scores: Scores) -> dict[int, float]:
+def anchored_buneman(scores: Margins) -> dict[int, float]:
     """Anchored at the last taxon. O(n^2) from distances."""
     xp, last = scores.backend.xp, scores.n - 1
     if scores.repeats:
@@ -51,7 +51,7 @@ def anchored_buneman(scores: Scores) -> dict[int, float]:
     return supported(scores, indices)
 
 
-def buneman(scores: Scores) -> dict[int, float]:
+def buneman(scores: Margins) -> dict[int, float]:
     """The splits all of whose quartets are supported.
 
     O(n^3) from distances. Without repeated taxa this is Berry and Gascuel's Q* tree, in O(n^4).

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..model.taxa import membership, packed_masks, smaller_side
 from ..ops.conservative.chain_minima import chain_indices
-from ..ops.conservative.scores import Scores
+from ..ops.conservative.margins import Margins
 
 
-def least_scores(scores: Scores, sides: Iterable[int], *, weak: bool) -> dict[int, float]:
+def least_scores(scores: Margins, sides: Iterable[int], *, weak: bool) -> dict[int, float]:
     """O(n^4) for the splits of a tree, and O(n^5) for weakly compatible ones."""
     n = scores.n
     # The cost of a chain grows with its largest cluster, so each split gives its smaller side.

@@ -7,13 +7,13 @@ import numpy as np
 from ..backend import Array
 from ..errors import LimitError
 from ..model.taxa import packed_masks, unpacked_masks
-from ..ops.conservative.scores import MAX_TAXA, Scores
+from ..ops.conservative.margins import MAX_TAXA, Margins
 
 NO_LIMIT = 1 << 30
 
 
 def grow_splits(
-    scores: Scores,
+    scores: Margins,
     taxa: range,
     limit: Callable[[Array, int], Array],
     new_faults: Callable[[int, Array, Array], Array],

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..ops.conservative.anchored import anchored_support
-from ..ops.conservative.scores import Scores
+from ..ops.conservative.margins import Margins
 from ..ops.conservative.single_linkage import prim_orders
 
 Run = tuple[int, int]  # the start and stop of a cluster within an order of the taxa
@@ -19,9 +19,9 @@ def farris_transform(distances: Array, anchor: int) -> Array:
     return (height[:, None] + height - distances[np.ix_(others, others)]) / 2
 
 
-def anchored_scores(backend: Backend, similarity: Array) -> Scores:
+def anchored_scores(backend: Backend, similarity: Array) -> Margins:
     """Of a matrix whose Farris transform at one more, last, taxon is this similarity."""
-    return Scores.of_matrix(backend, np.pad(-2.0 * similarity, (0, 1)))
+    return Margins.of_matrix(backend, np.pad(-2.0 * similarity, (0, 1)))
 
 
 def linked_runs(links: Array) -> list[Run]:
@@ -44,7 +44,7 @@ def masks_of_runs(order: Array, runs: list[Run]) -> list[int]:
     return [before[stop] - before[start] for start, stop in runs]
 
 
-def single_linkage(scores: Scores, x: int) -> tuple[Array, list[Run]]:
+def single_linkage(scores: Margins, x: int) -> tuple[Array, list[Run]]:
     """A hierarchy on the taxa below x that has every cluster all of whose quartets with x are
     supported (Theorem 2)."""
     if not scores.repeats:

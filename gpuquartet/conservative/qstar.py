@@ -12,7 +12,7 @@ from ..model.taxa import Taxa
 from ..model.tree import Tree
 from ..ops.arrays import quartet_windows
 from ..ops.conservative.anchored import anchored_support
-from ..ops.conservative.scores import Scores
+from ..ops.conservative.margins import Margins
 from ..ops.counting.tally import displayed_plane
 from .buneman import buneman
 
@@ -37,7 +37,7 @@ def completed(tree: Tree, other: Tree) -> Tree:
     return Tree(tree.taxa, [*tree.clusters, *added], lengths=tree.lengths)
 
 
-def naive_tree(scores: Scores, taxa: Taxa) -> Tree:
+def naive_tree(scores: Margins, taxa: Taxa) -> Tree:
     """The tree that has exactly the supported quartets (Erdős et al., section 2)."""
     scores = scores.without_repeats()
     tree = Tree(taxa, buneman(scores))

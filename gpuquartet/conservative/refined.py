@@ -14,7 +14,7 @@ from ..backend import Array
 from ..model.taxa import packed_masks
 from ..ops.conservative.anchored import anchored_faults, anchored_support
 from ..ops.conservative.low_scores import faults_of_last, lowest_scores
-from ..ops.conservative.scores import Scores
+from ..ops.conservative.margins import Margins
 from ..ops.conservative.single_linkage import prim_orders
 from .buneman import supported
 from .growth import NO_LIMIT, grow_splits
@@ -24,7 +24,7 @@ ANCHORS_AT_ONCE = 128
 Averaged = Callable[[Array, Array], Array]  # t, from the sizes of the two sides
 
 
-def refined_buneman(scores: Scores) -> dict[int, float]:
+def refined_buneman(scores: Margins) -> dict[int, float]:
     """A split that has fewer than k - 3 faults on k taxa had fewer than k - 4 before the last
     taxon came, or has none that holds it and so is in that taxon's anchored tree (Lemma 5)."""
 
@@ -44,7 +44,7 @@ def refined_buneman(scores: Scores) -> dict[int, float]:
     return _indices(scores, _few_faults(scores, averaged, anchored_tree), averaged)
 
 
-def c_tree(scores: Scores, *, cleaning: bool = False) -> dict[int, float]:
+def c_tree(scores: Margins, *, cleaning: bool = False) -> dict[int, float]:
     """With `cleaning`, each quartet scores 1 or -1: this is quartet cleaning.
 
     Trivial splits, which the paper leaves out, get their refined Buneman index.
@@ -66,7 +66,7 @@ def c_tree(scores: Scores, *, cleaning: bool = False) -> dict[int, float]:
 
 
 def _few_faults(
-    scores: Scores, averaged: Averaged, anchored: Callable[[int], Iterable[int]]
+    scores: Margins, averaged: Averaged, anchored: Callable[[int], Iterable[int]]
 ) -> list[int]:
     """`anchored(x)` gives, by their sides without x, the splits that x may bring back."""
 
@@ -89,7 +89,7 @@ def _few_faults(
     return [side for side in sides if scores.repeats or 1 < side.bit_count() < scores.n - 1]
 
 
-def _nearly_anchored(scores: Scores, x: int) -> list[int]:
+def _nearly_anchored(scores: Margins, x: int) -> list[int]:
     """The sides V, below x, for which fewer than |V| - 1 of the quartets that hold x are faults.
 
     When a taxon y brings such a V back, no fault holds both x and y. Then more taxa support xc|yb
@@ -113,7 +113,7 @@ def _nearly_anchored(scores: Scores, x: int) -> list[int]:
     )
 
 
-def _indices(scores: Scores, sides: list[int], averaged: Averaged) -> dict[int, float]:
+def _indices(scores: Margins, sides: list[int], averaged: Averaged) -> dict[int, float]:
     indices = {}
     with scores.backend.monitor.stage("indices"):
         for done, side in enumerate(sides):

@@ -5,13 +5,13 @@ import numpy as np
 from ..backend import Array
 from ..ops.conservative.anchored import anchored_faults
 from ..ops.conservative.buneman_indices import buneman_indices
-from ..ops.conservative.scores import Scores
+from ..ops.conservative.margins import Margins
 from .buneman import supported
 from .chains import least_scores
 from .growth import grow_splits
 
 
-def weak_candidates(scores: Scores) -> list[int]:
+def weak_candidates(scores: Margins) -> list[int]:
     """The O(n^2) clusters for which every quartet of different taxa with the last is weakly
     supported: the weak clusters of the Farris transform, before repeats are looked at."""
     last = scores.n - 1
@@ -24,7 +24,7 @@ def weak_candidates(scores: Scores) -> list[int]:
         return grow_splits(scores, range(last), lambda sizes, _: np.ones_like(sizes), new_faults)
 
 
-def d_splits(scores: Scores) -> dict[int, float]:
+def d_splits(scores: Margins) -> dict[int, float]:
     """The isolation index of each split all of whose quartets are weakly supported."""
     n = scores.n
     sides = [side for side in weak_candidates(scores) if 1 < side.bit_count() < n - 1]

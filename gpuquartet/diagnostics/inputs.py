@@ -14,7 +14,7 @@ from ..model.gene_trees import GeneTrees
 from ..model.quartets import QuartetTable
 from ..model.tree import Tree
 from ..model.weighted_forest import WeightedForest, weighted_forest
-from ..ops.conservative.scores import Scores
+from ..ops.conservative.margins import Margins
 
 DTYPES = {"u8": np.uint8, "i16": np.int16, "i32": np.int32, "i64": np.int64}
 # Weights fill their types, so that a sum that a kernel fails to widen overflows.
@@ -29,15 +29,15 @@ def binary_tree(n: int) -> BinaryTree:
     return BinaryTree.from_clusters(n, random_tree(n).clusters)
 
 
-def gene_trees(n: int, genes: int, *, whole: bool = False) -> GeneTrees:
-    """Unless `whole`, with missing taxa and polytomies."""
+def gene_trees(n: int, genes: int, *, complete: bool = False) -> GeneTrees:
+    """Unless `complete`, with missing taxa and polytomies."""
     species = simulate.model_tree(n, height=3)
     newick = simulate.gene_trees(species, 1) + simulate.gene_trees(
-        species, genes, missing=0 if whole else 0.2, seed=1
+        species, genes, missing=0 if complete else 0.2, seed=1
     )
     read = read_newick(Text("simulated genes", "".join(newick[:genes])))
     forest = read.forest
-    weak = np.random.default_rng(0).random(len(forest.tip)) < (0 if whole else 0.2)
+    weak = np.random.default_rng(0).random(len(forest.tip)) < (0 if complete else 0.2)
     return read.with_forest(forest.contracted(weak & (forest.tip < 0) & (forest.depth > 0)))
 
 
@@ -70,10 +70,10 @@ def matrix_or_weights(n: int, variant: str) -> Array:
     return distances(n) if variant == "f64" else weights(n, variant)
 
 
-def scores(backend: Backend, data: Array, variant: str) -> Scores:
+def scores(backend: Backend, data: Array, variant: str) -> Margins:
     if variant == "f64":
-        return Scores.of_matrix(backend, data)
-    return Scores.of_table(backend, table(backend, data, variant))
+        return Margins.of_matrix(backend, data)
+    return Margins.of_table(backend, table(backend, data, variant))
 
 
 def weighted_trees(n: int, genes: int, *, families: bool = False) -> WeightedForest:

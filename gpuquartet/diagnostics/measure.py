@@ -2,8 +2,9 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Callable
+from copy import copy
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
@@ -20,6 +21,12 @@ def agree(results: list[Array], expected: list[Array]) -> bool:
     )
 
 
+def _launching_by(backend: Backend, launch: Callable[..., None]) -> Backend:
+    watched = copy(backend)
+    vars(watched)["launch"] = launch
+    return watched
+
+
 def kernel_seconds(backend: Backend, run: Run, repeats: int = 3) -> dict[str, float]:
     """The least time in each kernel over several runs after a warm-up, waiting for the device."""
     launch = backend.launch
@@ -34,13 +41,10 @@ def kernel_seconds(backend: Backend, run: Run, repeats: int = 3) -> dict[str, fl
 
     run(backend)
     least: dict[str, float] = {}
-    with patch.object(backend, "launch", timed):
-        for _ in range(repeats):
-            spent.clear()
-            run(backend)
-            least = {
-                name: min(seconds, least.get(name, seconds)) for name, seconds in spent.items()
-            }
+    for _ in range(repeats):
+        spent.clear()
+        run(_launching_by(backend, timed))
+        least = {name: min(seconds, least.get(name, seconds)) for name, seconds in spent.items()}
     return least
 
 
@@ -54,6 +58,5 @@ def fill_of_launches(backend: Backend, run: Run) -> dict[str, float]:
         fill[name] = max(fill[name], min(1, count / backend.blocks_to_fill(name)))
         launch(name, blocks, *arguments, **keywords)
 
-    with patch.object(backend, "launch", counted):
-        run(backend)
+    run(_launching_by(backend, counted))
     return fill

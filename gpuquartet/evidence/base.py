@@ -1,25 +1,41 @@
-"""The one interface through which search, proof and support see the data."""
+"""The one interface through which methods, search, proof and report see the data."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from math import comb, inf
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..backend import Array, Backend
-from ..backend.job import Job
 from ..errors import InputError
+from ..io.tsv import Rows
 from ..model.branch_groups import BranchGroups
-from ..model.gene_trees import GeneTrees
-from ..model.quartets import QuartetTable, QuartetWeights, Scale
-from ..model.taxa import Taxa
+from ..model.dataset import Dataset
+from ..model.distances import Distances
+from ..model.quartets import MAX_TOTAL, QuartetTable, QuartetWeights, Scale
+from ..model.splits import Splits
 from ..model.tree import Tree
+from ..ops.conservative.margins import Margins
+from ..ops.counting.fold_table import narrowed
 from ..ops.counting.tally import Tally
-from .surveyors import Surveyor
+from ..run.job import Job
+from ..support.branches import Lengths, Support, share_support
+from .move_scorers import MoveScorer
 
 Groups = Sequence[Sequence[int]]  # disjoint sets of taxa that cover them all
+Tabulator = Callable[[Job, Tree], Rows]
+
+
+class Cost(NamedTuple):
+    """Seconds on two cores, to within a few times. They say whether a GPU is worth starting."""
+
+    n: int
+    setup: float = 0  # before any weight is known
+    table: float = 0  # to weigh all quartets
+    score: float = 0  # for one tree, beside that
+    scan: float | None = None  # for the Buneman methods, where they need no table
 
 
 class TablePlan(NamedTuple):
@@ -27,11 +43,11 @@ class TablePlan(NamedTuple):
 
     n: int
     dtype: str
-    limit: int  # of an entry
+    limit: int  # no entry is further from 0
     scale: Scale
     workspace: int  # bytes that building needs beside
     seconds: float
-    is_loose: bool = False  # whether the entries may lie far below the limit
+    overstates: bool = False  # whether the entries may lie far within the limit
 
     @property
     def size(self) -> int:
@@ -39,11 +55,37 @@ class TablePlan(NamedTuple):
 
 
 class Source(ABC):
-    """Data with the settings that turn it into quartet weights."""
+    """Data with the settings that turn it into quartet weights. It speaks for itself."""
 
-    taxa: Taxa
-    genes: GeneTrees | None = None  # where the weights come from gene trees
-    resampled_units: str | None = None  # what a bootstrap draws; None where it cannot
+    units: str | None = None  # what a bootstrap draws, such as genes; None where it cannot
+
+    def __init__(self, data: Dataset) -> None:
+        self.taxa, self.input_notes = data.taxa, data.notes
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """What was read, in words."""
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(len(self.taxa))
+
+    @property
+    def report_keys(self) -> Mapping[str, object]:
+        return {}
+
+    def advice(self) -> Iterator[str]:
+        """On settings that would give a better tree."""
+        return iter(())
+
+    def urgent_warnings(self) -> Iterator[str]:
+        """Those that must not wait for the end of a run, which may be refused or very long."""
+        return iter(())
+
+    def remarks(self) -> Iterator[str]:
+        """On what the data cannot tell."""
+        return iter(())
 
     @abstractmethod
     def evidence(self, job: Job) -> "Evidence": ...
@@ -55,20 +97,37 @@ class Source(ABC):
     def resampled(self, random: "np.random.Generator") -> Self:
         raise NotImplementedError
 
+    def distances(self, job: Job) -> Distances:
+        raise InputError("this takes distances or an alignment, under a model of distances")
+
     def distances_or_infinity(self, job: Job) -> Array:
-        """For a method that needs distances, and can take a pair to be infinitely far."""
-        if (matrix := self.evidence(job).matrix) is None:
-            raise InputError("this method takes distances or an alignment")
-        return matrix
+        """For a method that can take a pair to be infinitely far."""
+        return self.distances(job).matrix
+
+    def check_substitutions(self) -> None:
+        """That `substitutions` will work, before the tree is sought."""
+        raise InputError("`lengths='substitutions'` is for gene trees")
+
+    def substitutions(self, job: Job, tree: Tree, gene_length: int | None) -> Lengths:
+        raise NotImplementedError
+
+    def tables(self) -> Mapping[str, Tabulator]:
+        """What it can count for a finished tree, by the names in report/tables.py."""
+        return {}
 
 
 class Evidence(Source):
-    """A whole weight for each quartet. Seconds are for two cores, and are estimated from sizes and
-    never measured, so that the choices made by them are the same on every machine."""
+    """An integer weight, of either sign, for each quartet.
 
-    matrix: Array | None = None  # where the weights come from distances
+    Seconds are for two cores, and are estimated from sizes and never measured, so that the choices
+    made by them are the same on every machine.
+    """
+
     criterion: str  # what a tree's score is, in words
     rounds_in_tables = False  # whether a table's rounding is its own, and not just the tally's
+    counts_in_steps = False  # whether a table is worth a checkpoint and workers; see add_in_steps
+    may_be_negative = True  # false spares a look at every weight
+    one_site = 0.0  # the margin that one site gives, where the weights are corrected distances
     notes: tuple[str, ...] = ()
 
     def evidence(self, job: Job) -> "Evidence":
@@ -84,6 +143,11 @@ class Evidence(Source):
         """Of tallies."""
         return self.plan.scale
 
+    def why_no_table(self) -> str | None:
+        """A tree's score in a table must stay within 8 * MAX_TOTAL."""
+        fits = 2 * self.plan.limit * comb(len(self.taxa), 4) <= 8 * MAX_TOTAL
+        return None if fits else "the weights have too many digits for a table"
+
     @abstractmethod
     def reordered(self, order: Array) -> Self:
         """With taxon `order[i]` as taxon i."""
@@ -96,17 +160,27 @@ class Evidence(Source):
         return (self.piece(backend, last_taxa) for last_taxa in ranges)
 
     def add_in_steps(self, backend: Backend, table: Array, done: int) -> Iterator[tuple[int, int]]:
-        """Fills the whole table from step `done` on, and yields the steps done and their number."""
-        table[...] = self.piece(backend, range(len(self.taxa)))
-        yield 1, 1
+        """Fills the table from step `done` on, and yields the steps done and their number."""
+        raise NotImplementedError
 
     def listed(self) -> QuartetWeights | None:
         """The weights, where they are a list already."""
         return None
 
+    def margins(self, backend: Backend) -> Margins | None:
+        """For the conservative methods, where they need no table."""
+        return None
+
+    def fit(self, network: Splits) -> float | None:
+        """The percentage of the data that these splits account for."""
+        return None
+
     @abstractmethod
+    def fold(self, backend: Backend, groups: Groups) -> tuple[Array, Scale]:
+        """The weights with these groups as taxa, made without the table of all quartets."""
+
     def folded(self, backend: Backend, groups: Groups) -> QuartetTable:
-        """The table whose taxa are these groups, made without the table of all quartets."""
+        return narrowed(backend, len(groups), *self.fold(backend, groups))
 
     @abstractmethod
     def seconds_to_fold(self, groups: int) -> float: ...
@@ -117,7 +191,11 @@ class Evidence(Source):
 
     @abstractmethod
     def tallies(self, job: Job, trees: list[Tree]) -> list[Tally]:
-        """How trees fare, binary or not. No whole table is held."""
+        """How trees fare, binary or not. The table of all quartets is not held."""
+
+    def upper_bound(self, tally: Tally) -> int | None:
+        """What no tree's score passes, if a tally tells. Reaching it counts as a proof."""
+        return None
 
     @abstractmethod
     def starting_distances(self, backend: Backend) -> Array:
@@ -125,27 +203,33 @@ class Evidence(Source):
 
     @property
     def seconds_to_climb(self) -> float:
-        """With `surveyor`; infinite where there is none."""
+        """With `move_scorer`; infinite where there is none."""
         return inf
 
-    def surveyor(self, backend: Backend) -> Surveyor:
+    def move_scorer(self, backend: Backend) -> MoveScorer:
         """The gains of moves, without a table."""
         raise NotImplementedError
 
     def frequencies(self, backend: Backend, around: BranchGroups) -> Array:
-        """For each branch, the support of its three resolutions; none comes from distances."""
+        """For each branch, the weight of its three resolutions."""
         raise NotImplementedError
 
+    def support(self, job: Job, tree: Tree) -> Support | None:
+        return share_support(tree, partial(self.frequencies, job.backend))
+
     def strengths(self, backend: Backend, around: BranchGroups) -> Array:
-        """For each branch, its lead over its better rival, in standard deviations of a count."""
-        frequencies = self.frequencies(backend, around)
-        own, rival = frequencies[:, 0], frequencies[:, 1:].max(axis=1)
-        return (own - rival) / np.sqrt(np.maximum(own + rival, 1e-300))
+        """For each branch, its lead over its better rival, in standard deviations.
+
+        Weights need not be counts, so a branch's shares are taken as those of 100 genes.
+        """
+        sums = self.frequencies(backend, around)
+        lead = sums[:, 0] - sums[:, 1:].max(axis=1)
+        return 10 * lead / np.maximum(np.abs(sums).sum(axis=1), 1e-300)
 
     def require_start(self, backend: Backend, size: int) -> None:
         """That there is memory for joining neighbours, and for searching from there."""
         what = f"a tree on {len(self.taxa):,} taxa"
-        backend.require(size, what, "raise --max-memory or use fewer taxa", on_host=True)
+        backend.require(size, what, "raise `max_memory` or use fewer taxa", on_host=True)
 
 
 def branch_strengths(backend: Backend, evidence: Evidence, tree: Tree) -> dict[int, float]:

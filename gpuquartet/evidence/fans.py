@@ -21,7 +21,7 @@ def with_fans(
         return table
     xp, sets = backend.xp, table.weights.shape[1]
     backend.require(
-        40 * sets, "weighing unresolved quartets", "raise --max-memory or use fewer taxa"
+        40 * sets, "weighing unresolved quartets", "raise `max_memory` or use fewer taxa"
     )
     fan_unit = fans.scale.unit / table.scale.unit if fans is not None else Fraction(0)
     factor = lcm(share.denominator, fan_unit.denominator)

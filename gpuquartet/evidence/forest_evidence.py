@@ -11,15 +11,16 @@ from typing import Self
 import numpy as np
 
 from ..backend import Array, Backend
-from ..backend.job import Job
 from ..errors import LimitError
 from ..model.quartets import MAX_TOTAL, NARROW_LIMIT, Scale
 from ..model.tree import Tree
 from ..ops.counting.tally import Tally
 from ..ops.counting.weigh_quartets import most_batches
 from ..ops.search.weighed_quadripartitions import WeighedQuadripartitions
+from ..run.job import Job
 from .base import TablePlan
-from .gene_evidence import GeneEvidence, agreements
+from .gene_agreement import agreements
+from .gene_evidence import GeneEvidence
 
 COARSEST = 1e-5  # the share of all weight that rounding may take before the table is widened
 
@@ -60,14 +61,14 @@ class ForestEvidence(GeneEvidence):
     def unit(self) -> Fraction:
         """Of tallies and folded tables."""
         trees = self.trees
-        if not trees.is_whole:
+        if not trees.is_integral:
             return _unit_for(self.total, MAX_TOTAL / 2)
         if 4 * trees.clades.totals.max() > 2**53 or self.total > 2**59:
             raise LimitError("these gene trees hold more quartets than can be counted exactly")
         return Fraction(1)
 
     def table_scale(self, groups: int, unit: Fraction) -> Scale:
-        if self.trees.is_whole:
+        if self.trees.is_integral:
             return Scale()
         batches = most_batches(groups, len(self.trees.support) // 2)
         return Scale(unit, float(unit * batches * comb(groups, 4)) + self.float_error)
@@ -78,7 +79,7 @@ class ForestEvidence(GeneEvidence):
     @cached_property
     def scale(self) -> Scale:
         """A tally adds up, for a binary tree, fewer than 10 n sums of up to the total weight."""
-        if self.trees.is_whole:
+        if self.trees.is_integral:
             return Scale(self.unit)
         levels = 64 * self.trees.height
         each = float(self.unit) * len(self.trees) + 2.0**-53 * levels * self.total
@@ -89,7 +90,7 @@ class ForestEvidence(GeneEvidence):
         n, heaviest = len(self.taxa), float(self.heaviest_by_gene().sum())
         forks = len(self.trees.support) // 2
         unit, spare = Fraction(1), most_batches(n, forks)
-        if not self.trees.is_whole:
+        if not self.trees.is_integral:
             unit = _unit_for(heaviest, NARROW_LIMIT - spare)
             if self.table_scale(n, unit).rounding > COARSEST * self.total:
                 unit = min(unit, _unit_for(heaviest * comb(n, 4), MAX_TOTAL / 2))
@@ -119,10 +120,11 @@ class ForestEvidence(GeneEvidence):
 
     def tallies(self, job: Job, trees: list[Tree]) -> list[Tally]:
         """Rounding may have put a part below 0 or above the total."""
-        return [
+        tallies = [
             Tally(*(max(min(part, tally.total), 0) // 4 for part in tally))
             for tally in super().tallies(job, trees)
         ]
+        return tallies
 
     def gene_tallies(self, backend: Backend, trees: list[Tree]) -> list[Tally]:
         """Four times over, and unrounded, so that shares add up exactly. A binary tree displays or

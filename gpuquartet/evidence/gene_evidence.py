@@ -1,44 +1,114 @@
 """What all evidence from gene trees shares: it is asked about four groups of taxa at a time."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from functools import cached_property
-from itertools import combinations
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
 from math import comb
 from typing import Any, Self
 
 import numpy as np
 
 from ..backend import Array, Backend
-from ..backend.job import Job
+from ..io.support import has_support
+from ..io.tsv import Rows
 from ..model.branch_groups import BranchGroups
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
-from ..model.quartets import QuartetTable, Scale
+from ..model.quartets import MAX_TOTAL, Scale
 from ..model.tree import Tree
 from ..model.weighted_forest import WeightedForest
 from ..ops.arrays import windows
-from ..ops.counting.fold_table import group_numbers, measured_table
+from ..ops.counting.fold_table import group_numbers
 from ..ops.counting.tally import Tally
 from ..ops.counting.weigh_quartets import QuartetWeigher, workspace
 from ..ops.search.quadripartitions import ArcCounter
+from ..run.job import Job
+from ..support.branches import Lengths, Support, coalescent_support
+from ..support.substitutions import check_gene_lengths, substitution_lengths
 from ..wording import counted
-from .base import Evidence, Groups
+from .base import Cost, Evidence, Groups, Tabulator
+from .gene_agreement import COUNTS_AT_ONCE, agreement_by_gene, gene_rows
 from .internode import internode_distances
-from .surveyors import GeneSurveyor, Surveyor
+from .move_scorers import GeneMoveScorer, MoveScorer
+from .screening import gene_remarks, urgent_gene_warnings
 from .tables import summed_tallies
 
-_COUNTS_AT_ONCE = 1 << 20
 GENES_AT_ONCE = 1 << 14  # where each has a count of its own
+NODES_AT_ONCE = 1 << 18
 
 
 class GeneEvidence(Evidence):
     genes: GeneTrees
-    resampled_units = "genes"
+    units, weighting = "genes", "none"
+    counts_in_steps, may_be_negative = True, False
+    seconds_per_quartet, seconds_per_node = 5e-10, 1e-5  # of a gene; see Cost
     bytes_for_a_node: int  # that the trees take in the form in which they are counted
 
     def __init__(self, genes: GeneTrees) -> None:
-        self.genes, self.taxa = genes, genes.taxa
+        super().__init__(genes)
+        self.genes = genes
+
+    @property
+    def description(self) -> str:
+        individuals = f"{len(self.genes.tips):,} individuals of " * self.genes.has_individuals
+        return f"{counted(len(self.genes), 'gene tree')} on {individuals}{len(self.taxa):,} taxa"
+
+    @property
+    def report_keys(self) -> Mapping[str, object]:
+        return {"gene_trees": len(self.genes), "weighting": self.weighting}
+
+    def advice(self) -> Iterator[str]:
+        if self.weighting == "none" and not self.genes.families and has_support(self.genes):
+            better = "support" if np.isnan(self.genes.forest.length).all() else "hybrid"
+            yield (
+                f"the gene trees have support values; `weighting='{better}'` discounts their weak "
+                "branches"
+            )
+
+    @property
+    def cost(self) -> Cost:
+        n, forest = len(self.taxa), self.genes.forest
+        table = self.seconds_per_quartet * comb(n, 4) * len(forest)
+        return Cost(n, 0, table, self.seconds_per_node * len(forest.depth))
+
+    def urgent_warnings(self) -> Iterator[str]:
+        return urgent_gene_warnings(self.genes)
+
+    def remarks(self) -> Iterator[str]:
+        return gene_remarks(self.genes)
+
+    def why_no_table(self) -> str | None:
+        if self.plan.limit * comb(len(self.taxa), 4) <= 8 * MAX_TOTAL:
+            return None
+        return "these gene trees hold too many quartets for a table; " + (
+            "use fewer genes or individuals"
+            if self.genes.gene_weights is None
+            else "scale their [&W] weights down"
+        )
+
+    def upper_bound(self, tally: Tally) -> int:
+        return tally.total
+
+    def check_substitutions(self) -> None:
+        check_gene_lengths(self.genes)
+
+    def substitutions(self, job: Job, tree: Tree, gene_length: int | None) -> Lengths:
+        return substitution_lengths(job, self.genes, tree, gene_length)
+
+    def tables(self) -> Mapping[str, Tabulator]:
+        return {"gene_table": partial(_gene_table, self.unweighted())}
+
+    @abstractmethod
+    def unweighted(self) -> "GeneEvidence":
+        """The same genes, with every quartet counting 1."""
+
+    def support(self, job: Job, tree: Tree) -> Support:
+        return coalescent_support(tree, partial(self.frequencies, job.backend))
+
+    def strengths(self, backend: Backend, around: BranchGroups) -> Array:
+        frequencies = self.frequencies(backend, around)
+        own, rival = frequencies[:, 0], frequencies[:, 1:].max(axis=1)
+        return (own - rival) / np.sqrt(np.maximum(own + rival, 1e-300))
 
     def evidence(self, job: Job) -> Evidence:
         if not self.is_prepared:
@@ -52,7 +122,7 @@ class GeneEvidence(Evidence):
         size = bytes_for_a_node * len(forest.tip)
         if 2 * size > backend.host_room():
             forest.forget()
-        backend.require(size, what, "raise --max-memory or use fewer genes", on_host=True)
+        backend.require(size, what, "raise `max_memory` or use fewer genes", on_host=True)
 
     @property
     @abstractmethod
@@ -103,18 +173,21 @@ class GeneEvidence(Evidence):
 
     def bytes_to_fold(self, groups: int) -> int:
         nodes = len(self.trees.support)
-        return workspace(groups, nodes // 2, whole=self.trees.is_whole) + self.trees.bytes_to_weigh
+        return (
+            workspace(groups, nodes // 2, integral=self.trees.is_integral)
+            + self.trees.bytes_to_weigh
+        )
 
-    def folded(self, backend: Backend, groups: Groups) -> QuartetTable:
+    def fold(self, backend: Backend, groups: Groups) -> tuple[Array, Scale]:
         r, xp = len(groups), backend.xp
         size = 48 * comb(r, 4) + self.bytes_to_fold(r)
-        backend.require(size, f"a table of {r} clades", "raise --max-memory")
+        backend.require(size, f"a table of {r} clades", "raise `max_memory`")
         weigher, scale = QuartetWeigher(backend, self.trees), self.folded_scale(r)
         folding = weigher.folding(group_numbers(groups))
         table = xp.zeros((3, comb(r, 4)), dtype=xp.int64)
         for genes in folding.batches:
             weigher.add_to(table, folding, genes, range(r), float(scale.unit))
-        return measured_table(backend, r, table, scale)
+        return table, scale
 
     def empty_piece(self, backend: Backend, last_taxa: range) -> Array:
         sets = comb(last_taxa.stop, 4) - comb(last_taxa.start, 4)
@@ -140,10 +213,7 @@ class GeneEvidence(Evidence):
             yield step, len(folding.batches)
 
     def tallies(self, job: Job, trees: list[Tree]) -> list[Tally]:
-        """`heaviest` is only the total, which is a bound too; see `tally_by_ranges`."""
-        shares = np.array_split(
-            np.arange(len(self.genes)), job.cluster.workers if job.cluster else 1
-        )
+        shares = np.array_split(np.arange(len(self.genes)), job.workers.count if job.workers else 1)
         parts = job.map(_tally_share, (self, trees), [share for share in shares if len(share)])
         return summed_tallies(list(parts))
 
@@ -159,8 +229,8 @@ class GeneEvidence(Evidence):
             self._require_for_genes(backend, 16)
         return internode_distances(backend, self.starting_trees(), n)
 
-    def surveyor(self, backend: Backend) -> Surveyor:
-        return GeneSurveyor(self.counter(backend))
+    def move_scorer(self, backend: Backend) -> MoveScorer:
+        return GeneMoveScorer(self.counter(backend))
 
     def _in_batches(self, most_genes: int) -> Iterator[Self]:
         if (count := -(-len(self.genes) // most_genes)) == 1:
@@ -170,7 +240,7 @@ class GeneEvidence(Evidence):
     def frequencies(self, backend: Backend, around: BranchGroups) -> Array:
         """Each gene has its own count of each query, and a branch at a polytomy has many."""
         widest = max(map(len, around.queries), default=1)
-        parts = self._in_batches(min(GENES_AT_ONCE, max(1, _COUNTS_AT_ONCE // widest)))
+        parts = self._in_batches(min(GENES_AT_ONCE, max(1, COUNTS_AT_ONCE // widest)))
         sums = [part._summed_by_branch(backend, around) for part in parts]
         return self.frequencies_from(np.sum(sums, axis=0))
 
@@ -179,7 +249,7 @@ class GeneEvidence(Evidence):
         counter.arrange(around.order)
         sums = []
         for window in windows(
-            backend, len(queries), max(32, _COUNTS_AT_ONCE // len(self.genes) // 4)
+            backend, len(queries), max(32, COUNTS_AT_ONCE // len(self.genes) // 4)
         ):
             arcs = np.array([query for found in queries[window] for query in found])
             firsts = np.cumsum([0, *map(len, queries[window])])[:-1]
@@ -205,41 +275,12 @@ def _tally_share(
     return evidence.gene_tallies(backend, trees)
 
 
-def agreement_terms(tree: Tree, tips: Array) -> tuple[Array, Array, Array]:
-    """The leaf order, and pairs of arcs whose `count_pairs`, with these signs, sum to four times
-    the quartets that the tree displays and twice those that it resolves otherwise.
-
-    The branches that part two pairs form a path, which has one more branch than inner nodes. So
-    sum over the branches, and take off the sum over each two sides of each node. `tips` is the
-    most that a gene has of each taxon.
-    """
-    order, forks = tree.arcs_around_forks()
-    most, n = np.cumsum([0, *tips[np.tile(order, 2)]]).tolist(), len(order)
-    pairs, signs = [], []
-    for number, sides in enumerate(forks):
-        below = sides[1:] if number else sides
-        branches = [((start, size), ((start + size) % n, n - size)) for start, size in below]
-        sides = [(start, size) for start, size in sides if most[start + size] - most[start] > 1]
-        for sign, found in ((1, branches), (-1, list(combinations(sides, 2)))):
-            pairs += found
-            signs += [sign] * len(found)
-    return order, np.array(pairs), np.array(signs)
-
-
-def agreements(counter: ArcCounter, trees: list[Tree], individuals: bool) -> list[tuple[int, int]]:
-    """For each tree, four times the gene trees' quartets that it displays, and four times those
-    that it resolves otherwise."""
-    # With individuals, the sums also count quartets that hold two of a species, as in the star.
-    trees = [*trees, Tree(trees[0].taxa, [])] if individuals and trees else trees
-    backend, found = counter.backend, []
-    for some in windows(backend, len(trees), backend.affords(counter.bytes_for_an_order)):
-        terms = [agreement_terms(tree, counter.most_tips) for tree in trees[some]]
-        counter.arrange(np.array([order for order, _, _ in terms]))
-        arcs = [own % counter.n + (k * counter.n, 0) for k, (_, own, _) in enumerate(terms)]
-        counts = counter.count_pairs(np.concatenate(arcs)).astype(object)
-        for _, _, signs in terms:
-            displayed, violated = (signs.astype(object) @ counts[: len(signs)]).tolist()
-            found.append((displayed, 2 * violated))
-            counts = counts[len(signs) :]
-    in_star = found.pop() if individuals and found else (0, 0)
-    return [(displayed - in_star[0], violated - in_star[1]) for displayed, violated in found]
+def _gene_table(plain: GeneEvidence, job: Job, tree: Tree) -> Rows:
+    """Each quartet has four different taxa. A family has those of speciations."""
+    genes, numbers, counts = plain.genes, np.arange(len(plain.genes)), []
+    runs = numbers // GENES_AT_ONCE + genes.forest.roots[:-1] // NODES_AT_ONCE
+    for batch in np.split(numbers, 1 + np.flatnonzero(np.diff(runs))):
+        counter = plain.picked(batch).counter(job.backend)
+        individuals = counter.most_tips.max() > 1 and not genes.families
+        counts.append(agreement_by_gene(counter, tree, individuals))
+    return gene_rows(genes, np.concatenate(counts))

@@ -5,11 +5,11 @@ from math import comb
 import numpy as np
 
 from ..backend import Array
-from ..backend.job import Job
 from ..model.alignment import UNKNOWN, Alignment
 from ..model.quartets import QuartetWeights, Scale
 from ..model.ranks import PAIRINGS, unrank
 from ..ops.arrays import windows
+from ..run.job import Job
 
 CERTAIN_LEAD = 8  # standard deviations; a replicate overturns it less than once in 10^13
 

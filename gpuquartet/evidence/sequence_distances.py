@@ -1,14 +1,12 @@
 """Evolutionary distances from an alignment. A pair uses the sites where both are known."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..backend import Array, Backend
 from ..errors import InputError
 from ..model.alignment import ALPHABETS, UNKNOWN, Alignment
 from ..model.distances import Distances
-from ..model.taxa import Taxa, some_names
+from ..model.taxa import some_names
 from ..ops.arrays import windows
 
 MODELS = {
@@ -52,7 +50,7 @@ def _sites_alike(backend: Backend, states: Array, classes: list[tuple[int, ...]]
 def raw_distances(backend: Backend, alignment: Alignment, model: str) -> Array:
     """Infinite where a pair is saturated, and NaN where it shares no site."""
     n = len(alignment.taxa)
-    backend.require(56 * n * n, f"the distances of {n:,} taxa", "raise --max-memory", on_host=True)
+    backend.require(56 * n * n, f"the distances of {n:,} taxa", "raise `max_memory`", on_host=True)
     states = backend.to_device(alignment.states)
     shared = _sites_alike(backend, states, [(0, UNKNOWN - 1)])
 
@@ -85,18 +83,10 @@ def raw_distances(backend: Backend, alignment: Alignment, model: str) -> Array:
     return matrix + 0.0  # no negative zeros
 
 
-class SaturatedDistances(NamedTuple):
+def saturated_distances(backend: Backend, alignment: Alignment, model: str | None) -> Array:
     """For a method that can take a pair to be infinitely far."""
-
-    matrix: Array
-    taxa: Taxa
-
-
-def saturated_distances(
-    backend: Backend, alignment: Alignment, model: str | None
-) -> SaturatedDistances:
     matrix = raw_distances(backend, alignment, chosen_model(alignment, model))
-    return SaturatedDistances(np.nan_to_num(matrix, nan=np.inf, posinf=np.inf), alignment.taxa)
+    return np.nan_to_num(matrix, nan=np.inf, posinf=np.inf)
 
 
 def sequence_distances(
@@ -123,7 +113,7 @@ def sequence_distances(
         cause = "share no site" if np.isnan(matrix[one, other]) else f"are saturated under {model}"
         raise InputError(
             f"{alignment.taxa[one]} and {alignment.taxa[other]} {cause}, so their distance is "
-            f"undefined ({(~np.isfinite(matrix)).sum() // 2:,} such pairs); --max-distance caps it"
+            f"undefined ({(~np.isfinite(matrix)).sum() // 2:,} such pairs); `max_distance` caps it"
         )
     distances = Distances(matrix, alignment.taxa)
     distances.notes = tuple(notes)

@@ -5,12 +5,12 @@ from math import comb
 import numpy as np
 
 from ..backend import Array
-from ..backend.job import Job
 from ..errors import BackendError, InputError, LimitError
 from ..evidence.base import Evidence
 from ..evidence.tables import quartet_pieces
 from ..model.ranks import PAIRINGS, unrank
 from ..model.tree import Tree
+from ..run.job import Job
 
 MAX_TAXA = 400
 ACCURACY = 1e-5
@@ -18,33 +18,37 @@ TIE_BREAK = 0.01  # well above the solver's error, and small beside the distance
 MOST_ITERATIONS = 20_000
 
 
-def geometric_tree(job: Job, data: Evidence, min_confidence: float, separation: float) -> Tree:
-    n = len(data.taxa)
+def geometric_tree(job: Job, evidence: Evidence, min_confidence: float, separation: float) -> Tree:
+    n = len(evidence.taxa)
     if not 0 <= min_confidence <= 1 or not 0 <= separation <= 1:
         raise InputError("the minimum confidence and the separation must lie between 0 and 1")
     if n > MAX_TAXA:
-        raise LimitError(f"geometric takes at most {MAX_TAXA} taxa, not {n:,}; use -m search")
+        raise LimitError(
+            f"geometric takes at most {MAX_TAXA} taxa, not {n:,}; use `method='search'`"
+        )
     with job.monitor.stage("count"):
-        objective = pair_coefficients(job, data, min_confidence)
+        objective = pair_coefficients(job, evidence, min_confidence)
     with job.monitor.stage("embed"):
         products = embedding(objective, separation)
     # At the optimum many pairs are equally close: on one point, or at the least separation. Among
     # those, the pair that the quartets draw together most is joined first.
     products += TIE_BREAK * objective / (np.abs(objective).max() or 1)
-    return Tree(data.taxa, centre_of_mass_clusters(products))
+    return Tree(evidence.taxa, centre_of_mass_clusters(products))
 
 
-def pair_coefficients(job: Job, data: Evidence, min_confidence: float) -> Array:
+def pair_coefficients(job: Job, evidence: Evidence, min_confidence: float) -> Array:
     """What each inner product counts for: a quartet draws its pairs together and the rest apart.
 
     A quartet's confidence is its weight as a share of the greatest total on any four taxa.
     """
-    n, least = len(data.taxa), 0.0
+    n, least = len(evidence.taxa), 0.0
     if min_confidence:
-        totals = (piece.weights.sum(axis=0).max(initial=0) for piece in quartet_pieces(job, data))
+        totals = (
+            piece.weights.sum(axis=0).max(initial=0) for piece in quartet_pieces(job, evidence)
+        )
         least = min_confidence * max(totals) * (1 - 1e-12)
     sums = np.zeros(n * n)
-    for piece in quartet_pieces(job, data):
+    for piece in quartet_pieces(job, evidence):
         taxa = unrank(np, piece.ranks, n)
         weights = piece.weights * (piece.weights >= least)
         for (w, x, y, z), centred in zip(PAIRINGS, 3 * weights - weights.sum(axis=0), strict=True):

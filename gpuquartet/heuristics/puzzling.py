@@ -5,12 +5,12 @@ from collections import Counter
 import numpy as np
 
 from ..backend import Array, Backend
-from ..backend.job import Job
 from ..model.quartets import QuartetTable
 from ..model.taxa import Taxa, cluster_of, masks_from
 from ..model.tree import Tree
 from ..ops.arrays import windows
 from ..ops.search.puzzling_votes import puzzling_votes
+from ..run.job import Job
 
 
 def puzzling_tree(job: Job, table: QuartetTable, taxa: Taxa, replicates: int) -> Tree:
@@ -19,7 +19,9 @@ def puzzling_tree(job: Job, table: QuartetTable, taxa: Taxa, replicates: int) ->
     On each four taxa the quartet that outweighs both others is chosen, without its weight.
     """
     backend, xp, n = job.backend, job.backend.xp, table.n
-    backend.require(9 * table.weights.shape[1], "puzzling", "raise --max-memory or use -m search")
+    backend.require(
+        9 * table.weights.shape[1], "puzzling", "raise `max_memory` or use `method='search'`"
+    )
     planes = xp.unstack(table.weights)
     chosen = xp.stack(
         [

@@ -1,13 +1,12 @@
 """Alignments in FASTA, MEGA, Clustal, Stockholm and MSF. A FASTA name is its whole header line."""
 
-import io
 import re
 from collections.abc import Iterator
 
 from ..errors import InputError
 from ..model.alignment import Alignment
 from .sequence_records import Records, alignment_of, squeezed, with_dots_read
-from .text import Text
+from .text import Line, Text
 
 
 def read_fasta(text: Text) -> Alignment:
@@ -37,48 +36,62 @@ def read_mega_alignment(text: Text) -> Alignment:
     return with_dots_read(text, records, matching=True)
 
 
-def _by_biopython(text: Text, lines: list[str], format: str) -> Alignment:
-    from Bio import AlignIO
+def _in_blocks(text: Text, lines: list[Line], row: str) -> Records:
+    """Each line is a name and a part of its sequence. A block ends at an empty line, or where the
+    first name comes again."""
+    chunks: dict[str, list[str]] = {}
+    block: set[str] = set()
+    for number, line in lines:
+        if not line.strip():
+            block = set()
+            continue
+        if not (found := re.fullmatch(row, line.strip())):
+            text.fail_at_line(number, "expected a name and its part of the sequence")
+        if found[1] == next(iter(chunks), None) and len(block) > 1:
+            block = set()
+        if found[1] in block:
+            text.fail_at_line(number, f"the name {found[1]!r} is used more than once")
+        block.add(found[1])
+        chunks.setdefault(found[1], []).append(squeezed(found[2]))
+    return [(0, name, "".join(parts)) for name, parts in chunks.items()]
 
-    title = format.upper() if format == "msf" else format.capitalize()
-    try:
-        found = list(AlignIO.parse(io.StringIO("\n".join(lines) + "\n"), format))  # type: ignore[no-untyped-call]
-    except (ValueError, AssertionError, LookupError, RuntimeError) as error:
-        cause = " ".join(str(error).split())[:200] or "its blocks do not match"
-        raise InputError(
-            f"{text.name} is damaged or cut short as a {title} file ({cause})"
-        ) from None
-    if len(found) != 1:
-        raise InputError(f"{text.name} holds {len(found)} {title} alignments, and must hold one")
-    return alignment_of(text, [(0, record.id, str(record.seq)) for record in found[0]])
+
+def _numbered(text: Text) -> list[Line]:
+    return list(enumerate(text.content.split("\n"), 1))
 
 
 def read_clustal(text: Text) -> Alignment:
-    """Biopython's reader names no place in its errors, and never ends on a file cut short."""
-    chunks: dict[str, list[str]] = {}
-    block: set[str] = set()
-    first = text.lines()[0][0]
-    for number, line in enumerate(text.content.split("\n")[first:], first + 1):
-        if not line.strip("*:. \t"):  # blank, or the marks of conserved sites
-            block = set()
-        elif not (row := re.fullmatch(r"\s*(\S+)\s+(\S+)(?:\s+\d+)?\s*", line)):
-            text.fail_at_line(number, "expected a name and its part of the sequence")
-        elif row[1] in block:
-            text.fail_at_line(number, f"the name {row[1]!r} is used more than once")
-        else:
-            block.add(row[1])
-            chunks.setdefault(row[1], []).append(row[2])
-    return with_dots_read(text, [(0, name, "".join(parts)) for name, parts in chunks.items()])
+    """A line of `*`, `:` and `.` marks the conserved sites."""
+    body = _numbered(text)[text.lines()[0][0] :]
+    lines = [(number, line if line.strip("*:. \t") else "") for number, line in body]
+    return with_dots_read(text, _in_blocks(text, lines, r"(\S+)\s+(\S+)(?:\s+\d+)?"))
 
 
 def read_stockholm(text: Text) -> Alignment:
-    lines = [" ".join(line.split()) for _, line in text.lines()]
-    return _by_biopython(text, [line for line in lines if not line.startswith("#=")], "stockholm")
+    """Lines that start with `#` are annotations, and `//` ends the alignment."""
+    lines = [line for line in _numbered(text) if not line[1].lstrip().startswith("#")]
+    ends = [at for at, (_, line) in enumerate(lines) if line.strip() == "//"] or [len(lines)]
+    for number, line in lines[ends[0] + 1 :]:
+        if line.strip():
+            text.fail_at_line(number, "a second Stockholm alignment starts here; give one alone")
+    return alignment_of(text, _in_blocks(text, lines[: ends[0]], r"(\S+)\s+(\S+)"))
 
 
 def read_msf(text: Text) -> Alignment:
-    lines = [line.rstrip() for line in text.content.strip().split("\n")]
-    return _by_biopython(text, lines, "msf")
+    """The header lists each name with its length, and ends at `//`. A short one is padded."""
+    header = re.split(r"(?m)^\s*//\s*$", text.content)[0]
+    body = _numbered(text)[header.count("\n") :]
+    lines = [(number, line if line.strip("0123456789/ \t") else "") for number, line in body]
+    found = {name: sequence for _, name, sequence in _in_blocks(text, lines, r"(\S+)\s*(.*)")}
+    listed = {name: int(size) for name, size in re.findall(r"Name:\s*(\S+).*?Len:\s*(\d+)", header)}
+    for name in listed | found:
+        if (size := len(found.get(name, ""))) != listed.get(name):
+            raise InputError(
+                f"{text.name} is damaged or cut short: {name} has {size} sites, and its header "
+                f"gives {listed.get(name, 'none')}"
+            )
+    sites = max(listed.values(), default=0)
+    return alignment_of(text, [(0, name, found.get(name, "").ljust(sites, "-")) for name in listed])
 
 
 def fasta_lines(alignment: Alignment) -> Iterator[str]:

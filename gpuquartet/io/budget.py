@@ -60,7 +60,7 @@ class Budget:
         needed, total = map(memory.format_size, (memory.resident_memory() + more, self._total))
         raise LimitError(
             f"{what} for the memory budget of {total}: reading needs about {needed}; raise "
-            f"--max-memory, or {advice}"
+            f"`max_memory`, or {advice}"
         )
 
     def refuse_text(self, name: str, size: int, head: bytes) -> NoReturn:

@@ -4,12 +4,9 @@ from copy import copy
 
 import numpy as np
 
-from ..backend import Array
 from ..errors import InputError
-from ..model.alignment import Alignment
-from ..model.distances import Distances
+from ..model.dataset import Dataset
 from ..model.gene_trees import GeneTrees
-from ..model.quartets import QuartetWeights
 from ..model.taxa import (
     differences,
     individuals_hint,
@@ -19,26 +16,10 @@ from ..model.taxa import (
     some_names,
 )
 from ..model.tree import Tree
-from .detect import Data
-from .support import with_fixed_scale
+from ..wording import Caution
 
 
-def _restricted(data: Data, kept: Array) -> Data:
-    """A copy with only the taxa at these ascending positions."""
-    taxa = tuple(data.taxa[taxon] for taxon in kept)
-    if isinstance(data, GeneTrees):
-        return with_fixed_scale(data).reordered(kept)
-    if isinstance(data, Distances):
-        return data.reordered(kept)
-    if isinstance(data, Alignment):
-        return Alignment.from_states(taxa, data.kind, data.states[kept])
-    wxyz, units = data.listed()
-    whole = np.isin(wxyz, kept).all(axis=0)
-    wxyz = np.searchsorted(kept, wxyz[:, whole])
-    return QuartetWeights.from_units(taxa, wxyz, units[whole], data.scale)
-
-
-def pruned_to_common(data: Data, given: GeneTrees) -> tuple[Data, list[Tree]]:
+def pruned_to_common(data: Dataset, given: GeneTrees) -> tuple[Dataset, list[Tree]]:
     """Only taxa that every tree has are kept, so that the trees' scores can be compared."""
     names = respelled(given.tips, data.taxa)
     common = set(data.taxa)
@@ -51,7 +32,7 @@ def pruned_to_common(data: Data, given: GeneTrees) -> tuple[Data, list[Tree]]:
             raise InputError(
                 f"{what}{', those before it' * bool(number)} and the data share fewer than four "
                 f"taxa; {differences(data.taxa, own, what)}"
-                + individuals_hint(own, getattr(data, "species_of", {}))
+                + individuals_hint(own, data.species_of)
             )
     known = set(data.taxa)
     extra = [name for name in names if name not in known]
@@ -60,18 +41,22 @@ def pruned_to_common(data: Data, given: GeneTrees) -> tuple[Data, list[Tree]]:
     notes = respelling_notes(given.tips, data.taxa, f"the given {what}")
     if extra:
         notes.append(
-            f"warning: pruned from the given {what}, since the data lack them: {some_names(extra)}"
-            + near_misses(extra, absent)
+            Caution(
+                f"pruned from the given {what}, since the data lack them: {some_names(extra)}"
+                + near_misses(extra, absent)
+            )
         )
     if absent:
         notes.append(
-            f"warning: left out of the data, since {'the' if len(given) == 1 else 'a'} given tree "
-            f"lacks them: {some_names(absent)}; the score is on {len(common):,} taxa"
+            Caution(
+                f"left out of the data, since {'the' if len(given) == 1 else 'a'} given tree "
+                f"lacks them: {some_names(absent)}; the score is on {len(common):,} taxa"
+            )
         )
     if notes:
         earlier = data.notes
         kept = np.flatnonzero([name in common for name in data.taxa])
-        data = _restricted(data, kept) if absent else copy(data)
+        data = data.restricted(kept) if absent else copy(data)
         data.notes = (*earlier, *notes)
         given = given.with_species({}).reordered(np.flatnonzero([name in common for name in names]))
     return data, [given[number].on_taxa(data.taxa) for number in range(len(given))]

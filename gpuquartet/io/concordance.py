@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..model.quartets import QuartetWeights
 from ..model.ranks import PAIRINGS
 from ..model.taxa import some_names
+from ..wording import Caution
 from .distance_matrix import are_numbers, numbers
 from .matrix_margins import without_total
 from .quartets import Collector
@@ -120,7 +121,7 @@ def read_concordance_factors(text: Text) -> QuartetWeights:
     ]
     if len(columns) > 7:
         quartets.notes += (f"each factor of {text.name} is multiplied by {header[columns[7]]}",)
-    quartets.notes += tuple(f"warning: {text.name} {doubt}" for doubt in doubts)
+    quartets.notes += tuple(Caution(f"{text.name} {doubt}") for doubt in doubts)
     quartets.notes += tuple(totals)
     if unused:
         quartets.notes += (f"columns of {text.name} that are not used: {some_names(unused)}",)
@@ -129,5 +130,5 @@ def read_concordance_factors(text: Text) -> QuartetWeights:
             f"skipped rows of {text.name} with no factors, at line {some_names(skipped)}",
         )
     if lost := [name for name in named if name not in quartets.taxa]:
-        quartets.notes += (f"warning: left out {some_names(lost)}, for which no row has factors",)
+        quartets.notes += (Caution(f"left out {some_names(lost)}, for which no row has factors"),)
     return quartets

@@ -5,10 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ..errors import Error, InputError
-from ..model.alignment import Alignment
-from ..model.distances import Distances
-from ..model.gene_trees import GeneTrees
-from ..model.quartets import QuartetWeights
+from ..model.dataset import Dataset
 from . import alignments, distances, gene_trees, quartets
 from .concordance import CF_COLUMN, read_concordance_factors
 from .distance_tables import id_file, read_distance_table
@@ -18,8 +15,9 @@ from .phylip_alignment import HEADER, read_phylip_alignment
 from .text import Text
 from .unread import unread_table
 
-Data = GeneTrees | QuartetWeights | Distances | Alignment
-Format = tuple[str, object, Callable[[Text], Data]]  # its kind, whether the text fits, its reader
+Format = tuple[
+    str, object, Callable[[Text], Dataset]
+]  # its kind, whether the text fits, its reader
 KINDS = ("genetrees", "quartets", "distances", "alignment")
 _BLOCKS = {"distances": "DISTANCES", "alignment": "CHARACTERS", "genetrees": "TREES"}
 _HEAD = 1 << 16
@@ -59,7 +57,7 @@ def holds_trees(text: Text) -> bool:
 
 def parse(
     text: Text, kind: str | None = None, prefer: str | None = None, families: bool = False
-) -> Data:
+) -> Dataset:
     """`kind` overrides the content. `prefer` chooses where the content allows several kinds."""
     if kind not in (None, *KINDS):
         raise InputError(f"unknown format {kind!r}; choose {', '.join(KINDS)}")
@@ -68,7 +66,7 @@ def parse(
     return data
 
 
-def _parse_other(text: Text, kind: str | None, prefer: str | None, families: bool) -> Data:
+def _parse_other(text: Text, kind: str | None, prefer: str | None, families: bool) -> Dataset:
     head = _head(text)
     first, second = (*[line for line in head.split("\n", 50) if line.strip()], "", "")[:2]
     literal, is_mega = kind == "distances", head[:5].lower() == "#mega"
@@ -153,14 +151,14 @@ def _lists_quartets(text: Text, head: str, prefer: str | None) -> bool:
     return len(names) > 4 and prefer != "genetrees"
 
 
-def _parse_nexus(text: Text, kind: str | None, prefer: str | None, families: bool) -> Data:
+def _parse_nexus(text: Text, kind: str | None, prefer: str | None, families: bool) -> Dataset:
     nexus = Nexus(text)
     held = [found for found, block in _BLOCKS.items() if block in nexus.blocks]
     if not held or kind not in (None, *held):
         wanted = _BLOCKS.get(kind or "", "TREES, DISTANCES, DATA or CHARACTERS")
         raise InputError(f"{text.name} has no {wanted} block that holds {kind or 'input'}")
     chosen = kind or (prefer if prefer in held else held[0])
-    data: Data
+    data: Dataset
     if chosen == "genetrees":
         data = gene_trees.read_nexus_trees(nexus, families)
     elif chosen == "distances":
@@ -169,6 +167,6 @@ def _parse_nexus(text: Text, kind: str | None, prefer: str | None, families: boo
         data = read_nexus_alignment(nexus)
     if len(held) > 1 and not kind:
         data.notes += (
-            f"read the {_BLOCKS[chosen]} block of {text.name}; --format chooses another",
+            f"read the {_BLOCKS[chosen]} block of {text.name}; `format` chooses another",
         )
     return data

@@ -7,6 +7,7 @@ import numpy as np
 from ..backend import Array
 from ..errors import InputError
 from ..model.distances import Distances
+from ..wording import Caution
 from .spreadsheet import plain_number
 from .text import Text
 
@@ -74,20 +75,22 @@ def _identity_top(text: Text, matrix: Array, literal: bool, notes: list[str]) ->
     top = 1 if values.max() <= 1 and not diagonal[0] > 1 else 100
     found = f"the values of {text.name} look like {'percent ' * (top == 100)}identities"
     if np.allclose(diagonal, top, rtol=1e-4):
-        notes.append(f"warning: {found}, with {top} on the diagonal; using {top} - x as distances")
+        notes.append(Caution(f"{found}, with {top} on the diagonal; using {top} - x as distances"))
         return top
     if literal or not np.isnan(diagonal).all() or values.min() < top / 2:
         return None
     lean, as_ani = _similarity_lean(matrix), top == 100 and values.min() >= 70
     if as_ani and lean > 1 / 3:
         notes.append(
-            f"warning: {found}; using {top} - x as distances "
-            "(--format distances takes them as they are)"
+            Caution(
+                f"{found}; using {top} - x as distances "
+                "(`format='distances'` takes them as they are)"
+            )
         )
         return top
     if lean > (-1 / 3 if as_ani else 1 / 3):
         notes.append(
-            f"warning: {found}, and are read as distances; if they are identities, give {top} - x"
+            Caution(f"{found}, and are read as distances; if they are identities, give {top} - x")
         )
     return None
 
@@ -95,8 +98,10 @@ def _identity_top(text: Text, matrix: Array, literal: bool, notes: list[str]) ->
 def _titled_top(text: Text, matrix: Array, title: str, notes: list[str]) -> float:
     top = 1 if np.nanmax(matrix) <= 1 else 100
     notes.append(
-        f"warning: {title} in {text.name} holds identities; using {top} - x as distances "
-        "(--format distances takes them as they are)"
+        Caution(
+            f"{title} in {text.name} holds identities; using {top} - x as distances "
+            "(`format='distances'` takes them as they are)"
+        )
     )
     return top
 

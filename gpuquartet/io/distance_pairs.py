@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.distances import Distances
 from ..model.taxa import check_taxon_count
+from ..wording import Caution
 from .columns import chosen_column, described_column, title_key
 from .distance_matrix import are_numbers, finished, numbers
 from .spreadsheet import Row
@@ -148,7 +149,7 @@ def _distances(
             text.fail_at_line(
                 line,
                 f"expected two names, and their distance in column {column + 1}"
-                + "; --distance-column chooses another" * (table.width > 3),
+                + "; `distance_column` chooses another" * (table.width > 3),
             )
         one, other = (index.setdefault(cells[at], len(index)) for at in names)
         value = float(numbers([cells[column]])[0])
@@ -176,13 +177,13 @@ def read_pairs(text: Text, rows: list[Row], literal: bool, choice: str | None = 
         names = _name_columns(table, None)
         column, doubt = _guessed_column(table, names)
     else:
-        column = chosen_column(choice, table.header, table.width, "--distance-column", text.name)
+        column = chosen_column(choice, table.header, table.width, "`distance_column`", text.name)
         names, doubt = _name_columns(table, column), ""
     distances = _distances(text, table, names, column, literal)
     note = f"read {text.name} as pairs, with values in column "
     note += described_column(column, table.header)
     if doubt:
-        distances.notes += (f"warning: {note}, but {doubt}; --distance-column says which",)
+        distances.notes += (Caution(f"{note}, but {doubt}; `distance_column` says which"),)
     elif table.width - table.start > 3:
         distances.notes += (note,)
     return distances

@@ -10,7 +10,7 @@ from ..backend import Array
 from ..errors import InputError
 from ..model.distances import Distances
 from ..model.taxa import check_taxon_count, some_names
-from ..wording import counted
+from ..wording import Caution, counted
 from .distance_matrix import SHAPES, are_numbers, finished, laid_out, numbers
 from .distance_pairs import lists_pairs, read_pairs
 from .matrix_margins import without_extras, without_total
@@ -85,7 +85,7 @@ def _nameless(text: Text, rows: list[Row], notes: list[str]) -> Matrix:
     if path := id_file(text):
         notes.append(f"took the names from {path}")
         return _shaped(text, _plink_names(path, len(rows)), rows)
-    notes.append(f"warning: {text.name} has no names, so its rows are the taxa 1 to {len(rows)}")
+    notes.append(Caution(f"{text.name} has no names, so its rows are the taxa 1 to {len(rows)}"))
     return _shaped(text, [str(row + 1) for row in range(len(rows))], rows)
 
 
@@ -183,8 +183,10 @@ def _commented_rows(text: Text) -> list[str]:
     """A name that starts with # makes a comment of a row whose cells are parted by spaces."""
     found = re.findall(r"(?m)^ *#[^\s#,;]+ +[^\s,;]+(?: +[\d.]+)+ *$", text.content)
     return [
-        f"warning: skipped {counted(len(found), 'line')} of {text.name} as comments, such as "
-        f"{row[:40]!r}; a name that starts with # needs double quotes"
+        Caution(
+            f"skipped {counted(len(found), 'line')} of {text.name} as comments, such as "
+            f"{row[:40]!r}; a name that starts with # needs double quotes"
+        )
         for row in found[:1]
     ]
 
@@ -202,7 +204,7 @@ def read_distance_table(text: Text, literal: bool = False, column: str | None = 
     if lists_pairs(rows) or (column and len(rows) > max(len(cells) for _, cells in rows) + 1):
         distances = read_pairs(text, rows, literal, column)
     elif column is not None:
-        raise InputError(f"--distance-column is for a list of pairs, which {text.name} is not")
+        raise InputError(f"`distance_column` is for a list of pairs, which {text.name} is not")
     else:
         if len(rows) > 2 * (width := max(len(cells) for _, cells in rows)) + 9:
             raise InputError(
@@ -212,6 +214,6 @@ def read_distance_table(text: Text, literal: bool = False, column: str | None = 
         check_taxon_count(len(rows) - 1)
         distances = finished(text, *_matrix(text, rows, notes), literal)
     if are_numbers(distances.taxa) and not all(map(str.isdigit, distances.taxa)):
-        notes.append(f"warning: took numbers such as {distances.taxa[-1]} in {text.name} for names")
+        notes.append(Caution(f"took numbers such as {distances.taxa[-1]} in {text.name} for names"))
     distances.notes += tuple(notes)
     return distances

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..limits import MAX_TAXA
 from ..model.distances import Distances
 from ..model.taxa import check_taxon_count
+from ..wording import Caution
 from .alignments import without_mega_commands
 from .distance_matrix import SHAPES, Shape, are_numbers, finished, laid_out, numbers
 from .nexus import Nexus, split_label
@@ -141,7 +142,7 @@ def read_nexus_distances(nexus: Nexus, literal: bool = False) -> Distances:
     distances = finished(text, names, matrix, literal)
     if others:
         distances.notes += (
-            f"warning: read only the first of {1 + len(others)} DISTANCES blocks of {text.name}",
+            Caution(f"read only the first of {1 + len(others)} DISTANCES blocks of {text.name}"),
         )
     return distances
 

@@ -11,12 +11,13 @@ from typing import cast
 import numpy as np
 
 from ..errors import Error, InputError, LimitError
+from ..model.dataset import Dataset
 from ..model.gene_trees import GeneTrees, joined_genes
 from ..model.taxa import some_names
-from ..wording import counted
+from ..wording import Caution, counted
 from .archives import Member
 from .budget import Budget
-from .detect import Data, holds_trees, parse
+from .detect import holds_trees, parse
 from .gene_trees import read_newick
 from .loci import one_for_each_locus
 from .locus_names import glob_matcher
@@ -35,7 +36,7 @@ _KIND = re.compile(r"(?:RAxML_([A-Za-z]+)\.[^/\\]*|\.([A-Za-z]+)(?:\.(?:gz|bz2|x
 
 def _skipped(names: Sequence[str], why: str, warn: bool = False) -> list[str]:
     note = f"skipped {counted(len(names), 'file')} {why}: {some_names(names, 3)}"
-    return ["warning: " * warn + note] * bool(names)
+    return [Caution(note) if warn else note] * bool(names)
 
 
 def _in_folder(folder: str) -> list[str]:
@@ -86,19 +87,19 @@ class _Search:
                     yield name, data
         if self._glob is not None and not found:
             raise InputError(
-                f"--files {self._glob!r} fits no file; there are {some_names(self._unfit, 3)}"
+                f"`files` {self._glob!r} fits no file; there are {some_names(self._unfit, 3)}"
                 if self._unfit
-                else "--files chooses among the files of a folder or an archive, and there are none"
+                else "`files` chooses among the files of a folder or an archive, and there are none"
             )
 
     def notes(self) -> list[str]:
         paths = [source for source in self._sources if isinstance(source, str | os.PathLike)]
         uses = Counter(map(os.path.abspath, paths))
         twice = dict.fromkeys(os.fspath(path) for path in paths if uses[os.path.abspath(path)] > 1)
-        again = f"warning: given more than once, and read each time: {some_names(twice, 3)}"
+        again = Caution(f"given more than once, and read each time: {some_names(twice, 3)}")
         return [
             *_skipped(self._passed, "that are hidden, links or no plain files"),
-            *_skipped(self._unfit, f"not fitting --files {self._glob!r}"),
+            *_skipped(self._unfit, f"not fitting `files` {self._glob!r}"),
             *[again] * bool(twice),
         ]
 
@@ -203,7 +204,7 @@ def _parsed(texts: list[Text], families: bool) -> GeneTrees:
 
 
 def _brief(notes: Iterable[str]) -> list[str]:
-    ordered = sorted(dict.fromkeys(notes), key=lambda note: not note.startswith("warning:"))
+    ordered = sorted(dict.fromkeys(notes), key=lambda note: not isinstance(note, Caution))
     if len(ordered) > _MOST_NOTES:
         ordered[_MOST_NOTES:] = [f"and {len(ordered) - _MOST_NOTES:,} more notes on single files"]
     return ordered
@@ -222,7 +223,7 @@ def read_files(
     *,
     files: str | None = None,
     memory: int | None = None,
-) -> Data:
+) -> Dataset:
     """One file may hold any kind of input, even in a folder or an archive.
 
     `files` is a glob that settles which files of a folder or an archive are read. `memory` is the
@@ -239,7 +240,7 @@ def read_files(
         found.notes += tuple(search.notes())
         return found
     if first and kind not in (None, "genetrees"):
-        raise InputError(f"only gene trees are read from several files, and --format is {kind}")
+        raise InputError(f"only gene trees are read from several files, and `format` is {kind}")
     texts, others, count = _tree_texts(chain(first, members), search.named, budget)
     whole = some_names(list(map(source_name, sources)), 3)
     if not texts:

@@ -10,13 +10,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.alignment import Alignment
+from ..model.dataset import Dataset
 from ..model.distances import Distances
 from ..model.gene_trees import Gene, GeneTrees
 from ..model.quartets import QuartetWeights
-from ..model.taxa import Taxa
 from ..model.tree import Tree, quoted
 from .concordance import CF_COLUMN, read_concordance_factors
-from .detect import Data
 from .distance_tables import read_distance_table
 from .files import read_files
 from .gene_subsets import gathered, merged, with_scale_of_whole
@@ -94,12 +93,6 @@ def trees_in(source: Any) -> GeneTrees:
             "you give must name each taxon once"
         )
     return trees
-
-
-def given_trees(source: Any, taxa: Taxa) -> list[Tree]:
-    """Each on exactly these taxa."""
-    trees = trees_in(source)
-    return [trees[i].on_taxa(taxa, f"tree {i + 1}") for i in range(len(trees))]
 
 
 def _dendropy(node: Any) -> Node:
@@ -185,7 +178,7 @@ def _from_trees(trees: list[Any], families: bool) -> GeneTrees:
     return with_scale_of_whole(merged(parts))
 
 
-def _from_frame(frame: Any, families: bool) -> Data:
+def _from_frame(frame: Any, families: bool) -> Dataset:
     rows, columns = list(map(str, frame.index)), list(map(str, frame.columns))
     if sorted(rows) == sorted(columns):
         return Distances(frame.iloc[:, [columns.index(name) for name in rows]].to_numpy(), rows)
@@ -217,14 +210,14 @@ def _from_dendropy_distances(matrix: Any) -> Distances:
     return Distances(square, [taxon.label for taxon in taxa])
 
 
-def _from_mapping(value: Mapping[Any, Any], families: bool) -> Data:
+def _from_mapping(value: Mapping[Any, Any], families: bool) -> Dataset:
     if value and all(map(_is_tree, value.values())):
         return _from_trees(list(value.values()), families)
     return Alignment(value) if all(isinstance(key, str) for key in value) else QuartetWeights(value)
 
 
-def from_object(value: Any, families: bool = False, memory: int | None = None) -> Data:
-    if isinstance(value, Alignment | Distances | QuartetWeights):
+def from_object(value: Any, families: bool = False, memory: int | None = None) -> Dataset:
+    if isinstance(value, Dataset) and not _is_tree(value):
         return value
     if is_frame(value):
         return _from_frame(value, families)

@@ -11,6 +11,7 @@ from ..model.families import root_cuts
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
 from ..model.taxa import some_names
+from ..wording import Caution
 from .newick import Newick, by_first_use, refuse_repeats
 from .newick_comments import WEIGHT
 from .newick_surroundings import trees_alone
@@ -75,8 +76,10 @@ def read_nexus_trees(nexus: Nexus, families: bool = False) -> GeneTrees:
         word for table, word in used if any(tables) and word not in table and word.isdigit()
     ]:
         notes.append(
-            f"warning: no Translate table of {nexus.text.name} names the tips "
-            f"{some_names(dict.fromkeys(bare))}, so each number is a taxon"
+            Caution(
+                f"no Translate table of {nexus.text.name} names the tips "
+                f"{some_names(dict.fromkeys(bare))}, so each number is a taxon"
+            )
         )
     return _checked(nexus.text, newick, newick.forest.with_tips(tip), names, families, notes)
 

@@ -8,12 +8,12 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from ..model.taxa import some_names
-from ..wording import counted
+from ..wording import Caution, counted
 from .locus_names import kindred, patterns_of, same_locus, split_names, unlike_the_rest
 from .text import Text
 from .tree_files import TreeFile, describes_trees
 
-_SETTLE = "; --files PATTERN says which files to read"
+_SETTLE = "; a pattern in `files` says which files to read"
 _SAME_GENE = "these may be trees of the same gene, and each counts"
 _FEWEST_IN_A_SAMPLE = 20
 _LARGEST_FAMILY_OF_NAMES = 12  # a word that more loci share is no name of one locus
@@ -211,9 +211,9 @@ def one_for_each_locus(
             f"final one, named {_patterns(choice.lesser)}"
         )
     if not settled:
-        notes += [f"warning: {warning}{_SETTLE * is_found}" for warning in choice.warnings()]
+        notes += [Caution(f"{warning}{_SETTLE * is_found}") for warning in choice.warnings()]
     elif choice.twice:
-        notes.append(f"warning: {_SAME_GENE}: {_shown(dict.fromkeys(choice.twice))}")
+        notes.append(Caution(f"{_SAME_GENE}: {_shown(dict.fromkeys(choice.twice))}"))
     return [file.text for file in choice.kept], notes
 
 

@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator
 
 from ..errors import InputError
+from ..wording import Caution
 from .map_entries import WORD, Reading, individuals_in, is_unknown
 from .map_tables import chosen_table, guessed_table, header_row, is_species_title
 from .nexus import unquoted
@@ -120,8 +121,8 @@ def _in_words(lines: list[Line], tips: set[str], tips_last: bool) -> Reading:
         return Reading([], [number for number, _ in lines])
     note = f"the map's species have names of several words, such as {longer[0]}"
     if len({species.split()[0] for species in found if species}) < len(found):
-        columns = "" if tips_last else "; --map-columns 1,2 takes the first word alone"
-        note = f"warning: {note}, and some share their first word{columns}"
+        columns = "" if tips_last else "; `map_columns='1,2'` takes the first word alone"
+        note = Caution(f"{note}, and some share their first word{columns}")
     return Reading(entries, misfits, (note,))
 
 

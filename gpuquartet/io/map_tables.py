@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..wording import Caution
 from .columns import chosen_column, described_column, title_key
 from .map_entries import Reading, individuals_in, is_unknown
 from .spreadsheet import Row, is_serial
@@ -230,8 +231,8 @@ def guessed_table(rows: list[Row], tips: set[str], spaced: bool) -> Reading:
         doubts.append(f"{table.described(twins, ' or ')} could be the individuals")
     note = _layout(table, own, chosen)
     if doubts:
-        flag = f"--map-columns {own + 1},{'+'.join(str(i + 1) for i in chosen)}"
-        note = f"warning: {note}, but {' and '.join(doubts)}; say which, as in {flag}"
+        flag = f"`map_columns='{own + 1},{'+'.join(str(i + 1) for i in chosen)}'`"
+        note = Caution(f"{note}, but {' and '.join(doubts)}; say which, as in {flag}")
     is_plain = not (doubts or len(others) > 1 or own > chosen[0] or any(table.header))
     return _reading(table, own, chosen, tips, *[note] * (not is_plain))
 
@@ -243,7 +244,7 @@ def chosen_table(
     choices = [choice.strip() for choice in re.split("[,+]", columns)]
     if not (re.fullmatch(r"[^,+]+,[^,]+", columns) and all(choices)):
         raise InputError(
-            "--map-columns takes the column of the individuals and that of their species, as in "
+            "`map_columns` takes the column of the individuals and that of their species, as in "
             f"sample,species or 1,2+3, and not {columns!r}"
         )
     header_at = header_row(rows, tips)
@@ -259,9 +260,9 @@ def chosen_table(
         rows = [(n, cells + [""] * (width - len(cells))) for n, cells in rows]
     table = _table(rows, header_at, tips, spaced, width)
     own, *chosen = (
-        chosen_column(choice, table.header, len(table.header), "--map-columns", source)
+        chosen_column(choice, table.header, len(table.header), "`map_columns`", source)
         for choice in choices
     )
     if own in chosen:
-        raise InputError(f"--map-columns names column {own + 1} twice")
+        raise InputError(f"`map_columns` names column {own + 1} twice")
     return _reading(table, own, chosen, tips, _layout(table, own, chosen))

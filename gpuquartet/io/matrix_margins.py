@@ -3,6 +3,7 @@
 import re
 
 from ..model.taxa import some_names
+from ..wording import Caution
 from .distance_matrix import are_numbers
 from .spreadsheet import Row
 
@@ -78,4 +79,4 @@ def without_extras(source: str, rows: list[Row]) -> tuple[list[Row], list[str]]:
             cells.pop()
     could_be_taxa = totals or any(i > left and not _is_text(body, i) for i in extra)
     note = f"skipped what is no part of the matrix in {source}: {some_names(skipped)}"
-    return kept, ["warning: " * bool(could_be_taxa) + note]
+    return kept, [Caution(note) if could_be_taxa else note]

@@ -22,8 +22,8 @@ from .newick_tokens import CLOSE, COMMA, END, OPEN, Masked, Tokens
 from .text import Text
 
 _FAMILY_ADVICE = (
-    ", so this looks like a gene family. Use --families for multi-copy gene trees, or name "
-    "individuals apart and join them with --map"
+    ", so this looks like a gene family. Use `families=True` for multi-copy gene trees, or name "
+    "individuals apart and join them with `map`"
 )
 _WINDOW = 1 << 14
 

@@ -2,6 +2,7 @@
 
 import re
 
+from ..wording import Caution
 from .newick_tokens import Masked
 from .text import Text
 
@@ -79,7 +80,9 @@ def trees_alone(text: Text) -> tuple[Masked, list[str]]:
         notes.append(f"skipped text outside the trees of {text.name}{places}, such as {shown!r}")
     if has_numbers:
         notes.append(
-            f"warning: the numbers after the trees of {text.name} are not used; to weigh a tree, "
-            "put [&W 0.5] before it"
+            Caution(
+                f"the numbers after the trees of {text.name} are not used; to weigh a tree, "
+                "put [&W 0.5] before it"
+            )
         )
     return masked, notes

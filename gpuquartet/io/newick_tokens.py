@@ -15,6 +15,7 @@ import numpy as np
 
 from ..backend import Array
 from ..errors import LimitError
+from ..wording import Caution
 from .text import Text
 
 OPEN, CLOSE, COMMA, END, _COLON = b"(),;:"
@@ -142,9 +143,11 @@ class Tokens:
 
     def notes(self) -> list[str]:
         return [
-            f"warning: skipped text after {len(self._suffixed):,} of the branch lengths of "
-            f"{self.masked.text.name}, as in {self._shown(piece)} in tree "
-            f"{1 + np.count_nonzero(self.marks[:piece] == END)}"
+            Caution(
+                f"skipped text after {len(self._suffixed):,} of the branch lengths of "
+                f"{self.masked.text.name}, as in {self._shown(piece)} in tree "
+                f"{1 + np.count_nonzero(self.marks[:piece] == END)}"
+            )
             for piece in self._suffixed[:1]
         ]
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..backend import Array
 from ..model.alignment import UNKNOWN, Alignment
 from ..model.taxa import check_taxon_count, checked_taxa
-from ..wording import counted
+from ..wording import Caution, counted
 from .nexus import Block, Command, Nexus, split_label, token_key
 from .sequence_records import (
     Records,
@@ -161,8 +161,10 @@ def read_nexus_alignment(nexus: Nexus) -> Alignment:
         part = None if parts and continuous else _matrix(block)
         if part is None or (parts and part.kind != parts[0].kind):
             notes.append(
-                f"warning: skipped CHARACTERS block {number} of {name}, which holds "
-                f"{part.kind if part else 'continuous'} and not {parts[0].kind} characters"
+                Caution(
+                    f"skipped CHARACTERS block {number} of {name}, which holds "
+                    f"{part.kind if part else 'continuous'} and not {parts[0].kind} characters"
+                )
             )
             continue
         notes += part.notes
@@ -181,7 +183,7 @@ def read_nexus_alignment(nexus: Nexus) -> Alignment:
     for title, commands in (*_NOT_OBEYED.items(), ("ASSUMPTIONS", ("WTSET",))):
         for block in nexus.blocks.get(title, []):
             notes += [
-                f"warning: {command} in the {title} block of {name} is not obeyed"
+                Caution(f"{command} in the {title} block of {name} is not obeyed")
                 for command in commands
                 if command in block.commands
             ]

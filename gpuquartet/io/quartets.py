@@ -79,7 +79,7 @@ def read_newick_quartets(text: Text) -> QuartetWeights:
     quartets.notes = tuple(titles[:3])
     if not re.search(r";[ \t]*[\d.]", text.content):
         quartets.notes += (
-            f"read {text.name} as quartets of weight 1; --format genetrees reads it as gene trees",
+            f"read {text.name} as quartets of weight 1; `format='genetrees'` reads gene trees",
         )
     return quartets
 

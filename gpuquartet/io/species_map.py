@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..model.taxa import Taxa, near_misses, respelled, respelling_notes, some_names
-from ..wording import counted
+from ..wording import Caution, counted
 from .detect import holds_trees
 from .foreign import files_in, frame_text, is_frame, pairs_in
 from .map_entries import Reading, is_unknown
@@ -91,7 +91,9 @@ class _Reader:
                 skipped += [name] * (not found)
         if not entries:
             raise InputError(f"no map of these individuals is in {some_names(skipped, 3)}")
-        self.notes = sorted(dict.fromkeys(self.notes), key=lambda note: note[:8] != "warning:")
+        self.notes = sorted(
+            dict.fromkeys(self.notes), key=lambda note: not isinstance(note, Caution)
+        )
         if len(self.notes) > _MOST_NOTES:
             self.notes[_MOST_NOTES:] = [f"and {len(self.notes) - _MOST_NOTES:,} more notes on maps"]
         if read > 1:
@@ -187,12 +189,12 @@ def species_map(
     elif is_frame(source):
         entries = reader.entries(frame_text(source))
     elif columns is not None:
-        raise InputError("--map-columns is for a map that is a table")
+        raise InputError("`map_columns` is for a map that is a table")
     else:
         entries = _from_object(source, tips)
     species_of = _agreed(entries, tips, drop_unknown)
     notes = [*reader.notes, *respelling_notes([name for _, name, _ in entries], tips, "the map")]
-    notes += (f"warning: {fault}" for fault in _mismatches(species_of, tips, holder))
+    notes += (Caution(f"{fault}") for fault in _mismatches(species_of, tips, holder))
     unknown = _unknown_species(species_of, tips)
     unplaced = tuple(tip for tip in tips if species_of.get(tip) in unknown)
     marks, who = some_names([mark or "empty" for mark in unknown]), some_names(unplaced)
@@ -202,8 +204,9 @@ def species_map(
         kept = {name: species for name, species in species_of.items() if species not in unknown}
         return SpeciesMap(kept, unplaced, (*notes, f"left out {who}, whose species is {marks}"))
     notes.append(
-        f"warning: {marks} in the map counts as a species, of {who}; drop its rows if it means "
-        "unknown"
+        Caution(
+            f"{marks} in the map counts as a species, of {who}; drop its rows if it means unknown"
+        )
     )
     return SpeciesMap(species_of, (), tuple(notes))
 
@@ -214,13 +217,13 @@ def species_by_pattern(pattern: str, tips: Iterable[str]) -> dict[str, str]:
     try:
         expression = re.compile(pattern)
     except (re.error, OverflowError, TypeError) as error:
-        raise InputError(f"--species-pattern {pattern} is no regular expression: {error}") from None
+        raise InputError(f"`species_pattern` {pattern} is no regular expression: {error}") from None
     if not expression.groups:
-        raise InputError(f"--species-pattern needs a group in parentheses, {example}")
+        raise InputError(f"`species_pattern` needs a group in parentheses, {example}")
     species_of = {tip: match[1] if (match := expression.fullmatch(tip)) else "" for tip in tips}
     if unmatched := [tip for tip, species in species_of.items() if not species]:
         raise InputError(
-            f"--species-pattern {pattern} finds no species in {some_names(unmatched, 3)}; it must "
+            f"`species_pattern` {pattern} finds no species in {some_names(unmatched, 3)}; it must "
             f"match each whole name, {example}"
         )
     return species_of

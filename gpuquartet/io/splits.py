@@ -2,10 +2,8 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Iterator
 
-from ..errors import InputError
 from ..model.alignment import UNKNOWN, Alignment
 from ..model.gene_trees import GeneTrees
 from ..model.splits import Splits
@@ -19,7 +17,7 @@ from ..model.taxa import (
     relabelled,
     some_names,
 )
-from .detect import Data
+from ..wording import Caution
 from .nexus import Nexus
 
 _TREE_READERS = (("'", "ape reads a name with an apostrophe as NA"),)
@@ -66,34 +64,22 @@ def read_nexus_splits(nexus: Nexus) -> Splits:
     return Splits(taxa, weights)
 
 
-def splits_in(data: Data, taxa: Taxa, notes: list[str]) -> Splits:
-    """The splits of trees or of two-state sites, each weighing the number that have it."""
-    sides: list[int] = []
-    if isinstance(data, GeneTrees):
-        positions_in(taxa, data.tips, "the splits")
-        whole = [
-            tree for tree in map(data.__getitem__, range(len(data))) if len(tree.taxa) == len(taxa)
-        ]
-        sides = [cluster for tree in whole for cluster in tree.on_taxa(taxa).clusters]
-        left_out, what = len(data) - len(whole), "trees that lack taxa"
-    elif isinstance(data, Alignment):
-        low, high = data.states.min(axis=0), data.states.max(axis=0)
-        two_states = (
-            (low < high)
-            & (high != UNKNOWN)
-            & ((data.states == low) | (data.states == high)).all(axis=0)
-        )
-        sides = masks_from((data.states == low)[:, two_states].T)
-        sides = relabelled(sides, positions_in(taxa, data.taxa, "the splits"))
-        left_out, what = (
-            int((~two_states & (low < high)).sum()),
-            "sites with gaps or over two states",
-        )
-    else:
-        raise InputError("splits come from trees, a NEXUS SPLITS block or two-state characters")
-    if left_out:
-        notes.append(f"took no splits from {left_out:,} {what}")
-    return Splits(taxa, Counter(sides))
+def tree_splits(trees: GeneTrees, taxa: Taxa, notes: list[str]) -> list[int]:
+    positions_in(taxa, trees.tips, "the splits")
+    complete = [tree for tree in trees if len(tree.taxa) == len(taxa)]
+    if left_out := len(trees) - len(complete):
+        notes.append(f"took no splits from {left_out:,} trees that lack taxa")
+    return [cluster for tree in complete for cluster in tree.on_taxa(taxa).clusters]
+
+
+def site_splits(alignment: Alignment, taxa: Taxa, notes: list[str]) -> list[int]:
+    states = alignment.states
+    low, high = states.min(axis=0), states.max(axis=0)
+    two_states = (low < high) & (high != UNKNOWN) & ((states == low) | (states == high)).all(axis=0)
+    if left_out := int((~two_states & (low < high)).sum()):
+        notes.append(f"took no splits from {left_out:,} sites with gaps or over two states")
+    sides = masks_from((states == low)[:, two_states].T)
+    return relabelled(sides, positions_in(taxa, alignment.taxa, "the splits"))
 
 
 def name_warnings(taxa: Taxa, *, splits: bool = True) -> list[str]:
@@ -104,7 +90,7 @@ def name_warnings(taxa: Taxa, *, splits: bool = True) -> list[str]:
         for pattern, fault in readers
         if (names := [name for name in taxa if re.search(pattern, name)])
     ]
-    return [f"warning: {'; '.join(faults)}; rename those taxa to open the result there"] * bool(
+    return [Caution(f"{'; '.join(faults)}; rename those taxa to open the result there")] * bool(
         faults
     )
 

@@ -10,7 +10,7 @@ from ..backend import Array
 from ..errors import InputError
 from ..model.gene_trees import GeneTrees
 from ..model.labels import label_fields
-from ..wording import counted
+from ..wording import Caution, counted
 from .newick_comments import LENGTH_AS_SUPPORT
 
 # The labels of no support and of full support. wASTRAL takes 0.333 for aBayes, and not 1/3.
@@ -22,7 +22,7 @@ _TELLING = 10  # labels enough to tell a scale by
 class Support(NamedTuple):
     values: Array  # for each node, from 0 to 1; NaN unless it is a branch with a number
     note: str  # the field and the scale
-    warnings: list[str]  # each starts with "warning:"
+    warnings: list[str]
 
 
 def _branches(genes: GeneTrees) -> Array:
@@ -105,7 +105,7 @@ def _field_doubts(genes: GeneTrees) -> list[str]:
         return []
     label = max(genes.labels, key=lambda label: label.count("/"))
     return [
-        f"labels such as {label} have rival numbers; the last is used, and --support-field chooses"
+        f"labels such as {label} have rival numbers; the last is used, and `support_field` chooses"
     ]
 
 
@@ -116,7 +116,7 @@ def _count_doubts(genes: GeneTrees, numbers: Array, ranges: Array) -> list[str]:
     values, tree = numbers[is_percent], tree[is_percent]
     if genes.support_scale or len(values) < 3 or (values % 1).any():
         return []
-    settle = "--support-scale percent says that they are"
+    settle = "`support_scale='percent'` says that they are"
     if values.max() <= 20 or (values.max() <= 50 and len(values) >= _TELLING):
         return [
             f"no support label passes {values.max():g}, so they may be counts of replicates, as "
@@ -136,19 +136,19 @@ def _abayes_doubts(genes: GeneTrees, numbers: Array, ranges: Array) -> list[str]
         return []
     shares = numbers[full == 1]
     lower, weak = np.count_nonzero(shares < 0.3), np.count_nonzero(shares < 0.5)
-    settle = "--support-scale share or abayes settles it"
+    settle = "`support_scale='share'` or abayes settles it"
     if low.any() and (weak - lower < _TELLING or 10 * lower > weak):
         told = counted(int(weak - lower), "label")
-        return [f"warning: aBayes is guessed from {told} at or a little over 1/3; {settle}"]
+        return [Caution(f"aBayes is guessed from {told} at or a little over 1/3; {settle}")]
     if not low.any() and weak and not lower:
-        return [f"warning: the labels are read as shares, and fit aBayes as well; {settle}"]
+        return [Caution(f"the labels are read as shares, and fit aBayes as well; {settle}")]
     return []
 
 
 def _described(genes: GeneTrees, numbers: Array, ranges: Array) -> tuple[str, list[str]]:
     fields, field = _field_count(genes), genes.support_field
     if field and field > fields:
-        raise InputError(f"--support-field is {field}, and no label has more than {fields}")
+        raise InputError(f"`support_field` is {field}, and no label has more than {fields}")
     source = "the node labels"
     if fields > 1:
         source = f"{f'field {field}' if field else 'the last'} of {fields} fields in the labels"
@@ -167,7 +167,7 @@ def _described(genes: GeneTrees, numbers: Array, ranges: Array) -> tuple[str, li
         warnings.append(
             f"the gene trees' support is on different scales, told for each tree: "
             f"{genes.describe(labelled[first[rare]])} is on one of {scales[rare, 0]:g} to "
-            f"{scales[rare, 1]:g}; --support-scale sets one for all"
+            f"{scales[rare, 1]:g}; `support_scale` sets one for all"
         )
     if (scales[:, 1] > 100).any():
         warnings.append(
@@ -181,9 +181,9 @@ def _described(genes: GeneTrees, numbers: Array, ranges: Array) -> tuple[str, li
             f"such as {numbers[node]:g} in {genes.describe(genes.forest.tree_of_node[node])}"
         )
     if genes.support_scale == "percent" and len(labelled) and np.nanmax(numbers) <= 1:
-        warnings.append("--support-scale is percent, and no label passes 1")
+        warnings.append("`support_scale` is percent, and no label passes 1")
     note = f"read from {source} on a scale of {' and '.join(names)}"
-    return note if names else "absent", [f"warning: {warning}" for warning in warnings]
+    return note if names else "absent", [Caution(f"{warning}") for warning in warnings]
 
 
 def read_support(genes: GeneTrees) -> Support:
@@ -209,7 +209,7 @@ def contract_weak(genes: GeneTrees, min_support: float) -> GeneTrees:
     if not labelled.any():
         cause = f": {LENGTH_AS_SUPPORT}" * (LENGTH_AS_SUPPORT in genes.notes)
         raise InputError(
-            f"--min-support needs numbers on the gene trees' branches, and found none{cause}"
+            f"`min_support` needs numbers on the gene trees' branches, and found none{cause}"
         )
     full = ranges[genes.forest.tree_of_node, 1]
     if min_support == 1 or (min_support > 100 and full.max() > 100):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..model.taxa import some_names
+from ..wording import Caution
 from .detect import is_nexus
 from .map_entries import Reading
 from .map_tables import is_species_title
@@ -55,11 +56,11 @@ def _chosen(nexus: Nexus, choice: str | None) -> tuple[_Definition, str]:
     if choice is not None:
         found = [each for each in found if token_key(each.name) == token_key(choice)][-1:]
         if not found:
-            raise InputError(f"--map-columns: {source} has no TAXPARTITION {choice}, only {names}")
+            raise InputError(f"`map_columns`: {source} has no TAXPARTITION {choice}, only {names}")
     best = max(found, key=lambda each: (each.is_default, is_species_title(each.name)))
     note = f"the species are those of the TAXPARTITION {best.name} in {source}"
     if len(found) > 1:
-        note = f"warning: {note}, which has {names}; say which, as in --map-columns {best.name}"
+        note = Caution(f"{note}, which has {names}; say which, as in `map_columns='{best.name}'`")
     return best, note
 
 
@@ -150,7 +151,11 @@ def read_partition(text: Text, tips: Sequence[str], choice: str | None, ordered:
     members, line = _Members(nexus, tips), text.content.count("\n", 0, partition.body.start) + 1
     entries = [(line, name, species) for name, species in _subsets(nexus, partition, members)]
     order = (
-        f"{'warning: ' * (not ordered)}{text.name} has no TAXA block, so its numbers and ranges "
+        f"{text.name} has no TAXA block, so its numbers and ranges "
         f"count in the order of the data: {some_names(tips, 4)}"
     )
-    return Reading(entries, [], (note, order) if members.rests_on_data else (note,))
+    return Reading(
+        entries,
+        [],
+        (note, order if ordered else Caution(order)) if members.rests_on_data else (note,),
+    )

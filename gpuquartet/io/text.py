@@ -12,6 +12,7 @@ from typing import IO, Any, NoReturn
 from ..errors import InputError
 from ..limits import MAX_TEXT_BYTES
 from ..storage import Path
+from ..wording import Caution
 from .archives import Member, Unpacker
 from .budget import Budget
 from .unread import unread_format
@@ -57,7 +58,7 @@ class Text:
     def skipped_from(self, rest: list[Line]) -> tuple[str, ...]:
         """The note on lines that follow the data, if there are any."""
         return tuple(
-            f"warning: skipped the text of {self.name} from line {number} on: {line.strip()[:40]!r}"
+            Caution(f"skipped the text of {self.name} from line {number} on: {line.strip()[:40]!r}")
             for number, line in rest[:1]
         )
 
@@ -106,7 +107,7 @@ def decoded_text(name: str, data: bytes) -> Text:
     text = as_text(name, content)
     if encoding == "cp1252":
         return replace(
-            text, notes=(f"warning: {name} is not UTF-8, so it is read as Windows-1252",)
+            text, notes=(Caution(f"{name} is not UTF-8, so it is read as Windows-1252"),)
         )
     return text
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from ..model.tree import number_text
 
+Rows = tuple[Sequence[str], Sequence[Sequence[object]]]  # a header, and the cells under it
+
 
 def names_cell(names: Iterable[str]) -> str:
     """A name is put in single quotes, as in Newick, if it holds a comma, a quote or a tab, or if

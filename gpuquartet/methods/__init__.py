@@ -2,22 +2,64 @@
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
-from typing import Any, NamedTuple
+from math import comb
+from typing import Any, NamedTuple, TypedDict
 
 from ..errors import InputError
+from ..evidence.base import Cost, Evidence, Source
+from ..findings import Answer
 from ..limits import check_whole
+from ..model.tree import Tree
+from ..run.job import Job
+
+
+class MethodOptions(TypedDict, total=False):
+    """The keywords of single methods. Trees and splits may be paths or objects."""
+
+    constraint: Any
+    tie: int | None
+    splits: Any
+    max_degree: int | None
+    objective: str | None
+    unresolved: float | str | None
+    fans: Any
+    min_confidence: float | None
+    separation: float | None
+    replicates: int | None
+    min_weight: float | None
+    anchor: str | None
+    cleaning: bool | None
+    complete_with: Any
+
+
+def _on_a_table(cost: Cost) -> float:
+    return cost.table + 5e-8 * comb(cost.n, 4)
+
+
+def _by_scanning(cost: Cost) -> float:
+    return cost.scan or _on_a_table(cost)
 
 
 class Method(NamedTuple):
-    function: str  # module.name in this package; it takes a Job, the data and the options
+    function: str  # module.name in this package; it takes a Job, evidence and the options
     summary: str
     options: tuple[str, ...] = ()
+    # Rough, and on two cores. They decide only whether a GPU is worth starting.
+    seconds: Callable[[Cost], float] = _on_a_table
     needs_distances: bool = False
 
-    def load(self) -> Callable[..., Any]:
+    def answer(self, job: Job, source: Source, **options: Any) -> tuple[Answer, Evidence | None]:
+        """Also gives the evidence that the function was handed, if it takes any."""
         module, name = self.function.split(".")
-        function: Callable[..., Any] = getattr(import_module(f"{__name__}.{module}"), name)
-        return function
+        function = getattr(import_module(f"{__name__}.{module}"), name)
+        evidence = None if self.needs_distances else source.evidence(job)
+        with job.monitor.stage(name.replace("_", "-")):
+            return function(job, evidence or source, **options), evidence
+
+    def tree(self, job: Job, source: Source, **options: Any) -> Tree:
+        tree = self.answer(job, source, **options)[0].tree
+        assert tree is not None
+        return tree
 
 
 METHODS = {
@@ -27,10 +69,15 @@ METHODS = {
         ("tie", "constraint"),
     ),
     "search": Method("optimal.search", "the same search, with no proof", ("constraint",)),
-    "subset-dp": Method("optimal.subset_dp", "exact, over all subsets of up to 28 taxa", ("tie",)),
+    "subset-dp": Method(
+        "optimal.subset_dp",
+        "exact, over all subsets of up to 28 taxa",
+        ("tie",),
+        lambda cost: 1e-10 * 3.0 ** min(cost.n, 40),
+    ),
     "constrained": Method(
         "constrained.constrained",
-        "the best tree from the splits in --splits",
+        "the best tree from a given set of splits",
         ("splits", "max_degree", "objective", "unresolved", "fans", "tie"),
     ),
     "two-thirds": Method(
@@ -42,20 +89,28 @@ METHODS = {
         ("min_confidence", "separation"),
     ),
     "puzzling": Method(
-        "heuristic.puzzling", "quartet puzzling, majority consensus", ("replicates",)
+        "heuristic.puzzling",
+        "quartet puzzling, majority consensus",
+        ("replicates",),
+        lambda cost: cost.table + 4e-6 * comb(cost.n, 4),
     ),
     "buneman": Method(
-        "conservative.buneman", "branches that every quartet supports", ("min_weight",)
+        "conservative.buneman",
+        "branches that every quartet supports",
+        ("min_weight",),
+        _by_scanning,
     ),
     "anchored-buneman": Method(
-        "conservative.anchored",
+        "conservative.anchored_buneman",
         "branches that one taxon's quartets support",
         ("anchor", "min_weight"),
+        _by_scanning,
     ),
     "refined-buneman": Method(
-        "conservative.refined",
+        "conservative.refined_buneman",
         "branches whose n - 3 worst quartets are good on average",
         ("min_weight",),
+        _by_scanning,
     ),
     "c-tree": Method(
         "conservative.c_tree", "the most resolved of the Buneman family", ("cleaning", "min_weight")
@@ -69,9 +124,15 @@ METHODS = {
         "conservative.naive", "the tree with exactly the dominant quartets, if there is one"
     ),
     "short-quartet": Method(
-        "conservative.short_quartet", "from quartets of close taxa, verified", (), True
+        "conservative.short_quartet",
+        "from quartets of close taxa, verified",
+        (),
+        _by_scanning,
+        True,
     ),
-    "nj": Method("heuristic.nj", "neighbour joining"),
+    "nj": Method(
+        "heuristic.nj", "neighbour joining", (), lambda cost: cost.score + 1e-9 * cost.n**3
+    ),
 }
 
 
@@ -79,14 +140,13 @@ def method_options(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Checked, and without those that are None, which asks for the default."""
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose {', '.join(METHODS)}")
-    known = {option for method in METHODS.values() for option in method.options}
+    known = MethodOptions.__annotations__
     options = {key: value for key, value in given.items() if value is not None or key not in known}
     for option in options:
         if option not in METHODS[name].options:
             takers = [other for other, method in METHODS.items() if option in method.options]
-            flag = f"--{option.replace('_', '-')}"
             raise InputError(
-                f"{flag} is for {', '.join(takers)}, not {name}"
+                f"`{option}` is for {', '.join(takers)}, not {name}"
                 if takers
                 else f"unknown option {option!r}"
             )

@@ -9,6 +9,7 @@ import numpy as np
 from ..backend import Array
 from ..errors import InputError
 from ..wording import counted
+from .dataset import Dataset
 from .taxa import Taxa, checked_taxa
 
 UNKNOWN = 255
@@ -22,17 +23,15 @@ ALPHABETS = {
 GAPS = "-?~.*_"
 
 
-class Alignment:
+class Alignment(Dataset):
     """Sequences of one length, from a mapping of names to strings in either case.
 
     Public: this constructor, `taxa`, `kind` (dna, protein, binary or standard, found from the
     letters unless given) and `sequences()`. U is read as T. Gaps and ambiguity codes are unknown.
     """
 
-    taxa: Taxa
     kind: str
     states: Array  # taxa by sites; an index into the alphabet, or UNKNOWN
-    notes: tuple[str, ...] = ()
 
     def __init__(
         self, sequences: Mapping[str, Any] | Iterable[tuple[str, Any]], kind: str | None = None
@@ -77,6 +76,9 @@ class Alignment:
         made = cls.__new__(cls)
         made.taxa, made.kind, made.states = taxa, kind, states
         return made
+
+    def restricted(self, kept: Array) -> "Alignment":
+        return self.from_states(tuple(self.taxa[i] for i in kept), self.kind, self.states[kept])
 
     def sequences(self) -> dict[str, str]:
         """In upper case, with `-` wherever the state is unknown."""

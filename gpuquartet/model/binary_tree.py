@@ -136,7 +136,7 @@ class BinaryTree:
         return toward
 
 
-class Grove:
+class TreeBatch:
     """Binary trees on the same taxa, as they are now, so that one step of array code serves all.
 
     Ways are numbered on from tree to tree, and the arcs of tree k start k * n further on.

@@ -10,12 +10,13 @@ import numpy as np
 
 from ..backend import Array
 from ..errors import InputError
+from .dataset import Dataset
 from .quartets import Scale
 from .taxa import checked_taxa
 
 TOLERANCE = 1e-12  # of the largest distance: an index below it is rounding noise
 ASYMMETRY = 1e-6  # of the largest distance: single precision stays within it
-WHOLE_LIMIT = 1 << 25  # so that scaled four-point weights fit 32 bits
+INTEGER_LIMIT = 1 << 25  # so that scaled four-point weights fit 32 bits
 
 
 def host_array(array: Any) -> Array:
@@ -23,14 +24,12 @@ def host_array(array: Any) -> Array:
     return array.get() if hasattr(array, "__cuda_array_interface__") else array
 
 
-class Distances:
+class Distances(Dataset):
     """A symmetric matrix of finite, non-negative distances with a zero diagonal.
 
     Public: this constructor, `matrix` and `taxa`. The matrix may be from NumPy or CuPy, or nested
     lists. Without names the taxa are numbered from 1.
     """
-
-    notes: tuple[str, ...] = ()
 
     def __init__(self, matrix: Any, taxa: Iterable[str] | None = None) -> None:
         try:
@@ -72,23 +71,25 @@ class Distances:
         return max(TOLERANCE * float(self.matrix.max()), 1e-300)
 
     @cached_property
-    def whole(self) -> tuple[Array, Scale]:
+    def as_integers(self) -> tuple[Array, Scale]:
         """The distances as integers, and the scale of doubled Buneman scores made from them."""
         largest = max(float(self.matrix.max()), 1e-200)
-        most = math.floor(math.log10(WHOLE_LIMIT / largest))
+        most = math.floor(math.log10(INTEGER_LIMIT / largest))
         for places in range(min(0, most), most + 1):
-            whole = np.rint(self.matrix * 10.0**places)
-            error = np.abs(whole / 10.0**places - self.matrix).max()
+            integers = np.rint(self.matrix * 10.0**places)
+            error = np.abs(integers / 10.0**places - self.matrix).max()
             if error <= 1e-15 * largest:  # the doubles stand for these very decimals
-                return whole.astype(np.int32), Scale(Fraction(10) ** -places / 2)
+                return integers.astype(np.int32), Scale(Fraction(10) ** -places / 2)
         # A score is half of four distances, and a tree displays one quartet of each set.
-        unit = Fraction(largest) / WHOLE_LIMIT
-        whole = np.rint(self.matrix / float(unit))
+        unit = Fraction(largest) / INTEGER_LIMIT
+        integers = np.rint(self.matrix / float(unit))
         rounding = 1.000001 * float(unit) * math.comb(len(self.taxa), 4)
-        return whole.astype(np.int32), Scale(unit / 2, rounding)
+        return integers.astype(np.int32), Scale(unit / 2, rounding)
 
     def reordered(self, order: Array) -> "Distances":
         return Distances(self.matrix[np.ix_(order, order)], [self.taxa[i] for i in order])
+
+    restricted = reordered
 
     def __repr__(self) -> str:
         return f"<Distances between {len(self.taxa):,} taxa>"

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..backend import Array
 from ..errors import InputError
+from .dataset import Dataset
 from .forest import Forest
 from .labels import ranked_labels
 from .taxa import Taxa, composed
@@ -17,7 +18,7 @@ from .tree import Tree
 
 
 @dataclass(eq=False, repr=False)
-class GeneTrees:
+class GeneTrees(Dataset):
     """Unrooted trees that may lack taxa and hold polytomies, as `read` returns them.
 
     Public: `taxa`, `len()`, and indexing or iterating for each gene as a `Tree`. A slice, a list of
@@ -112,14 +113,6 @@ class GeneTrees:
     def taxon_of_node(self) -> Array:
         return np.append(self.taxon_of_tip, -1).astype(np.int32)[self.forest.tip]
 
-    @cached_property
-    def tips_per_taxon(self) -> Array:
-        """For each gene and taxon, how many tips the gene has."""
-        leaf = self.forest.tip >= 0
-        cells = self.forest.tree_of_node[leaf] * np.int64(len(self.taxa)) + self.taxon_of_node[leaf]
-        counts = np.bincount(cells, minlength=len(self) * len(self.taxa))
-        return counts.astype(np.int32).reshape(len(self), -1)
-
     def describe(self, gene: int) -> str:
         source, number = self.origins[gene]
         return f"tree {number} of {self.sources[source]}"
@@ -169,6 +162,8 @@ class GeneTrees:
             taxa=tuple(self.taxa[taxon] for taxon in order),
             taxon_of_tip=taxon_of_tip[tip_order],
         )
+
+    restricted = reordered
 
 
 class Gene(Tree):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..backend import Array
 from ..errors import InputError
+from .dataset import Dataset
 from .ranks import PAIRINGS, locate, unrank
 from .taxa import Taxa, checked_taxa
 
@@ -70,17 +71,15 @@ def fixed_point(values: Sequence[Decimal], uses: Array) -> tuple[Array, Scale]:
     return np.array(rounded, dtype=np.int64), Scale(unit, rounding)
 
 
-class QuartetWeights:
+class QuartetWeights(Dataset):
     """Weighted quartets, from a mapping or from pairs `((a, b, c, d), weight)` that mean ab|cd.
 
     A repeated quartet adds up. Public: this constructor, `taxa`, `len()` and `items()`.
     """
 
-    taxa: Taxa
     ranks: Array  # of the sets of four taxa that are listed, ascending
     weights: Array  # three planes, as in the table
     scale: Scale
-    notes: tuple[str, ...] = ()
 
     def __init__(
         self, quartets: Mapping[Any, Any] | Iterable[tuple[Sequence[str], Any]] = ()
@@ -152,6 +151,12 @@ class QuartetWeights:
         wxyz, units = self.listed()
         taxa = tuple(self.taxa[taxon] for taxon in order)
         return self.from_units(taxa, np.argsort(order)[wxyz], units, self.scale)
+
+    def restricted(self, kept: Array) -> "QuartetWeights":
+        wxyz, units = self.listed()
+        within, taxa = np.isin(wxyz, kept).all(axis=0), tuple(self.taxa[taxon] for taxon in kept)
+        wxyz = np.searchsorted(kept, wxyz[:, within])
+        return self.from_units(taxa, wxyz, units[within], self.scale)
 
     def __len__(self) -> int:
         return int(np.count_nonzero(self.weights))

@@ -47,7 +47,7 @@ class WeightedForest:
         return bool(self.is_duplication.any())
 
     @cached_property
-    def is_whole(self) -> bool:
+    def is_integral(self) -> bool:
         """Whether every quartet weighs a whole number."""
         factors = (self.support, self.decay, self.gene_weights)
         return all(own.dtype == bool or np.array_equal(own, np.floor(own)) for own in factors)

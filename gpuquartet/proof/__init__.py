@@ -1,1 +1,1 @@
-"""Proving a tree the best. docs/proof.md gives the argument; best_tree.py is the entry."""
+"""Why no tree is better. docs/proof.md gives the argument, and claim.py says what it shows."""

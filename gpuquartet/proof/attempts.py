@@ -1,7 +1,6 @@
 """Proving a tree optimal: shrink its regret, list the splits that a rival could have, solve."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
-from ..backend.job import Job
 from ..errors import LimitError
+from ..evidence.rules import TableRules
 from ..model.decomposition import Decomposition
 from ..model.quartets import MAX_TOTAL, QuartetTable
 from ..model.taxa import masks_from, membership
 from ..model.tree import Tree
 from ..ops.counting.tally import heaviest_sum
+from ..run.job import Job
 from .regret import Regrets, coarsened
 from .split_dp import decompose, division_weigher
 from .thinning import thinned
@@ -51,15 +51,8 @@ HOPELESS = 60
 FORECAST_ERROR = 3
 
 
-class Rules(NamedTuple):
-    """What a constraint rules out."""
-
-    barred: Array  # entries of the table
-    allows: Callable[[Array], Array]  # of splits, as rows of booleans
-
-
 @dataclass
-class _Course:
+class _Progress:
     """How far the tries from one tree have got."""
 
     tree: Tree
@@ -82,7 +75,7 @@ class Proof:
         job: Job,
         table: QuartetTable,
         limits: Limits,
-        rules: Rules | None = None,
+        rules: TableRules | None = None,
         *,
         coarse: bool = False,
         slack: int = 0,
@@ -96,7 +89,7 @@ class Proof:
         self.forecast = 0.0  # of the length of the last list
         self._listing_work = LISTING_WORK * math.comb(table.n, 4)
         self._most_work = max(self.limits.work, 4 * job.effort * self._listing_work)
-        self._course: _Course | None = None
+        self._progress: _Progress | None = None
 
     def attempt(self, tree: Tree, *, quick: bool = False) -> Decomposition | None:
         """The best trees, or None past the limits. The tree need not be one of them.
@@ -105,25 +98,25 @@ class Proof:
         A `quick` attempt makes only the first, and only if that is cheap. The next attempt from the
         same tree goes on from there.
         """
-        if self._course is None or self._course.tree != tree:
-            self._course = None  # so that there is one working copy of the table at a time
-            self._course = self._start_from(tree)
-        course = self._course
+        if self._progress is None or self._progress.tree != tree:
+            self._progress = None  # so that there is one working copy of the table at a time
+            self._progress = self._start_from(tree)
+        progress = self._progress
         if quick:
             low = LOW_REGRET * self.table.n**2 * self.table.limit
-            is_near = course.regrets.regret <= QUICK_REGRET * low
-            is_cheap = course.regrets.work_of_a_pass <= QUICK_PASS
-            return self._try(course) if is_near or is_cheap else None
-        while not course.is_spent:
-            if ties := self._try(course):
+            is_near = progress.regrets.regret <= QUICK_REGRET * low
+            is_cheap = progress.regrets.work_of_a_pass <= QUICK_PASS
+            return self._try(progress) if is_near or is_cheap else None
+        while not progress.is_spent:
+            if ties := self._try(progress):
                 return ties
         return None
 
     def release(self) -> None:
         """Frees the working copy of the table. The next attempt starts afresh."""
-        self._course = None
+        self._progress = None
 
-    def _start_from(self, tree: Tree) -> _Course:
+    def _start_from(self, tree: Tree) -> _Progress:
         backend, met = self.job.backend, tree.meeting_depths()
         with self.job.monitor.stage("shrink"):
             table = coarsened(backend, self.table, met) if self._coarse else self.table
@@ -133,17 +126,17 @@ class Proof:
         weight: float = table.limit
         if not self._coarse and regrets.score > 0:
             weight = regrets.score / math.comb(table.n, 4)
-        return _Course(tree, regrets, LOW_REGRET * table.n**2 * weight)
+        return _Progress(tree, regrets, LOW_REGRET * table.n**2 * weight)
 
-    def _try(self, course: _Course) -> Decomposition | None:
-        monitor, regrets = self.job.monitor, course.regrets
+    def _try(self, progress: _Progress) -> Decomposition | None:
+        monitor, regrets = self.job.monitor, progress.regrets
         with monitor.stage("shrink"):
-            self._shrink(regrets, course.enough, STALLED if course.has_slowed else SLOWING)
-        has_slowed = regrets.regret > course.enough
-        course.is_spent = self.is_at_bound or (has_slowed and course.has_slowed)
-        course.enough = regrets.regret / 8
-        course.has_slowed |= has_slowed
-        share = 1 if course.is_spent else SHORT
+            self._shrink(regrets, progress.enough, STALLED if progress.has_slowed else SLOWING)
+        has_slowed = regrets.regret > progress.enough
+        progress.is_spent = self.is_at_bound or (has_slowed and progress.has_slowed)
+        progress.enough = regrets.regret / 8
+        progress.has_slowed |= has_slowed
+        share = 1 if progress.is_spent else SHORT
         most_splits = max(share * self.limits.splits, min(self.limits.splits, FEW_SPLITS))
         most_work = max(share * self._most_work, 3 * self._listing_work)
         with monitor.stage("list"):
@@ -151,21 +144,21 @@ class Proof:
                 most_splits = min(most_splits, TIED_SPLITS + 2 * self.table.n)
                 sides = None if self._coarse else regrets.rival_splits(most_splits, most_work)
             else:
-                sides = self._affordable_list(course, has_slowed, most_splits, most_work)
+                sides = self._affordable_list(progress, has_slowed, most_splits, most_work)
         with monitor.stage("solve"):
-            return None if sides is None else self._solve(sides, course)
+            return None if sides is None else self._solve(sides, progress)
 
     def _affordable_list(
-        self, course: _Course, has_slowed: bool, most_splits: float, most_work: float
+        self, progress: _Progress, has_slowed: bool, most_splits: float, most_work: float
     ) -> Array | None:
         """The rival splits, unless their forecast is well past the limits."""
         sample = int(max(LEAST_SAMPLE, SAMPLED_SHARE * self.limits.splits))
         far = math.inf if has_slowed else max(FORECAST_ERROR * most_splits, sample)
-        self.forecast, work, sides = course.regrets.forecast(sample, far)
+        self.forecast, work, sides = progress.regrets.forecast(sample, far)
         excess = max(self.forecast / self.limits.splits, work / self._most_work)
-        course.is_spent |= has_slowed and excess > HOPELESS
+        progress.is_spent |= has_slowed and excess > HOPELESS
         if sides is None and max(self.forecast / most_splits, work / most_work) < FORECAST_ERROR:
-            return course.regrets.rival_splits(most_splits, most_work)
+            return progress.regrets.rival_splits(most_splits, most_work)
         return sides if self.forecast <= self.limits.splits else None
 
     def _shrink(self, regrets: Regrets, enough: float, slow: float) -> None:
@@ -185,12 +178,12 @@ class Proof:
         if not self._coarse:
             self.bound = regrets.bound if self.bound is None else min(self.bound, regrets.bound)
 
-    def _solve(self, sides: Array, course: _Course) -> Decomposition | None:
+    def _solve(self, sides: Array, progress: _Progress) -> Decomposition | None:
         backend, table = self.job.backend, self.table
         most = max(FEW_SPLITS, int(THINNED_TO * max(self.limits.splits, WHOLE.splits / 4)))
         if self.rules:
             sides = sides[self.rules.allows(sides)]
-        if not _lists(sides, course.tree):
+        if not _lists(sides, progress.tree):
             raise AssertionError("the list of rival splits lacks those of the tree it started from")
         self.has_all_ties = True
         with suppress(LimitError):

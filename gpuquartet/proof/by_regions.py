@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from contextlib import closing
 from math import comb
 
-from ..backend.job import Job
 from ..evidence.base import branch_strengths
 from ..model.regions import Region, regions_of
 from ..model.taxa import Taxa
 from ..model.tree import Tree
+from ..run.job import Job
 from .attempts import WHOLE, Limits
 from .one_region import Cuts, Outcome, Setting, Task, most_bytes, settle
 from .stored_regions import StoredRegions
@@ -38,7 +38,7 @@ class RegionProof:
     def __init__(self, job: Job, setting: Setting, taxa: Taxa, clusters: frozenset[int]) -> None:
         self.job, self.setting, self.tree = job, setting, Tree(taxa, clusters)
         self.rounding = 0.0  # of the tables that claims rest on
-        self._cuts = setting.constraint.cuts if setting.constraint else frozenset()
+        self._cuts = setting.rules.cuts if setting.rules else frozenset()
         self._proved: set[Region] = set()
         self._failed: dict[Region, float] = {}
         self._stored = StoredRegions(job.checkpoint, job.effort)
@@ -101,7 +101,7 @@ class RegionProof:
             for number, task in enumerate(tasks):
                 job.monitor.tick(number / len(tasks), f"region {number + 1:,} of {len(tasks):,}")
                 if task not in self._stored:
-                    with job.monitor.hushed():
+                    with job.monitor.nested():
                         outcome = next(fresh)
                     self._stored.add(task, outcome)
                 outcome = self._stored.outcome(task)
@@ -131,12 +131,14 @@ class RegionProof:
         tasks = []
         while waiting:
             region, strengths = waiting.pop(), self._strengths()
-            is_whole = self.setting.table and len(region.clades) == len(self.tree.taxa)
-            if is_whole or len(region.clades) > self._most_clades:
+            is_everything = self.setting.table and len(region.clades) == len(self.tree.taxa)
+            if is_everything or len(region.clades) > self._most_clades:
                 waiting += region.cut_at(region.strongest_cut(strengths))
             else:
                 tasks.append(
-                    Task(region, REGION, Cuts({c: strengths[c] for c in region.inner}, shakes=True))
+                    Task(
+                        region, REGION, Cuts({c: strengths[c] for c in region.inner}, searches=True)
+                    )
                 )
         self._settle(tasks)
 

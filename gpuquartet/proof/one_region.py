@@ -7,21 +7,21 @@ from math import comb
 from typing import NamedTuple
 
 from ..backend import Backend
-from ..backend.job import Job
 from ..errors import LimitError
 from ..evidence.base import Evidence
-from ..evidence.constraint import Constraint
+from ..evidence.rules import Rules, TableRules
 from ..model.quartets import QuartetTable
 from ..model.regions import Region
 from ..model.tree import Tree
-from ..ops.counting.fold_table import fold_table, measured_table
+from ..ops.counting.fold_table import fold_table, narrowed
 from ..ops.counting.tally import tally_table
-from ..search.rounds import shaken
-from .attempts import Limits, Proof, Rules
+from ..run.job import Job
+from ..search.rounds import improved_by_kicks
+from .attempts import Limits, Proof
 from .subset_dp import first_optimum
 
 SUBSET_CLADES = 20  # up to which the subset DP is as quick as a failed attempt
-SHAKEN_CLADES = 45  # up to which kicks are cheap
+KICKED_CLADES = 45  # up to which kicks are cheap
 BYTES_PER_SET = 120  # the table, and its coarse copy while that is made
 
 
@@ -29,7 +29,7 @@ class Setting(NamedTuple):
     """What all regions share."""
 
     evidence: Evidence
-    constraint: Constraint | None
+    rules: Rules | None
     seed: int
     effort: float
     table: QuartetTable | None = None  # of all quartets, where that is held
@@ -39,7 +39,7 @@ class Cuts(NamedTuple):
     """How a region that fails is cut in two."""
 
     strengths: Mapping[int, float]
-    shakes: bool = False  # whether to search a region that fails for a better shape
+    searches: bool = False  # whether to search a region that fails for a better shape
     most: int | None = None  # if given, only so many cuts, and only branches that have a strength
 
     def next_cut(self, region: Region, made: int) -> int | None:
@@ -61,17 +61,17 @@ class Outcome(NamedTuple):
     failed: list[tuple[Region, float]]  # with the forecast of its list
     rounding: float
 
-    def branches(self, whole: Region) -> frozenset[int]:
+    def branches(self, region: Region) -> frozenset[int]:
         """Those now within the task's region."""
         between = {clade for part in self.proved for clade in part.clades if not clade & 1}
-        everything = sum(whole.clades)
-        between -= {side for clade in whole.clades for side in (clade, everything ^ clade)}
+        everything = sum(region.clades)
+        between -= {side for clade in region.clades for side in (clade, everything ^ clade)}
         return frozenset(between.union(*(part.inner for part in self.proved)))
 
 
 def _folded(backend: Backend, table: QuartetTable, groups: list[list[int]]) -> QuartetTable:
     weights = fold_table(backend, table.weights, groups, range(table.n), range(len(groups)))
-    return measured_table(backend, len(groups), weights, table.scale)
+    return narrowed(backend, len(groups), weights, table.scale)
 
 
 def most_bytes(setting: Setting, tasks: list[Task]) -> int:
@@ -98,7 +98,7 @@ def settle(backend: Backend, setting: Setting, task: Task) -> Outcome:
         best, forecast = None, float("inf")
         with suppress(LimitError, MemoryError):
             size = BYTES_PER_SET * comb(len(region.clades), 4)
-            backend.require(size, "a region", "raise --max-memory")
+            backend.require(size, "a region", "raise `max_memory`")
             if source is not None:
                 table = _folded(backend, source[1], region.groups_within(source[0]))
             else:
@@ -108,17 +108,18 @@ def settle(backend: Backend, setting: Setting, task: Task) -> Outcome:
                     table = _folded(backend, setting.table, region.groups())
                 outcome = outcome._replace(rounding=outcome.rounding + table.scale.rounding)
             source = region, table
-            best, forecast = _best_shape(job, table, region, task.limits, setting.constraint)
+            rules = _rules(backend, setting.rules, region)
+            best, forecast = _best_shape(job, table, region, task.limits, rules)
         if best is not None:
             outcome.proved.append(best)
             continue
         outcome.failed.append((region, forecast))
-        is_new = len(region.clades) <= SHAKEN_CLADES and not any(
+        is_new = len(region.clades) <= KICKED_CLADES and not any(
             region.inner <= s for s in searched
         )
-        if is_new and task.cuts and task.cuts.shakes and source and source[0] is region:
-            rules = _rules(backend, setting.constraint, region)
-            better = shaken(job, source[1], region.tree(), rules.allows if rules else None)
+        if is_new and task.cuts and task.cuts.searches and source and source[0] is region:
+            allows = partial(setting.rules.allows, clades=region.clades) if setting.rules else None
+            better = improved_by_kicks(job, source[1], region.tree(), allows)
             region = region.shaped_as(better) if better else region
             searched.append(region.inner)
         cut = task.cuts.next_cut(region, len(outcome.failed) - 1) if task.cuts else None
@@ -128,27 +129,23 @@ def settle(backend: Backend, setting: Setting, task: Task) -> Outcome:
     return outcome
 
 
-def _rules(backend: Backend, constraint: Constraint | None, region: Region) -> Rules | None:
+def _rules(backend: Backend, rules: Rules | None, region: Region) -> TableRules | None:
     """A constraint that has all the taxa is kept by the cuts alone."""
-    if constraint is None or constraint.cuts:
-        return None
-    barred = constraint.barred(backend, region.groups())
-    return Rules(barred, partial(constraint.allows, clades=region.clades))
+    return None if rules is None or rules.cuts else rules.on_table(backend, region)
 
 
 def _best_shape(
-    job: Job, table: QuartetTable, region: Region, limits: Limits, constraint: Constraint | None
+    job: Job, table: QuartetTable, region: Region, limits: Limits, rules: TableRules | None
 ) -> tuple[Region | None, float]:
     """The region keeps its shape unless another scores more. Also gives the forecast."""
     backend, tree = job.backend, region.tree()
-    rules = _rules(backend, constraint, region)
     proof = Proof(job, table, limits, rules, coarse=True)
     is_small = table.n <= SUBSET_CLADES
     ties = proof.attempt(tree, quick=is_small)
     if proof.is_at_bound:
         return region, 0
     best = ties.tree() if ties else None
-    if best is None and is_small:
+    if best is None and is_small and (rules is None or rules.barred is not None):
         best = first_optimum(job, table, rules.barred if rules else None)
     if best is None and is_small and (ties := proof.attempt(tree)):
         best = ties.tree()

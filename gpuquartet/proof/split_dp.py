@@ -54,7 +54,7 @@ def decompose(backend: Backend, n: int, sides: Iterable[int], max_degree: int = 
             if len(divisions) > most or steps > 10 * MAX_DIVISIONS:
                 raise LimitError(
                     f"the {len(known) - n:,} splits combine in more than {most:,} ways at nodes of "
-                    f"degree up to {max_degree}; give fewer splits or a lower --max-degree"
+                    f"degree up to {max_degree}; give fewer splits or a lower `max_degree`"
                 )
             backend.monitor.tick()
     return Decomposition(n, divisions)

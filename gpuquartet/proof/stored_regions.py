@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..backend import Array
-from ..checkpoint import Checkpoint
 from ..model.regions import Region
 from ..model.taxa import mask_of, members_of
+from ..run.checkpoint import Checkpoint
 from .one_region import Outcome, Task
 
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array, Backend
-from ..backend.job import Job
 from ..errors import LimitError
 from ..limits import MAX_SUBSET_TAXA
 from ..model.decomposition import Decomposition
 from ..model.quartets import MAX_TOTAL, QuartetTable
 from ..ops.subsets.subset_table import MODULI, UNMARKED, SubsetTable, cut_terms
+from ..run.job import Job
 from .split_dp import decompose, heaviest_trees
 
 MOST_TIES_TO_KEEP = 50_000  # divisions; past this the optimal trees are only counted
@@ -60,7 +60,7 @@ def first_optimum(job: Job, table: QuartetTable, barred: Array | None) -> frozen
 
 def _subset_table(job: Job, weights: Array, n: int) -> SubsetTable:
     terms, dtype = cut_terms(weights, n)
-    size, advice = SubsetTable.bytes_needed(n, dtype), "use -m optimal or more memory"
+    size, advice = SubsetTable.bytes_needed(n, dtype), "use `method='optimal'` or more memory"
     job.backend.require(size, f"subset-dp on {n} taxa", advice)
     return SubsetTable(job.backend, terms, dtype)
 
@@ -71,11 +71,11 @@ def _first_tree(backend: Backend, subsets: SubsetTable) -> frozenset[int]:
     marks = backend.xp.full(1 << subsets.m, UNMARKED, dtype=backend.xp.int32)
     clusters, waiting = set(), [everything]
     while waiting:
-        if (whole := waiting.pop()).bit_count() > 1:
-            found = subsets.ties(backend.to_device([whole], np.int32), whole.bit_count(), marks)
+        if (subset := waiting.pop()).bit_count() > 1:
+            found = subsets.ties(backend.to_device([subset], np.int32), subset.bit_count(), marks)
             part = int(backend.to_host(found)[0, 1])
-            waiting += [part, whole ^ part]
-            clusters.add(whole << 1)
+            waiting += [part, subset ^ part]
+            clusters.add(subset << 1)
     return frozenset(clusters - {everything << 1})
 
 
@@ -117,7 +117,7 @@ def _optima(job: Job, subsets: SubsetTable, table: QuartetTable, most_partitions
         listed = [s << 1 for sets in used.values() for s in backend.to_host(sets).tolist()]
         trees = heaviest_trees(backend, table, decompose(backend, table.n, listed))
         return Optima(first, trees.count, trees)
-    backend.require(2 * len(MODULI) << m, "counting the optimal trees", "raise --max-memory")
+    backend.require(2 * len(MODULI) << m, "counting the optimal trees", "raise `max_memory`")
     residues = xp.zeros((1 << m, len(MODULI)), dtype=xp.int16)
     for size in range(1, m + 1):
         subsets.ties(used[size], size, sizes, residues)

@@ -25,7 +25,7 @@ def thinned(
     """
     n = table.n
     size = len(sides) * (3 * n + BYTES_PER_SPLIT)
-    backend.require(size, "thinning the splits", "raise --max-memory", on_host=True)
+    backend.require(size, "thinning the splits", "raise `max_memory`", on_host=True)
     clusters = sides ^ (2 * np.count_nonzero(sides, axis=1) > n)[:, None]
     # A smaller side that holds the root becomes a large cluster, so take the root from the fewest.
     root = int(np.count_nonzero(clusters, axis=0).argmin())

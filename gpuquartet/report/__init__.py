@@ -1,1 +1,1 @@
-"""The text of a result: its summary, its JSON report and its tables."""
+"""From findings to rows, text and pictures."""

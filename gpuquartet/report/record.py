@@ -1,29 +1,15 @@
 """The report that `--json` writes, and the one that `--ties` writes."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..findings import Findings, Scores
 from ..model.splits import Splits
 from ..model.taxa import Taxa, members_of, smaller_side
 
-if TYPE_CHECKING:
-    from ..result import Result
-
 SCHEMA = 1
-SCORES = ("score", "total_weight", "percent", "percent_compensated", "percent_satisfied")
-_OF_A_RUN = (
-    "gene_trees",
-    "weighting",
-    "upper_bound",
-    "optimal",
-    "proved_given",
-    "optimal_trees",
-    "rounding",
-    "used_table",
-    "proof_tried",
-    "split_weight",
-    "fit",
-)
+SCORES = Scores._fields[:5]
+_OF_A_CLAIM = ("upper_bound", "optimal", "optimal_trees", "rounding", "used_table", "proof_tried")
 
 
 def smaller_names(taxa: Taxa, side: int) -> list[str]:
@@ -34,55 +20,64 @@ def smallest_first(taxa: Taxa, clusters: Iterable[int]) -> list[int]:
     return list(Splits(taxa, dict.fromkeys(clusters, 0)).weights)
 
 
-def splits(result: "Result") -> list[dict[str, Any]]:
-    taxa, tree, bootstrap = result.taxa, result.tree, result.bootstrap
+def splits(found: Findings) -> list[dict[str, Any]]:
+    taxa, tree, bootstrap = found.run.taxa, found.tree, found.bootstrap
     if tree is None:
-        assert result.network is not None
-        clusters, weights = list(result.network.weights), result.network.weights
+        assert found.answer.network is not None
+        clusters = list(weights := found.answer.network.weights)
     else:
         clusters, weights = smallest_first(taxa, [*tree.clusters, *tree.lengths]), tree.lengths
     return [
         {"taxa": smaller_names(taxa, cluster), "weight": weights.get(cluster)}
-        | ({} if bootstrap is None else {"bootstrap": bootstrap.get(cluster, 1.0)})
+        | ({} if bootstrap is None else {"bootstrap": bootstrap.values.get(cluster, 1.0)})
         for cluster in clusters
     ]
 
 
-def given_clusters(result: "Result") -> frozenset[int] | None:
-    """The branches that the proof takes for granted; None where nothing is proved."""
-    return frozenset() if result.optimal else result.given
-
-
-def proved_given(result: "Result") -> list[list[str]] | None:
-    if (given := given_clusters(result)) is None:
+def proved_given(found: Findings) -> list[list[str]] | None:
+    taxa, claim = found.run.taxa, found.answer.claim
+    if claim is None or claim.given is None:
         return None
-    return [smaller_names(result.taxa, cluster) for cluster in smallest_first(result.taxa, given)]
+    return [smaller_names(taxa, cluster) for cluster in smallest_first(taxa, claim.given)]
 
 
-def scores(result: "Result") -> dict[str, Any]:
-    newick = result.tree and result.tree.newick()
-    return {"tree": newick} | {key: getattr(result, key) for key in SCORES}
+def plain_keys(found: Findings) -> dict[str, Any]:
+    """Those of the report that take no work to give."""
+    run, answer = found.run, found.answer
+    keys: dict[str, Any] = {"method": run.method, "backend": run.backend, "taxa": run.taxa}
+    keys |= dict.fromkeys((*SCORES, "gene_trees", "weighting", *_OF_A_CLAIM)) | {**run.input_keys}
+    if answer.scores:
+        keys |= answer.scores._asdict() | {"optimal": False}
+    if answer.claim:
+        keys |= {key: getattr(answer.claim, key) for key in _OF_A_CLAIM}
+    keys |= {"split_weight": answer.split_weight, "fit": answer.fit}
+    return keys | {"notes": run.notes, "seconds": run.seconds}
 
 
-def report(result: "Result") -> dict[str, Any]:
+def scored_trees(found: Findings) -> list[dict[str, Any]]:
+    return [
+        {"tree": str(each.tree)} | {key: getattr(each.answer.scores, key) for key in SCORES}
+        for each in (found, *(found.others or ()))
+    ]
+
+
+def report(found: Findings) -> dict[str, Any]:
     return {
         "schema": SCHEMA,
-        "method": result.method,
-        "backend": result.backend,
-        "taxa": list(result.taxa),
-        **scores(result),
-        **{key: getattr(result, key) for key in _OF_A_RUN},
-        "candidate_trees": result.candidates and result.candidates.count,
-        "splits": splits(result),
-        "trees": result.trees and [scores(each) for each in result.trees],
-        "notes": result.notes,
-        "seconds": {stage: round(seconds, 6) for stage, seconds in result.seconds.items()},
+        "tree": found.tree and found.tree.newick(),
+        **plain_keys(found),
+        "taxa": list(found.run.taxa),
+        "seconds": {stage: round(seconds, 6) for stage, seconds in found.run.seconds.items()},
+        "proved_given": proved_given(found),
+        "candidate_trees": found.answer.candidates and found.answer.candidates.count,
+        "splits": splits(found),
+        "trees": None if found.others is None else scored_trees(found),
     }
 
 
-def ties_report(result: "Result") -> dict[str, Any]:
-    if (ties := result.ties) is None:
-        return {"count": result.optimal_trees}
+def ties_report(found: Findings) -> dict[str, Any]:
+    if (ties := found.answer.ties) is None:
+        return {"count": found.answer.claim and found.answer.claim.optimal_trees}
     return {
         "count": ties.count,
         "splits": [

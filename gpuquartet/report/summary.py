@@ -2,158 +2,154 @@
 
 from collections.abc import Collection, Iterator
 from math import floor, log10
-from typing import TYPE_CHECKING
 
-from ..methods import METHODS
+from ..findings import Findings
 from ..model.taxa import some_names
+from ..proof.claim import Claim
+from ..support.branches import Measure
 from ..wording import counted
-from .record import smaller_names
+from .record import plain_keys, scored_trees, smaller_names
 
-if TYPE_CHECKING:
-    from ..result import Result
-
-STRONG_POSTERIOR = 0.95
-STRONG_BOOTSTRAP = 0.7
 DIGITS_WHEN_ROUNDED = 7
 
 
-def summary_lines(result: "Result", written: Collection[str] = ()) -> list[str]:
+def summary_lines(found: Findings, written: Collection[str] = ()) -> list[str]:
     """The outputs that were `written` are not suggested."""
+    run, rounding = found.run, plain_keys(found)["rounding"] or 0
     return [
-        f"read {result.input_was or counted(len(result.taxa), 'taxon', 'taxa')}",
-        *_method_and_score(result),
-        *_claims(result),
-        *_shape(result),
-        *_weak_branches(result),
-        *_legend(result),
-        *result.notes,
-        *(f"next: {advice}" for advice in _advice(result, written)),
-        f"took {sum(result.seconds.values()):.2f} s on the {result.backend} backend",
+        f"read {run.input_was}",
+        *_method_and_score(found, rounding),
+        *_claims(found, rounding),
+        *_shape(found),
+        *_weak_branches(found),
+        *_legend(found),
+        *run.notes,
+        *(f"next: {advice}" for advice in _advice(found, written)),
+        f"took {sum(run.seconds.values()):.2f} s on the {run.backend} backend",
     ]
 
 
-def _shown(number: float, result: "Result") -> str:
+def _shown(number: float, rounding: float) -> str:
     """Without the digits that rounding the weights has made meaningless."""
     if isinstance(number, int):
         return f"{number:,}"
     digits = 12
-    if result.rounding and number:
-        digits = max(2, min(DIGITS_WHEN_ROUNDED, floor(log10(number) - log10(result.rounding))))
-    return f"{number:,.0f}" if 10**digits <= number < 1e20 else f"{number:,.{digits}g}"
+    if rounding and number:
+        digits = max(2, min(DIGITS_WHEN_ROUNDED, floor(log10(abs(number)) - log10(rounding))))
+    return f"{number:,.0f}" if 10**digits <= abs(number) < 1e20 else f"{number:,.{digits}g}"
 
 
-def _method_and_score(result: "Result") -> Iterator[str]:
-    if result.method in METHODS and result.upper_bound is None:
-        yield f"method {result.method}: {METHODS[result.method].summary}"
-    if result.score is None:
+def _method_and_score(found: Findings, rounding: float) -> Iterator[str]:
+    run, scores, claim = found.run, found.answer.scores, found.answer.claim
+    if run.method_is and not claim:
+        yield f"method {run.method}: {run.method_is}"
+    if scores is None:
         return
-    if result.criterion:
-        yield f"{'counted' if result.upper_bound is None else 'maximised'} {result.criterion}"
-    total = _shown(result.total_weight or 0, result)
-    line = f"score {_shown(result.score, result)} of {total} ({result.percent:.2f}%)"
-    if result.trees and len(result.trees) > 1:
-        scores = [each.score or 0 for each in result.trees]
-        best = scores.index(max(scores)) + 1
-        line += f" for the first of {len(scores):,} trees; none scores more than tree {best:,}"
+    yield f"{'maximised' if claim else 'counted'} {run.criterion}"
+    line = f"score {_shown(scores.score, rounding)}"
+    if scores.percent is not None:
+        line += f" of {_shown(scores.total_weight, rounding)} ({scores.percent:.2f}%)"
+    if found.others:
+        each = [tree["score"] for tree in scored_trees(found)]
+        best = each.index(max(each)) + 1
+        line += f" for the first of {len(each):,} trees; none scores more than tree {best:,}"
     yield line
 
 
-def _claims(result: "Result") -> Iterator[str]:
-    if result.optimal:
-        free = ", so the constraint costs nothing" if result.constrained else ""
-        yield f"proved optimal{free}{_ties(result.optimal_trees, result)}"
-    elif result.given is not None:
-        yield _partial_proof(result, result.assumed)
-    elif result.upper_bound is not None:
-        among = " that obeys the constraint" if result.constrained else ""
-        yield f"the best tree found{among}, with no proof that it is the best{_gap(result)}"
-    if result.rounding:
-        yield f"weights were rounded, so scores and claims hold to within {result.rounding:.2g}"
-    if result.candidates and result.ties:
-        allowed, best = counted(result.candidates.count, "allowed tree"), result.ties.count
-        yield f"the best score among the {allowed}" + _ties(best, result)
+def _claims(found: Findings, rounding: float) -> Iterator[str]:
+    answer = found.answer
+    if (claim := answer.claim) and claim.optimal:
+        free = ", so the constraint costs nothing" if claim.required else ""
+        yield f"proved optimal{free}{_ties(claim.optimal_trees, rounding)}"
+    elif claim and claim.given:
+        yield _partial_proof(found, claim)
+    elif claim:
+        among = " that obeys the constraint" if claim.required else ""
+        yield f"the best tree found{among}, with no proof that it is the best{_gap(found, claim)}"
+    if rounding:
+        most = f"{rounding:,.{min(max(1 - floor(log10(rounding)), 0), 15)}f}"
+        proof = ", and a proof holds to that margin" * bool(claim and claim.given is not None)
+        yield f"weights were rounded, so the score may be off by up to {most}{proof}"
+    if answer.candidates and answer.ties:
+        allowed = counted(answer.candidates.count, "allowed tree")
+        yield f"the best score among the {allowed}{_ties(answer.ties.count, rounding)}"
 
 
-def _ties(count: int | None, result: "Result") -> str:
+def _ties(count: int | None, rounding: float) -> str:
     if count is None:
         return ""
-    rounded = " once the weights are rounded" * bool(result.rounding)
+    rounded = " once the weights are rounded" * bool(rounding)
     return "; no other tree ties" if count == 1 else f"; {count:,} trees tie{rounded}"
 
 
-def _partial_proof(result: "Result", assumed: frozenset[int]) -> str:
-    conditions = ["obey the constraint"] if result.constrained else []
-    if assumed:
-        conditions.append(f"keep {len(assumed):,} of its branches")
-    claim = f"proved best among all trees that {' and '.join(conditions)}"
-    if not assumed or not result.support:
-        return claim
-    branches = [result.support[cluster] for cluster in assumed]
-    weakest = min((branch.posteriors or branch.shares)[0] for branch in branches)
-    measure = "local posterior" if branches[0].posteriors else "quartet share"
-    which = "that branch" if len(assumed) == 1 else "the weakest of those"
-    return f"{claim}; {which} has a {measure} of {weakest:.3f}"
+def _partial_proof(found: Findings, claim: Claim) -> str:
+    conditions = ["obey the constraint"] if claim.required else []
+    if claim.assumed:
+        conditions.append(f"keep {len(claim.assumed):,} of its branches")
+    line = f"proved best among all trees that {' and '.join(conditions)}"
+    if not claim.assumed or not found.support:
+        return line
+    measure = found.support.labels
+    weakest = min(measure.values[cluster] for cluster in claim.assumed)
+    which = "that branch" if len(claim.assumed) == 1 else "the weakest of those"
+    return f"{line}; {which} has a {measure.name} of {weakest:.3f}"
 
 
-def _gap(result: "Result") -> str:
+def _gap(found: Findings, claim: Claim) -> str:
     """The total weight bounds every tree, and so says nothing of this one."""
-    bound, score = result.upper_bound, result.score
-    if not bound or score is None or bound >= (result.total_weight or 0) or result.constrained:
+    bound, scores = claim.upper_bound, found.answer.scores
+    if not bound or scores is None or bound == scores.total_weight or claim.required:
         return ""
-    gap = 100 * (bound - score) / bound
-    return f"; no tree scores above {_shown(bound, result)}, a gap of {gap:.3g}%"
+    gap = 100 * (bound - scores.score) / abs(bound)
+    return f"; no tree scores above {_shown(bound, claim.rounding)}, a gap of {gap:.3g}%"
 
 
-def _shape(result: "Result") -> Iterator[str]:
-    if result.tree is not None and not result.tree.is_binary:
-        held, possible = len(result.tree.clusters), len(result.taxa) - 3
+def _shape(found: Findings) -> Iterator[str]:
+    tree, network, fit = found.tree, found.answer.network, found.answer.fit
+    if tree is not None and not tree.is_binary:
+        held, possible = len(tree.clusters), len(tree.taxa) - 3
         yield f"the tree has {held:,} of {possible:,} possible internal branches"
-    if result.network is not None:
-        fit = "" if result.fit is None else f", fit {result.fit:.2f}%"
-        yield counted(len(result.network.weights), "split") + fit
+    if network is not None:
+        yield counted(len(network.weights), "split") + ("" if fit is None else f", fit {fit:.2f}%")
 
 
-def _strengths(result: "Result") -> tuple[dict[int, float], str, float]:
-    """Each branch's support, its name, and the value below which it is weak."""
-    if result.bootstrap:
-        return result.bootstrap, "bootstrap share", STRONG_BOOTSTRAP
-    posteriors = {
-        cluster: branch.posteriors[0]
-        for cluster, branch in (result.support or {}).items()
-        if branch.posteriors
-    }
-    return posteriors, "local posterior", STRONG_POSTERIOR
+def _judged(found: Findings) -> Measure | None:
+    """The support by which branches are called weak or strong."""
+    measure = found.bootstrap or (found.support.labels if found.support else None)
+    return measure if measure and measure.strong and measure.values else None
 
 
-def _weak_branches(result: "Result") -> Iterator[str]:
-    strengths, measure, strong = _strengths(result)
-    if weak := sum(value < strong for value in strengths.values()):
-        value, cluster = min((value, cluster) for cluster, value in strengths.items())
-        names = some_names(smaller_names(result.taxa, cluster), 4)
+def _weak_branches(found: Findings) -> Iterator[str]:
+    if not (judged := _judged(found)):
+        return
+    name, values, strong = judged
+    if weak := sum(value < strong for value in values.values()):
+        value, cluster = min((value, cluster) for cluster, value in values.items())
+        names = some_names(smaller_names(found.run.taxa, cluster), 4)
         yield (
-            f"{weak:,} of {counted(len(strengths), 'branch', 'branches')} "
-            f"{'is' if weak == 1 else 'are'} weak ({measure} below {strong}); the weakest, at "
-            f"{value:.2f}, parts {names} from the rest"
+            f"{weak:,} of {counted(len(values), 'branch', 'branches')} "
+            f"{'is' if weak == 1 else 'are'} weak ({name} below {strong}); the weakest, at "
+            f"{value:.2f}, is the one that groups {names}"
         )
-    elif strengths:
-        yield f"no branch is weak: each has a {measure} of {strong} or more"
+    else:
+        yield f"no branch is weak: each has a {name} of {strong} or more"
 
 
-def _legend(result: "Result") -> Iterator[str]:
-    parts = [f"labels are {result.labels_are}"] if result.labels_are else []
-    parts += [f"lengths are {result.lengths_are}"] if result.lengths_are else []
+def _legend(found: Findings) -> Iterator[str]:
+    labels, lengths = found.labels, found.lengths
+    parts = [f"labels are {labels.name}s"] if labels.name and labels.values else []
+    parts += [f"lengths are {lengths.meaning}"] if lengths.meaning and lengths.values else []
     if parts:
         yield "in the tree, " + " and ".join(parts)
 
 
-def _advice(result: "Result", written: Collection[str]) -> Iterator[str]:
-    if result.unused_weighting and result.upper_bound is not None:
-        flag = f"--weighting {result.unused_weighting}"
-        yield f"the gene trees have support values; {flag} discounts their weak branches"
-    if result.method == "search" and not result.optimal:
-        yield "without -m search, a proof is tried"
-    if (result.optimal_trees or 1) > 1 and "ties" not in written:
-        yield "--ties FILE shows what the tied trees agree on"
-    strengths, _, strong = _strengths(result)
-    if result.support and min(strengths.values(), default=1) < strong and "table" not in written:
-        yield "--table FILE shows the rivals of each weak branch"
+def _advice(found: Findings, written: Collection[str]) -> Iterator[str]:
+    if claim := found.answer.claim:
+        yield from found.run.advice
+        if found.run.method == "search" and not claim.optimal:
+            yield "without `method='search'`, a proof is tried"
+        if (claim.optimal_trees or 1) > 1 and "ties" not in written:
+            yield "`result.ties` shows what the tied trees agree on"
+    judged = _judged(found) if found.support and "table" not in written else None
+    if judged and min(judged.values.values()) < judged.strong:
+        yield "`result.table()` shows the rivals of each weak branch"

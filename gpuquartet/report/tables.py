@@ -1,89 +1,64 @@
-"""The tab-separated tables of a result."""
-
-from typing import TYPE_CHECKING
+"""The tables of a result, as rows."""
 
 import numpy as np
 
 from ..backend import Array
-from ..io.tsv import names_cell, tsv
+from ..errors import InputError
+from ..findings import Findings
+from ..io.tsv import Rows, names_cell
 from ..model.branch_groups import BranchGroups
-from ..model.gene_trees import GeneTrees
 from ..model.taxa import Taxa, smaller_side
 from ..model.tree import Tree
 from ..support.branches import Branch
 from . import record
 
-if TYPE_CHECKING:
-    from ..result import Result
-
+# The tables that a kind of evidence may count, and what each needs.
+COUNTED = {"gene_table": "`gene_table` needs gene trees as input, and a tree as result"}
 NAMES_IN_A_GROUP = 4  # naming them all would make the table grow as the square of the taxa
 _SUPPORT = ("q1", "q2", "q3", "f1", "f2", "f3", "pp1", "pp2", "pp3", "genes")
 _GROUPS = ("group_a", "group_b", "group_c", "group_d")
 
 
-def split_table(result: "Result") -> str:
-    rows = [(names_cell(split["taxa"]), split["weight"]) for split in record.splits(result)]
-    return tsv(("taxa", "weight"), rows)
+def counted_rows(found: Findings, name: str) -> Rows:
+    if name not in found.tables:
+        raise InputError(COUNTED[name])
+    return found.tables[name]()
 
 
-def score_table(result: "Result") -> str:
+def split_rows(found: Findings) -> Rows:
+    rows = [(names_cell(split["taxa"]), split["weight"]) for split in record.splits(found)]
+    return ("taxa", "weight"), rows
+
+
+def score_rows(found: Findings) -> Rows:
     rows = [
-        [number, *(getattr(each, key) for key in record.SCORES), each.tree]
-        for number, each in enumerate(result.trees or (), 1)
+        [number, *(each[key] for key in record.SCORES), each["tree"]]
+        for number, each in enumerate(record.scored_trees(found), 1)
     ]
-    return tsv(("tree", *record.SCORES, "newick"), rows)
+    return ("tree", *record.SCORES, "newick"), rows
 
 
-def branch_table(result: "Result") -> str:
-    taxa, tree, given = result.taxa, result.tree, record.given_clusters(result)
+def branch_rows(found: Findings) -> Rows:
+    tree, bootstrap, substitutions = found.tree, found.bootstrap, found.substitutions
     assert tree is not None
+    given = found.answer.claim.given if found.answer.claim else None
     groups, rows = _group_cells(tree), []
-    for cluster in record.smallest_first(taxa, tree.clusters):
-        branch = (result.support or {}).get(cluster)
+    for cluster in record.smallest_first(tree.taxa, tree.clusters):
+        branch = found.support.branches[cluster] if found.support else None
         rows.append(
             [
-                names_cell(record.smaller_names(taxa, cluster)),
+                names_cell(record.smaller_names(tree.taxa, cluster)),
                 *_support_cells(branch),
                 branch.length if branch else tree.lengths.get(cluster),
-                *([result.bootstrap[cluster]] if result.bootstrap else []),
+                *([bootstrap.values[cluster]] if bootstrap else []),
                 branch and branch.polytomy_p,
                 None if given is None else int(cluster in given),
                 *groups[cluster],
-                *([tree.lengths[cluster]] if result.in_substitutions else []),
+                *([substitutions.values[cluster]] if substitutions else []),
             ]
         )
-    bootstrap = ["bootstrap"] if result.bootstrap else []
-    header = ["taxa", *_SUPPORT, "length", *bootstrap, "polytomy_p", "given", *_GROUPS]
-    return tsv(header + ["substitutions"] * result.in_substitutions, rows)
-
-
-def gene_table(genes: GeneTrees, counts: Array) -> str:
-    """From each gene's quartets that agree with the species tree, and that conflict with it."""
-    taxa = np.count_nonzero(genes.tips_per_taxon, axis=1).tolist()
-    rows = [
-        (
-            name,
-            size,
-            agreeing,
-            conflicting,
-            agreeing / (agreeing + conflicting) if agreeing + conflicting else None,
-        )
-        for name, size, (agreeing, conflicting) in zip(
-            _gene_names(genes), taxa, counts.tolist(), strict=True
-        )
-    ]
-    return tsv(("gene", "taxa", "agreeing", "conflicting", "share"), rows)
-
-
-def _gene_names(genes: GeneTrees) -> list[str]:
-    """The tree's number if there is one file; else its file, and its number if that has several."""
-    if len(genes.sources) == 1:
-        return [str(number) for number in genes.origins[:, 1].tolist()]
-    trees = np.bincount(genes.origins[:, 0])
-    return [
-        names_cell([genes.sources[source] + (f":{number}" if trees[source] > 1 else "")])
-        for source, number in genes.origins.tolist()
-    ]
+    header = ["taxa", *_SUPPORT, "length", *["bootstrap"] * bool(bootstrap), "polytomy_p", "given"]
+    return [*header, *_GROUPS, *["substitutions"] * bool(substitutions)], rows
 
 
 def _support_cells(branch: Branch | None) -> list[float | None]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
-from ..evidence.surveyors import BARRED, Survey, Surveyor
-from ..model.binary_tree import BinaryTree, Grove, other_ways
+from ..evidence.move_scorers import BARRED, MoveGains, MoveScorer
+from ..model.binary_tree import BinaryTree, TreeBatch, other_ways
 
 
 class Reach(NamedTuple):
@@ -24,15 +24,15 @@ FAR = Reach(radius=2, beam=3, patience=6)
 
 
 def best_moves(
-    grove: Grove, survey: Survey, subtrees: Array, reach: Reach | None
+    batch: TreeBatch, gains: MoveGains, subtrees: Array, reach: Reach | None
 ) -> list[tuple[int, int]]:
     """Each subtree's best target, where that is a gain; the greatest gains first."""
-    across = grove.across
+    across = batch.across
     best_gain = np.zeros(len(across), dtype=np.int64)
     best_target, found_at = np.zeros_like(best_gain), np.zeros_like(best_gain)
     mover, target = np.tile(subtrees, 2), np.concatenate(other_ways(subtrees))
     gain = np.zeros(len(mover), dtype=np.int64)
-    for crossed in range(grove.n):
+    for crossed in range(batch.n):
         going = np.flatnonzero((across[target] >= 0) & (gain > BARRED // 2))
         if reach and crossed >= reach.radius:
             going = going[crossed - found_at[mover[going]] < reach.patience]
@@ -42,7 +42,7 @@ def best_moves(
         if not len(going):
             break
         entries = across[target[going]]
-        gain = (gain[going] + survey.crossing_gains(mover[going], entries)).ravel()
+        gain = (gain[going] + gains.crossing_gains(mover[going], entries)).ravel()
         mover, target = np.tile(mover[going], 2), np.concatenate(other_ways(entries))
         if not len(better := np.flatnonzero(gain > best_gain[mover])):
             continue
@@ -98,21 +98,21 @@ class Climber(NamedTuple):
     most_taxa: float = math.inf
 
 
-def climb(climbers: Sequence[Climber], surveyor: Surveyor, reach: Reach) -> None:
+def climb(climbers: Sequence[Climber], scorer: MoveScorer, reach: Reach) -> None:
     """Each goes its own way, but they take their steps together, for the sake of large launches."""
     going = [(climber, climber.changed) for climber in climbers]
     while going:
-        grove, movers = Grove(*(climber.tree for climber, _ in going)), []
+        batch, movers = TreeBatch(*(climber.tree for climber, _ in going)), []
         for number, ((tree, _, most_taxa), near) in enumerate(going):
-            is_everywhere = near is None or surveyor.is_exhaustive
+            is_everywhere = near is None or scorer.is_exhaustive
             subtrees = (
-                np.arange(grove.ways) if is_everywhere else subtrees_near(tree, near or set())
+                np.arange(batch.ways) if is_everywhere else subtrees_near(tree, near or set())
             )
-            movers.append(subtrees[tree.arcs[subtrees, 1] <= most_taxa] + number * grove.ways)
-        limit = None if surveyor.is_exhaustive else reach
+            movers.append(subtrees[tree.arcs[subtrees, 1] <= most_taxa] + number * batch.ways)
+        limit = None if scorer.is_exhaustive else reach
         moves: list[list[tuple[int, int]]] = [[] for _ in going]
-        for way, target in best_moves(grove, surveyor.survey(grove), np.concatenate(movers), limit):
-            moves[way // grove.ways].append((way % grove.ways, target % grove.ways))
+        for way, target in best_moves(batch, scorer.gains(batch), np.concatenate(movers), limit):
+            moves[way // batch.ways].append((way % batch.ways, target % batch.ways))
         stepped, going = zip(going, moves, strict=True), []
         for (climber, _), own in stepped:
             if own:

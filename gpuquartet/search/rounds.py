@@ -9,24 +9,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backend import Array, Backend
-from ..backend.job import Job
 from ..evidence.base import Evidence, branch_strengths
-from ..evidence.constraint import Constraint
-from ..evidence.surveyors import Surveyor, WeightSurveyor
+from ..evidence.move_scorers import MoveScorer, WeightMoveScorer
+from ..evidence.rules import Rules
 from ..evidence.tables import build_table
-from ..model.binary_tree import BinaryTree, Grove
+from ..model.binary_tree import BinaryTree, TreeBatch
 from ..model.decomposition import Decomposition, Division
 from ..model.quartets import QuartetTable
 from ..model.taxa import masks_from, membership
 from ..model.tree import Tree
 from ..ops.arrays import windows
 from ..ops.search.survey import survey_table
+from ..run.job import Job
 from .moves import FAR, NEAR, Climber, climb, kick, swap_across
 from .neighbour_joining import neighbour_joining
 
 # One for each trial: the share of forks that it disturbs, and the largest subtree to move first.
 KICKS = ((0.1, 1), (0.2, 2), (0.35, 4), (0.5, 8))
-HARD_KICKS, SHAKES = ((0.5, 1), (1.0, 2), (0.5, 4), (2.0, 1)), 12
+HARD_KICKS, HARD_TRIALS = ((0.5, 1), (1.0, 2), (0.5, 4), (2.0, 1)), 12
 # The same for trials that disturb only weak branches, then the strength below which a branch is
 # weak and the fewest taxa on its smaller side.
 WEAK_KICKS = ((0.5, 2, 2.0, 6), (0.7, 3, 3.0, 2), (0.5, 5, 2.0, 6), (0.7, 1, 1.2, 2))
@@ -37,40 +37,40 @@ ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN = 3, 6
 SECONDS_TO_CLIMB_PER_SET = 4e-8
 
 
-def _seconds_to_climb(data: Evidence, on_table: bool) -> float:
+def _seconds_to_climb(evidence: Evidence, on_table: bool) -> float:
     return (
-        0.01 + SECONDS_TO_CLIMB_PER_SET * comb(len(data.taxa), 4)
+        0.01 + SECONDS_TO_CLIMB_PER_SET * comb(len(evidence.taxa), 4)
         if on_table
-        else data.seconds_to_climb
+        else evidence.seconds_to_climb
     )
 
 
-def prefers_table(backend: Backend, data: Evidence) -> bool:
-    if data.seconds_to_climb == np.inf:
+def prefers_table(backend: Backend, evidence: Evidence) -> bool:
+    if evidence.seconds_to_climb == np.inf:
         return True
-    plan = data.plan
-    cheaper = plan.seconds / 2 + _seconds_to_climb(data, True) < data.seconds_to_climb
+    plan = evidence.plan
+    cheaper = plan.seconds / 2 + _seconds_to_climb(evidence, True) < evidence.seconds_to_climb
     return cheaper and plan.size + plan.workspace < backend.room()
 
 
-def _surveyor(
+def _scorer_for(
     backend: Backend,
-    data: Evidence,
+    evidence: Evidence,
     table: QuartetTable | None,
-    constraint: Constraint | None = None,
-) -> Surveyor:
+    rules: Rules | None = None,
+) -> MoveScorer:
     free = (
-        data.surveyor(backend)
+        evidence.move_scorer(backend)
         if table is None
-        else WeightSurveyor(table.n, partial(survey_table, backend, table))
+        else WeightMoveScorer(table.n, partial(survey_table, backend, table))
     )
-    return free if constraint is None else constraint.guarding(backend, free)
+    return free if rules is None else rules.guarding(backend, free)
 
 
-def _divisions(surveyor: Surveyor, *trees: BinaryTree) -> list[dict[Division, int]]:
+def _divisions(scorer: MoveScorer, *trees: BinaryTree) -> list[dict[Division, int]]:
     """Each tree's forks, with their scores."""
-    grove = Grove(*trees)
-    scores = surveyor.survey(grove).fork_scores()[grove.ups // 3].reshape(len(trees), -1).tolist()
+    batch = TreeBatch(*trees)
+    scores = scorer.gains(batch).fork_scores()[batch.ups // 3].reshape(len(trees), -1).tolist()
     return [
         dict(zip((tuple(sorted(parts)) for parts in tree.divisions), own, strict=True))
         for tree, own in zip(trees, scores, strict=True)
@@ -93,15 +93,15 @@ class _Trial(NamedTuple):
         return Climber(tree, swap_across(tree, random, drawn.tolist()), self.most_taxa)
 
 
-def _run(backend: Backend, surveyor: Surveyor, trials: list[_Trial]) -> list[dict[Division, int]]:
+def _run(backend: Backend, scorer: MoveScorer, trials: list[_Trial]) -> list[dict[Division, int]]:
     """A deep rearrangement often pays only once stray taxa have followed it, so they move first.
     Otherwise the greatest gain would be to undo the kick."""
     found = []
-    for together in windows(backend, len(trials), backend.affords(surveyor.bytes_for_a_tree)):
+    for together in windows(backend, len(trials), backend.affords(scorer.bytes_for_a_tree)):
         climbers = [trial.kicked() for trial in trials[together]]
-        climb(climbers, surveyor, FAR)
-        climb([Climber(tree, changed) for tree, changed, _ in climbers], surveyor, NEAR)
-        found += _divisions(surveyor, *(climber.tree for climber in climbers))
+        climb(climbers, scorer, FAR)
+        climb([Climber(tree, changed) for tree, changed, _ in climbers], scorer, NEAR)
+        found += _divisions(scorer, *(climber.tree for climber in climbers))
     return found
 
 
@@ -112,7 +112,7 @@ def _fused(n: int, forks: dict[Division, int], before: int) -> frozenset[int] | 
     return best.tree() if sum(forks[division] for division in best.divisions()) > before else None
 
 
-def shaken(
+def improved_by_kicks(
     job: Job, table: QuartetTable, tree: Tree, allows: Callable[[Array], Array] | None
 ) -> frozenset[int] | None:
     """A better tree on a region's table, from hard kicks, if they find one.
@@ -120,15 +120,15 @@ def shaken(
     Each heavy clade is one taxon here, so deep rearrangements are tried far more often than by
     kicks of the whole tree.
     """
-    surveyor = WeightSurveyor(table.n, partial(survey_table, job.backend, table))
+    scorer = WeightMoveScorer(table.n, partial(survey_table, job.backend, table))
     start = BinaryTree.from_clusters(table.n, tree.clusters)
-    (forks,) = _divisions(surveyor, start)
+    (forks,) = _divisions(scorer, start)
     before = sum(forks.values())
     trials = [
         _Trial(start.across, (job.seed, number), *HARD_KICKS[number % len(HARD_KICKS)])
-        for number in range(round(job.effort * SHAKES))
+        for number in range(round(job.effort * HARD_TRIALS))
     ]
-    for divisions in _run(job.backend, surveyor, trials):
+    for divisions in _run(job.backend, scorer, trials):
         forks |= _allowed(table.n, divisions, allows)
     return _fused(table.n, forks, before)
 
@@ -136,29 +136,33 @@ def shaken(
 def _allowed(
     n: int, divisions: dict[Division, int], allows: Callable[[Array], Array] | None
 ) -> dict[Division, int]:
-    """A kick may have broken the constraint."""
+    """A kick may have broken a rule."""
     if allows is None:
         return divisions
     return dict(compress(divisions.items(), allows(membership(map(sum, divisions), n))))
 
 
 def _remote_trial(
-    backend: Backend, shared: tuple[Evidence, bool, Constraint | None], trial: _Trial
+    backend: Backend, shared: tuple[Evidence, bool, Rules | None], trial: _Trial
 ) -> dict[Division, int]:
-    data, on_table, constraint = shared
-    table = build_table(Job(backend), data, "give the workers more memory") if on_table else None
-    return _run(backend, _surveyor(backend, data, table, constraint), [trial])[0]
+    evidence, on_table, rules = shared
+    table = (
+        build_table(Job(backend), evidence, "give the workers more memory") if on_table else None
+    )
+    return _run(backend, _scorer_for(backend, evidence, table, rules), [trial])[0]
 
 
 class Search:
     """`clusters` is the best tree so far, also after the time limit has cut a step short."""
 
-    def __init__(self, job: Job, data: Evidence, constraint: Constraint | None = None) -> None:
-        self.constraint = constraint
-        self.job, self.data, self.n = job, data, len(data.taxa)
+    def __init__(
+        self, job: Job, evidence: Evidence, rules: Rules | None, first: Tree | None = None
+    ) -> None:
+        self.rules = rules
+        self.job, self.evidence, self.n = job, evidence, len(evidence.taxa)
         self._steps = 0  # the first is the climb from the start, and each further one a round
         self._since_gain = 0
-        self._surveyor: Surveyor | None = None
+        self._scorer: MoveScorer | None = None
         self._table: QuartetTable | None = None
         if saved := job.checkpoint.restore("search"):
             clusters = masks_from(np.unpackbits(saved["clusters"], axis=1, count=self.n))
@@ -167,22 +171,24 @@ class Search:
             self._offer()
         else:
             with job.monitor.stage("start"):
-                joined = neighbour_joining(
-                    job.backend,
-                    data.starting_distances(job.backend),
-                    exact=False,
-                    within=constraint.nodes() if constraint else None,
-                )
-                self._tree = BinaryTree.from_clusters(self.n, Tree(data.taxa, joined).clusters)
+                self._tree = BinaryTree.from_clusters(self.n, (first or self._joined()).clusters)
+            self._tree = rules.mended(self._tree) if rules else self._tree
+
+    def _joined(self) -> Tree:
+        backend, within = self.job.backend, self.rules.nodes() if self.rules else None
+        distances = self.evidence.starting_distances(backend)
+        return Tree(
+            self.evidence.taxa, neighbour_joining(backend, distances, exact=False, within=within)
+        )
 
     @property
     def clusters(self) -> frozenset[int]:
         return self._tree.clusters
 
     def use(self, table: QuartetTable | None) -> None:
-        self._table, self._surveyor = (
+        self._table, self._scorer = (
             table,
-            _surveyor(self.job.backend, self.data, table, self.constraint),
+            _scorer_for(self.job.backend, self.evidence, table, self.rules),
         )
 
     def descend(self) -> None:
@@ -197,25 +203,25 @@ class Search:
 
         Before a proof by regions it runs `briefly`: on weak branches, until a round gains nothing.
         """
-        assert self._surveyor is not None
+        assert self._scorer is not None
         job, on_table = self.job, self._table is not None
-        seconds = 2 * len(KICKS) * _seconds_to_climb(self.data, on_table)
+        seconds = 2 * len(KICKS) * _seconds_to_climb(self.evidence, on_table)
         rounds = max(1, job.effort * min(MOST_ROUNDS, SECONDS_OF_ROUNDS / seconds))
         patience = max(1, job.effort * min(ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN / seconds))
         patience = min(patience, max(1, job.effort)) if briefly else patience
-        shared = (self.data, on_table, self.constraint)
-        allows = self.constraint.allows if self.constraint else None
+        shared = (self.evidence, on_table, self.rules)
+        allows = self.rules.allows if self.rules else None
         with job.monitor.stage("search"):
             while self._steps <= rounds and self._since_gain + 1 <= patience:
                 job.monitor.tick(status=f"round {self._steps}")
-                (forks,) = _divisions(self._surveyor, self._tree)
+                (forks,) = _divisions(self._scorer, self._tree)
                 before = sum(forks.values())
                 trials = [
                     _Trial(self._tree.across, (job.seed, self._steps, number), *sizes)
                     for number, sizes in enumerate(self._weak_kicks() if briefly else KICKS)
                 ]
-                if job.cluster is None:
-                    found = _run(job.backend, self._surveyor, trials)
+                if job.workers is None:
+                    found = _run(job.backend, self._scorer, trials)
                 else:
                     found = list(job.map(_remote_trial, shared, trials))
                 for divisions in found:
@@ -230,7 +236,7 @@ class Search:
     def _weak_kicks(self) -> list[tuple[Any, ...]]:
         tree = self._tree
         of_cluster = branch_strengths(
-            self.job.backend, self.data, Tree(self.data.taxa, self.clusters)
+            self.job.backend, self.evidence, Tree(self.evidence.taxa, self.clusters)
         )
         strengths = np.array([of_cluster[sum(parts)] for parts in tree.divisions[1:]])
         ups, sizes = tree.ups[1:], tree.arcs[tree.ups[1:], 1]
@@ -242,18 +248,18 @@ class Search:
 
     def polished(self, clusters: frozenset[int], before: frozenset[int]) -> frozenset[int]:
         """After a climb from where this tree differs from one that had been climbed."""
-        assert self._surveyor is not None
+        assert self._scorer is not None
         tree = BinaryTree.from_clusters(self.n, clusters)
         forks = zip(tree.ups.tolist(), tree.divisions, strict=True)
         changed = {up // 3 for up, parts in forks if sum(parts) not in before}
         with self.job.monitor.stage("search"):
-            climb([Climber(tree, changed)], self._surveyor, FAR)
+            climb([Climber(tree, changed)], self._scorer, FAR)
         return tree.clusters
 
     def _polish(self) -> None:
-        assert self._surveyor is not None
-        for reach in (FAR,) if self._surveyor.is_exhaustive else (NEAR, FAR):
-            climb([Climber(self._tree)], self._surveyor, reach)
+        assert self._scorer is not None
+        for reach in (FAR,) if self._scorer.is_exhaustive else (NEAR, FAR):
+            climb([Climber(self._tree)], self._scorer, reach)
 
     def _finish_step(self) -> None:
         self._steps += 1

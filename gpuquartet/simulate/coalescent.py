@@ -51,7 +51,7 @@ def gene_trees(
         raise InputError(f"the chance of a missing tip must be from 0 to below 1, not {missing}")
     check_whole("the number of sites", sites, 1, 10**9)
     if rate is not None and sites is None:
-        raise InputError("--rate is for estimated gene trees, and so needs --sites")
+        raise InputError("`rate` is for estimated gene trees, and so needs `sites`")
     if rate is not None and not 0 < rate <= 1:
         raise InputError(f"the rate must be above 0 and at most 1, not {rate}")
     # Draws come one at a time, for which the standard library is several times as fast as NumPy.

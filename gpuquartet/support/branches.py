@@ -1,18 +1,19 @@
 """How strongly the quartets around each internal branch favour each of its three resolutions."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backend import Backend
-from ..evidence.base import Evidence
+from ..backend import Array
 from ..model.branch_groups import BranchGroups
 from ..model.taxa import smaller_side
 from ..model.tree import Tree
 from .posterior import coalescent_lengths, local_posteriors, polytomy_p
 
+STRONG_POSTERIOR = 0.95
+Frequencies = Callable[[BranchGroups], Array]  # gives each branch's three frequencies
 Triple = tuple[float, float, float]
 
 
@@ -33,31 +34,65 @@ class Branch:
     polytomy_p: float | None = None
 
 
-def branch_support(backend: Backend, evidence: Evidence, tree: Tree) -> dict[int, Branch] | None:
-    """By cluster. At a polytomy the two other resolutions cannot be told apart, and share alike."""
-    if evidence.matrix is not None:
-        return None
-    around = BranchGroups(tree)
-    order, ends, queries = around.order, around.ends, around.queries
-    if not ends:
+class Measure(NamedTuple):
+    """A value of support for each branch, by cluster."""
+
+    name: str
+    values: Mapping[int, float]
+    strong: float = 0  # below which a branch is called weak
+
+
+class Lengths(NamedTuple):
+    meaning: str  # ends the words "lengths are"
+    values: Mapping[int, float]
+    to_scale: bool = False  # whether every branch has one, in the unit that `meaning` names
+
+
+class Support(NamedTuple):
+    branches: dict[int, Branch]  # by cluster
+    labels: Measure
+    lengths: Lengths = Lengths("", {})
+
+
+def share_support(tree: Tree, count: Frequencies) -> Support:
+    branches = _branches(tree, count, lambda *_: [])
+    return Support(
+        branches, Measure("quartet share", {c: b.shares[0] for c, b in branches.items()})
+    )
+
+
+def coalescent_support(tree: Tree, count: Frequencies) -> Support:
+    """From frequencies that are numbers of genes."""
+
+    def columns(frequencies: Array, at_polytomy: Array) -> list[Iterable[Any]]:
+        tested = zip(frequencies.tolist(), at_polytomy, strict=True)
+        return [
+            map(tuple, local_posteriors(frequencies).tolist()),
+            frequencies.sum(axis=1).tolist(),
+            coalescent_lengths(frequencies).tolist(),
+            [None if pooled else polytomy_p(row) for row, pooled in tested],
+        ]
+
+    branches = _branches(tree, count, columns)
+    labels = {cluster: b.posteriors[0] for cluster, b in branches.items() if b.posteriors}
+    lengths = {cluster: b.length for cluster, b in branches.items() if b.length is not None}
+    measure = Measure("local posterior", labels, STRONG_POSTERIOR)
+    return Support(branches, measure, Lengths("in coalescent units", lengths))
+
+
+def _branches(
+    tree: Tree, count: Frequencies, more: Callable[[Array, Array], list[Iterable[Any]]]
+) -> dict[int, Branch]:
+    """At a polytomy the two other resolutions cannot be told apart, and share alike."""
+    if not (around := BranchGroups(tree)).ends:
         return {}
-    frequencies = evidence.frequencies(backend, around)
-    at_polytomy = np.array([len(found) > 1 for found in queries])
+    frequencies, n = count(around), len(tree.taxa)
+    at_polytomy = np.array([len(found) > 1 for found in around.queries])
     frequencies[at_polytomy, 1:] = frequencies[at_polytomy, 1:].mean(axis=1, keepdims=True)
     total = frequencies.sum(axis=1, keepdims=True)
     shares = np.divide(frequencies, total, out=np.full_like(frequencies, 1 / 3), where=total > 0)
-    columns: list[Iterable[Any]] = [map(tuple, shares.tolist()), map(tuple, frequencies.tolist())]
-    if evidence.genes is not None:
-        columns += [
-            map(tuple, local_posteriors(frequencies).tolist()),
-            total[:, 0].tolist(),
-            coalescent_lengths(frequencies).tolist(),
-            [
-                None if pooled else polytomy_p(row)
-                for row, pooled in zip(frequencies.tolist(), at_polytomy, strict=True)
-            ],
-        ]
+    columns = [map(tuple, shares.tolist()), map(tuple, frequencies.tolist())]
     return {
-        end.cluster: Branch(tuple(tree.names_in(smaller_side(end.cluster, len(order)))), *values)
-        for end, *values in zip(ends, *columns, strict=True)
+        end.cluster: Branch(tuple(tree.names_in(smaller_side(end.cluster, n))), *values)
+        for end, *values in zip(around.ends, *columns, *more(frequencies, at_polytomy), strict=True)
     }

@@ -16,6 +16,8 @@ from ..model.gene_trees import GeneTrees
 from ..model.taxa import cluster_of, lowest
 from ..model.tree import Tree
 from ..ops.support.quartet_paths import QuartetPaths
+from ..run.job import Job
+from .branches import Lengths
 
 DEFAULT_GENE_LENGTH = 1000
 # A tip's formula has a pole where a sixth of the quartets match. No best tree's branch has under a
@@ -36,7 +38,7 @@ class Means(NamedTuple):
 def check_gene_lengths(genes: GeneTrees) -> None:
     if genes.families:
         raise InputError(
-            "--lengths substitutions is for single-copy gene trees, not for --families; leave it "
+            "`lengths='substitutions'` is for single-copy gene trees, not for families; leave it "
             "out for coalescent units, or run score with it on single-copy orthologs"
         )
     forest = genes.forest
@@ -47,15 +49,30 @@ def check_gene_lengths(genes: GeneTrees) -> None:
         gene, others = int(np.argmax(counts > 0)), np.count_nonzero(counts) - 1
         branches = forest.roots[gene + 1] - forest.roots[gene] - 1
         raise InputError(
-            f"--lengths substitutions needs the gene trees' branch lengths, and "
+            f"`lengths='substitutions'` needs the gene trees' branch lengths, and "
             f"{genes.describe(gene)} lacks them on {counts[gene]:,} of its {branches:,} branches"
             + (f"; {others:,} more of the trees lack some too" if others else "")
         )
 
 
 def substitution_lengths(
-    backend: Backend, genes: GeneTrees, tree: Tree, gene_length: int
-) -> dict[int, float]:
+    job: Job, genes: GeneTrees, tree: Tree, gene_length: int | None
+) -> Lengths:
+    if not tree.is_binary:
+        raise InputError(
+            "`lengths='substitutions'` needs a fully resolved tree, and this one has "
+            f"{len(tree.clusters):,} of {len(tree.taxa) - 3:,} internal branches; "
+            "`constraint` resolves a tree"
+        )
+    if not tree.outgroup:
+        tree = tree.rooted(root := tree.taxa[0])
+        job.notes.append(f"the lengths of tips depend on the root, here {root}; `outgroup` sets it")
+    with job.monitor.stage("lengths"):
+        lengths = _castles(job.backend, genes, tree, gene_length or DEFAULT_GENE_LENGTH)
+    return Lengths("in substitutions per site", lengths, to_scale=True)
+
+
+def _castles(backend: Backend, genes: GeneTrees, tree: Tree, gene_length: int) -> dict[int, float]:
     """For every branch of a rooted binary tree, by cluster."""
     around, n = BranchGroups(tree), len(tree.taxa)
     groups = {end.cluster: found[0] for end, found in zip(around.ends, around.queries, strict=True)}

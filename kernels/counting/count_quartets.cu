@@ -157,11 +157,11 @@ DEVICE void add_row(i32 words, i32 b, u32 genes, const Rows& rows, T* out, i64 s
 #endif
 
 // The table holds the quartets whose last tip d is in [first_d, end_d). Where every gene is binary
-// and has every tip, `whole_genes` is their number and the third count follows; else it is 0.
+// and has every tip, `complete_genes` is their number and the third count follows; else it is 0.
 KERNEL(count_quartets,
        i32 n,
        i32 words,
-       i32 whole_genes,
+       i32 complete_genes,
        i32 first_d,
        i32 end_d,
        In(u32, _, words, 3, PACK) bits,
@@ -188,7 +188,7 @@ KERNEL(count_quartets,
                 row(b, d),
                 row(c, d),
                 {row(b + 1, c) + d % TILE * share, row(b + 1, d) + c % TILE * share}};
-            add_row(words, b, whole_genes, rows, table + (row_rank(b, c, d) - base), sets);
+            add_row(words, b, complete_genes, rows, table + (row_rank(b, c, d) - base), sets);
         }
     }
 }

@@ -11,7 +11,7 @@ import gpuquartet as gq
 from examples import messy_genes
 from gpuquartet import backend as backends
 from gpuquartet.backend import cuda, driver, open_backend
-from gpuquartet.methods.jobs import run_job
+from gpuquartet.run.opening import run_job
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_cupy_is_imported_and_named_only_for_a_long_job_beside_a_card(
     script = f"""import sys
 sys.path.insert(0, {str(tmp_path)!r})
 from gpuquartet.backend import driver
-from gpuquartet.methods.jobs import run_job
+from gpuquartet.run.opening import run_job
 {setting}
 print(run_job(lambda job: [job.backend.name, *job.notes], {{}}, seconds={seconds}))"""
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)

@@ -13,9 +13,10 @@ from slow_link import SlowLink
 
 import gpuquartet as gq
 from examples import ROOT
-from gpuquartet.backend import Monitor, cluster
+from gpuquartet.backend import Monitor
 from gpuquartet.backend.monitor import OutOfTime
-from gpuquartet.methods.jobs import run_job
+from gpuquartet.run import workers as dask
+from gpuquartet.run.opening import run_job
 
 distributed = pytest.importorskip("distributed")
 SETTINGS = {"name": "auto", "threads": 1, "max_memory": None}
@@ -51,7 +52,7 @@ with distributed.LocalCluster(**{ON_THIS_MACHINE!r}) as local:
 
 
 def test_a_lost_scheduler_is_named_and_is_not_blamed_on_the_gpu(remote, plug_in, monkeypatch):
-    monkeypatch.setattr(cluster, "SECONDS_TO_CONNECT", 5)  # for which Dask tries to connect again
+    monkeypatch.setattr(dask, "SECONDS_TO_CONNECT", 5)  # for which Dask tries to connect again
     plug_in()
     (process, address), starts, logged = remote, [], []
     handler, logger = logging.Handler(logging.WARNING), logging.getLogger("distributed")
@@ -74,7 +75,7 @@ def test_a_lost_scheduler_is_named_and_is_not_blamed_on_the_gpu(remote, plug_in,
 
 def test_a_failed_task_is_not_blamed_on_the_scheduler(local):
     with (
-        closing(cluster.Cluster(local.scheduler_address, **SETTINGS)) as workers,
+        closing(dask.Workers(local.scheduler_address, **SETTINGS)) as workers,
         pytest.raises(gq.BackendError, match=r"a task failed on the cluster \(ZeroDivisionError"),
     ):
         list(workers.map(lambda backend, shared, item: 1 / item, None, [0], Monitor()))
@@ -87,7 +88,7 @@ def test_a_worker_whose_gpu_fails_goes_on_with_its_cpu(local, plug_in):
         return backend.name
 
     plug_in()
-    with closing(cluster.Cluster(local.scheduler_address, **SETTINGS)) as workers:
+    with closing(dask.Workers(local.scheduler_address, **SETTINGS)) as workers:
         assert list(workers.map(task, None, [0], Monitor())) == ["cpu"]
 
 
@@ -113,7 +114,7 @@ class Until(Monitor):
 def test_a_result_that_takes_long_to_arrive_is_fetched_once(local):
     with (
         closing(SlowLink(local.scheduler_address, 2 * MB)) as link,
-        closing(cluster.Cluster(link.address, **SETTINGS)) as workers,
+        closing(dask.Workers(link.address, **SETTINGS)) as workers,
     ):
         monitor = Until(lambda: link.passed["down"] > 4 * MB, AssertionError("it started again"))
         assert list(workers.map(noise, None, [3 * MB], monitor)) == [noise(None, None, 3 * MB)]
@@ -124,7 +125,7 @@ def test_a_result_that_takes_long_to_arrive_is_fetched_once(local):
 def test_a_transfer_delays_neither_the_time_limit_nor_ctrl_c(local, way, error):
     shared, size = noise(None, None, 30 * MB * (way == "up")), 30 * MB * (way == "down")
     with closing(SlowLink(local.scheduler_address, MB)) as link:
-        with closing(cluster.Cluster(link.address, **SETTINGS)) as workers, pytest.raises(error):
+        with closing(dask.Workers(link.address, **SETTINGS)) as workers, pytest.raises(error):
             list(
                 workers.map(noise, shared, [size], Until(lambda: link.passed[way] > MB / 4, error))
             )
@@ -132,7 +133,7 @@ def test_a_transfer_delays_neither_the_time_limit_nor_ctrl_c(local, way, error):
 
 
 def test_the_time_limit_holds_while_there_is_no_worker(local):
-    with closing(cluster.Cluster(local.scheduler_address, **SETTINGS)) as workers:
+    with closing(dask.Workers(local.scheduler_address, **SETTINGS)) as workers:
         local.scale(0)
         local.sync(local._correct_state)
         ticks = iter(range(20, -1, -1))  # past the first roll call
@@ -145,7 +146,7 @@ def test_a_tasks_own_timeout_is_its_failure(local):
         raise TimeoutError("the disk")
 
     with (
-        closing(cluster.Cluster(local.scheduler_address, **SETTINGS)) as workers,
+        closing(dask.Workers(local.scheduler_address, **SETTINGS)) as workers,
         pytest.raises(gq.BackendError, match=r"a task failed on the cluster \(TimeoutError"),
     ):
         list(workers.map(task, None, [0], Monitor()))
@@ -153,7 +154,7 @@ def test_a_tasks_own_timeout_is_its_failure(local):
 
 def test_a_large_input_draws_no_advice_from_dask(local):
     with (
-        closing(cluster.Cluster(local.scheduler_address, **SETTINGS)) as workers,
+        closing(dask.Workers(local.scheduler_address, **SETTINGS)) as workers,
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always", UserWarning)

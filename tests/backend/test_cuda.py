@@ -11,8 +11,9 @@ from examples import as_data, messy_genes, random_weights
 from gpuquartet.backend import cuda, open_backend
 from gpuquartet.backend.signature import kernel
 from gpuquartet.diagnostics import inputs
-from gpuquartet.evidence import sequences, tables
+from gpuquartet.evidence import tables
 from gpuquartet.evidence.gene_evidence import GeneEvidence
+from gpuquartet.evidence.kinds import alignment as sequences
 from gpuquartet.ops.counting.count_quartets import QuartetCounter
 from gpuquartet.ops.counting.weigh_quartets import QuartetWeigher
 from gpuquartet.ops.subsets.subset_table import SubsetTable, cut_terms
@@ -59,7 +60,7 @@ def test_transfers_and_waits_do_not_grow_with_the_quartets(plug_in):
 def test_launches_fill_a_large_gpu_and_stay_short(plug_in):
     device = plug_in(run=lambda *launch: None, multiprocessors=132)
     backend = open_backend("cuda")
-    counter = QuartetCounter(backend, inputs.gene_trees(200, 224, whole=True))
+    counter = QuartetCounter(backend, inputs.gene_trees(200, 224, complete=True))
     counter.load(range(7))
     counter.add_to(backend.xp.zeros((3, comb(200, 4)), dtype=np.uint8), range(200))
     assert all(blocks >= 10 * 132 for _, _, blocks in device.launches)

@@ -12,12 +12,12 @@ from stand_in import CUDARuntimeError, run_on_cpu
 import gpuquartet as gq
 from examples import evidence_of, messy_genes, names
 from gpuquartet.backend import cuda, destructors, open_backend
-from gpuquartet.backend.job import Job
 from gpuquartet.diagnostics import inputs
 from gpuquartet.evidence.tables import build_table, require_table
-from gpuquartet.methods.jobs import run_job
 from gpuquartet.ops import arrays
 from gpuquartet.proof.regret import Regrets, coarsened
+from gpuquartet.run.job import Job
+from gpuquartet.run.opening import run_job
 
 MB = 1 << 20
 

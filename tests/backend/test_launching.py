@@ -7,7 +7,7 @@ from gpuquartet import limits
 from gpuquartet.backend import cpu, driver, open_backend
 from gpuquartet.backend.memory import parse_size
 from gpuquartet.backend.signature import kernel
-from gpuquartet.ops.conservative import scores
+from gpuquartet.ops.conservative import margins
 from gpuquartet.ops.counting import count_quartets
 from gpuquartet.ops.subsets import subset_table as subsets
 
@@ -43,7 +43,7 @@ def test_python_and_the_kernels_agree_on_their_limits():
     assert kernel("subset_layer").constants["MAX_TAXA"] >= limits.MAX_SUBSET_TAXA
     assert kernel("subset_ties").constants["MODULI"] == len(subsets.MODULI)
     assert {kernel(name).constants["MAX_TAXA"] for name in ("low_scores", "anchored_faults")} == {
-        scores.MAX_TAXA
+        margins.MAX_TAXA
     }
 
 

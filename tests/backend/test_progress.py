@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from gpuquartet.backend import Monitor, monitor, progress
+from gpuquartet.backend import Monitor, monitor
+from gpuquartet.run import progress
 
 
 @pytest.fixture
@@ -14,8 +15,8 @@ def clock(monkeypatch):
     return clock
 
 
-def an_hour_of_work(clock, **settings):
-    watching = Monitor(**settings)
+def an_hour_of_work(clock, shown):
+    watching = Monitor(progress.open_display() if shown else None)
     for stage in ("count", "search"):
         with watching.stage(stage):
             for second in range(1800):
@@ -27,7 +28,7 @@ def an_hour_of_work(clock, **settings):
 
 
 def test_a_log_gets_a_few_plain_lines(clock, capsys):
-    an_hour_of_work(clock, progress=True)
+    an_hour_of_work(clock, shown=True)
     text = capsys.readouterr().err
     lines = text.split("\n")[:-1]
     assert 50 < len(lines) < 70 and all(line.isascii() and line.isprintable() for line in lines)
@@ -36,7 +37,7 @@ def test_a_log_gets_a_few_plain_lines(clock, capsys):
 
 
 def test_the_library_prints_nothing_unless_asked(clock, capsys):
-    an_hour_of_work(clock)
+    an_hour_of_work(clock, shown=False)
     Monitor().say_once("compiling")
     assert capsys.readouterr() == ("", "")
 
@@ -48,7 +49,7 @@ def test_a_terminal_gets_a_bar_if_it_can_show_one(clock, monkeypatch, kind, has_
     monkeypatch.setattr(sys, "stderr", terminal)
     monkeypatch.setenv("TERM", kind)
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
-    an_hour_of_work(clock, progress=True)
+    an_hour_of_work(clock, shown=True)
     assert ("\rcount:  50%|" in terminal.getvalue()) == has_bar
     assert ("\n" in terminal.getvalue()) != has_bar
 
@@ -56,7 +57,7 @@ def test_a_terminal_gets_a_bar_if_it_can_show_one(clock, monkeypatch, kind, has_
 def test_a_closed_log_does_not_end_the_run(clock, monkeypatch):
     log = io.StringIO()
     monkeypatch.setattr(sys, "stderr", log)
-    watching = Monitor(progress=True)
+    watching = Monitor(progress.open_display())
     log.close()
     with watching.stage("count"):
         clock.now += 10

@@ -13,9 +13,10 @@ from gene_definitions import random_families, random_genes, text_of
 
 import gpuquartet as gq
 from examples import ROOT, messy_genes
-from gpuquartet import checkpoint
 from gpuquartet.ops.counting import weigh_quartets
-from gpuquartet.proof import best_tree, by_regions
+from gpuquartet.proof import by_regions
+from gpuquartet.run import checkpoint
+from gpuquartet.solve import solver
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -66,9 +67,9 @@ def of_each_kind(n):
 
 
 def by_regions_alone(monkeypatch):
-    monkeypatch.setattr(best_tree, "FALLBACK_TAXA", 0)
-    monkeypatch.setattr(best_tree, "SECONDS_FOR_A_PROOF", 1e-12)
-    monkeypatch.setattr(best_tree, "prefers_table", lambda *_: False)
+    monkeypatch.setattr(solver, "FALLBACK_TAXA", 0)
+    monkeypatch.setattr(solver, "SECONDS_FOR_A_PROOF", 1e-12)
+    monkeypatch.setattr(solver, "prefers_table", lambda *_: False)
     monkeypatch.setattr(by_regions, "FEWEST_CLADES", 7)
     monkeypatch.setattr(by_regions, "MOST_CLADES", 7)
 
@@ -104,7 +105,7 @@ def test_each_kind_of_evidence_resumes(monkeypatch, tmp_path, kind, section):
 def test_a_killed_process_resumes(tmp_path):
     genes, path = ROOT / "examples" / "simulated_genes.nwk", tmp_path / "run"
     script = f"""import os, gpuquartet as gq
-from gpuquartet import checkpoint
+from gpuquartet.run import checkpoint
 checkpoint.SECONDS_BETWEEN_SAVES, write = 0, checkpoint.write_file
 checkpoint.write_file = lambda *how: (write(*how), os.kill(os.getpid(), 9))
 gq.infer({str(genes)!r}, checkpoint={str(path)!r})"""

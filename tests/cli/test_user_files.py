@@ -8,7 +8,6 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.cli import arguments
-from gpuquartet.reading import with_constraint
 
 FILES = Path(__file__).parents[1] / "fixtures" / "user_files"
 LOCI = " ".join(f"loci/g0{i}.treefile" for i in range(5))
@@ -126,7 +125,7 @@ def test_every_given_tree_is_scored(run):
 def test_a_constraint_of_individuals_is_told_to_name_species():
     genes = gq.read(FILES / "individuals.nwk", map=FILES / "twin_species.map")
     with pytest.raises(gq.InputError, match="a1 is an individual of Abrus, and species are to be"):
-        with_constraint(genes, FILES / "constraint_of_individuals.nwk")
+        gq.infer(genes, constraint=FILES / "constraint_of_individuals.nwk")
 
 
 def test_no_flag_drops_a_value(monkeypatch, capfd):
@@ -193,7 +192,7 @@ def test_a_pattern_chooses_among_files(run):
 def test_reading_takes_a_budget(tmp_path):
     (tmp_path / "genes").write_text(PAIRS * 100_000)
     for source in (tmp_path / "genes", tmp_path.glob("genes")):
-        with pytest.raises(gq.LimitError, match="--max-memory"):
+        with pytest.raises(gq.LimitError, match="`max_memory`"):
             gq.read(source, max_memory="10M")
 
 

@@ -27,7 +27,7 @@ def test_the_warning_names_the_weight_that_removes_the_artefacts(method):
     model = gq.simulate.model_tree(10, height=0.02, seed=8)
     sequences = gq.simulate.alignment(model, 300, "kimura", seed=8)
     warned = gq.infer(sequences, method, model="kimura")
-    threshold = float(re.search(r"warning: .*--min-weight (\S+)", warned.summary())[1])
+    threshold = float(re.search(r"warning: .*`min_weight=(.*?)`", warned.summary())[1])
     mended = gq.infer(sequences, method, model="kimura", min_weight=threshold)
     assert threshold == 0.00033 and "warning" not in mended.summary()
     assert (
@@ -38,5 +38,5 @@ def test_the_warning_names_the_weight_that_removes_the_artefacts(method):
 def test_refusals():
     with pytest.raises(gq.InputError, match="0 or more"):
         gq.infer("((a,b),c,d);", "qstar", min_weight=float("nan"))
-    with pytest.raises(gq.InputError, match="--min-weight is for buneman"):
+    with pytest.raises(gq.InputError, match="`min_weight` is for buneman"):
         gq.infer("((a,b),c,d);", min_weight=1)

@@ -31,7 +31,7 @@ def test_models(backend_name, sequences, model, expected):
 @pytest.mark.parametrize(("other", "cause"), [("CCCA", "are saturated"), ("---A", "share no site")])
 def test_an_undefined_distance_is_named_or_capped(other, cause):
     sequences = {"a": "AAA-", "b": other}
-    with pytest.raises(gq.InputError, match=f"a and b {cause}.*--max-distance"):
+    with pytest.raises(gq.InputError, match=f"a and b {cause}.*`max_distance`"):
         gq.distances(sequences)
     assert gq.distances(sequences, max_distance=2).matrix[0, 1] == 2
 

@@ -11,17 +11,16 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.backend import base, open_backend
-from gpuquartet.backend.job import Job
 from gpuquartet.errors import LimitError
 from gpuquartet.evidence import gene_evidence
-from gpuquartet.evidence.kinds import Conversion
+from gpuquartet.evidence.kinds import source_of
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model import forest
 from gpuquartet.model.copies import Copies
 from gpuquartet.ops.counting import weigh_quartets
 from gpuquartet.ops.counting.internode_sums import internode_sums
 from gpuquartet.ops.search import arc_sizes
-from gpuquartet.support import gene_agreement
+from gpuquartet.run.job import Job
 
 PATTERN = "([^_]+)_.*"
 
@@ -82,7 +81,7 @@ def test_small_genes_of_many_taxa_take_no_table_of_genes_by_taxa():
     tree = gq.read(random_newick(genes.taxa, random.Random(1)))[0].on_taxa(genes.taxa)
 
     def work():
-        job, evidence = Job(open_backend("cpu")), Conversion().source(genes)
+        job, evidence = Job(open_backend("cpu")), source_of(genes)
         evidence.starting_distances(job.backend)
         return evidence.tallies(job, [tree])
 
@@ -92,7 +91,7 @@ def test_small_genes_of_many_taxa_take_no_table_of_genes_by_taxa():
 def test_families_are_rooted_a_few_at_a_time(monkeypatch):
     monkeypatch.setattr(forest, "NODES_AT_ONCE", 4096)
     genes = gq.read(plain(drawn_genes(200, 200, 12, repeats=True)), families=True)
-    work = lambda: Conversion().source(genes).starting_distances(open_backend("cpu"))  # noqa: E731
+    work = lambda: source_of(genes).starting_distances(open_backend("cpu"))  # noqa: E731
     assert with_peak(work)[1] < 110 * len(genes.forest.tip)
 
 
@@ -105,7 +104,7 @@ def test_too_many_genes_are_named_as_the_cause(monkeypatch, options):
 
 def outcomes(text, backend_name, *, weighting="none", families=False):
     genes = gq.read(text, species_pattern=PATTERN, families=families)
-    job, evidence = Job(open_backend(backend_name)), Conversion(weighting=weighting).source(genes)
+    job, evidence = Job(open_backend(backend_name)), source_of(genes, weighting=weighting)
     model = gq.simulate.model_tree(len(genes.taxa)).tree
     tree = gq.Tree(genes.taxa, model.clusters)
     lengths = "coalescent" if families else "substitutions"
@@ -114,10 +113,10 @@ def outcomes(text, backend_name, *, weighting="none", families=False):
         *evidence.fingerprint(),
         evidence.starting_distances(job.backend),
         job.backend.to_host(build_table(job, evidence, "").weights),
-        gene_agreement.gene_agreement(job.backend, genes, tree),
+        [row[2:4] for row in evidence.tables()["gene_table"](job, tree)[1]],
         [result.score, result.total_weight],
     ]
-    frequencies = [part for branch in result.support.values() for part in branch.frequencies]
+    frequencies = [part for branch in result.branches for part in branch.frequencies]
     return [np.asarray(part).tolist() for part in exact], [
         *frequencies,
         *result.tree.lengths.values(),
@@ -133,7 +132,7 @@ def test_batches_change_nothing(monkeypatch, backend_name, options, repeats):
     monkeypatch.setattr(arc_sizes, "SMALL_TABLE", 0)
     monkeypatch.setattr(arc_sizes, "CELLS_FOR_A_NODE", 0)
     monkeypatch.setattr(gene_evidence, "GENES_AT_ONCE", 5)
-    monkeypatch.setattr(gene_agreement, "GENES_AT_ONCE", 5)
+    monkeypatch.setattr(gene_evidence, "GENES_AT_ONCE", 5)
     monkeypatch.setattr(
         weigh_quartets.QuartetWeigher,
         "_within_room",

@@ -19,8 +19,8 @@ from examples import (
     weights_in,
 )
 from gpuquartet.backend import Backend
-from gpuquartet.backend.job import Job
 from gpuquartet.evidence import parsimony, tables
+from gpuquartet.run.job import Job
 
 
 @pytest.mark.parametrize("count", [1, 31, 32, 33, 97, 224, 225, 300])

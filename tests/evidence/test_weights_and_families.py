@@ -12,11 +12,11 @@ from definitions import optimum, quartet, score, three_quartets
 import gpuquartet as gq
 from examples import evidence_of, random_splits, splits_of, tree_of, weights_in
 from gpuquartet.backend import open_backend
-from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table
-from gpuquartet.model.binary_tree import BinaryTree, Grove
+from gpuquartet.model.binary_tree import BinaryTree, TreeBatch
 from gpuquartet.model.quartets import QuartetWeights
 from gpuquartet.ops.counting import weigh_quartets
+from gpuquartet.run.job import Job
 from gpuquartet.search import moves
 from gpuquartet.search import rounds as search
 
@@ -122,23 +122,25 @@ def test_scores_and_the_optimum(kind):
 def test_moves_without_a_table_gain_what_the_definition_says(kind):
     genes, weighting, expected = example(kind, 1)
     evidence, backend = evidence_of(genes, weighting), open_backend("cpu")
-    surveyor, unit, offsets = evidence.surveyor(backend), float(evidence.scale.unit), []
+    scorer, unit, offsets = evidence.move_scorer(backend), float(evidence.scale.unit), []
 
     def true_score(tree):
         return score(splits_of(gq.Tree(genes.taxa, tree.clusters)), N, expected)
 
-    on_table = search._surveyor(backend, evidence, build_table(Job(backend), evidence, ""))
+    on_table = search._scorer_for(backend, evidence, build_table(Job(backend), evidence, ""))
     for seed in range(4):
         tree = BinaryTree.from_clusters(N, tree_of(random_splits(N, seed), N).clusters)
         ways, gains = np.arange(len(tree.across)), []
-        for each in (surveyor, on_table):
+        for each in (scorer, on_table):
             gains.append([0] * len(ways))
-            for way, target in moves.best_moves(Grove(tree), each.survey(Grove(tree)), ways, None):
+            for way, target in moves.best_moves(
+                TreeBatch(tree), each.gains(TreeBatch(tree)), ways, None
+            ):
                 (other := BinaryTree(list(tree.across))).move(way, target)
                 gains[-1][way] = true_score(other) - true_score(tree)
         assert gains[0] == pytest.approx(gains[1], abs=1e-5) and min(gains[0]) >= 0 < max(gains[0])
         offsets.append(
-            surveyor.survey(Grove(tree)).fork_scores().sum() * unit - 4 * true_score(tree)
+            scorer.gains(TreeBatch(tree)).fork_scores().sum() * unit - 4 * true_score(tree)
         )
     assert np.ptp(offsets) < 1e-9
 

@@ -7,10 +7,10 @@ from definitions import quartets_of
 import gpuquartet as gq
 from examples import as_data, random_splits, random_weights, splits_of
 from gpuquartet.backend import Backend
-from gpuquartet.backend.job import Job
-from gpuquartet.evidence.quartet_list import QuartetList
+from gpuquartet.evidence.kinds.quartet_list import QuartetList
 from gpuquartet.heuristics import geometric
 from gpuquartet.methods import METHODS
+from gpuquartet.run.job import Job
 
 CONSISTENT = [name for name in METHODS if name not in ("geometric", "constrained", "short-quartet")]
 

@@ -164,7 +164,7 @@ def test_different_loci_are_all_read(tmp_path, names, is_plain, alike):
 )
 def test_doubts_are_warnings_that_a_glob_settles(tmp_path, more, count, said):
     genes = gq.read(written(tmp_path, loci() | more))
-    assert len(genes) == count and said in warnings(genes) and "--files" in warnings(genes)
+    assert len(genes) == count and said in warnings(genes) and "`files`" in warnings(genes)
     settled = read_files([tmp_path], files=f"{tmp_path.name}/g[0-2].treefile")
     assert read_from(settled, tmp_path) == sorted(loci()) and not warnings(settled)
 
@@ -176,7 +176,7 @@ def test_a_glob_chooses_in_folders_and_archives(tmp_path):
     for source in (folder, tmp_path / "run.tgz"):
         genes = read_files([source], files="*.contree")
         assert len(genes) == 3 and all("contree" in name for name in genes.sources)
-        assert "skipped 3 files not fitting --files" in str(genes.notes)
+        assert "skipped 3 files not fitting `files`" in str(genes.notes)
         assert "same gene" in warnings(read_files([source], files="*"))
         with pytest.raises(gq.InputError, match="fits no file"):
             read_files([source], files="*.nwk")

@@ -9,10 +9,16 @@ import pytest
 from samples import read
 
 import gpuquartet as gq
+from gpuquartet import analysis, given
+from gpuquartet.api import take_source
+from gpuquartet.evidence.kinds import source_of
 from gpuquartet.io.support import has_support, read_support
-from gpuquartet.reading import checked_input, given_constraint, notes_on, on_common_taxa
 
 ONE, TWO = "(a,b,(c,d));", "(a,c,(b,(d,e)));"
+
+
+def notes_on(data):
+    return analysis.notes_on(source_of(data))
 
 
 def branches(genes, values, gene=0):
@@ -78,7 +84,7 @@ def test_a_tree_of_one_tip(tip):
         ("(a:0.1b:0.2,c,(d,e));", "not a number"),
         ("(a:1_0,b,(c,d));", "not a number"),
         ("(a:0,1,b:0,2,(c:1,5,d:2,7):0,3);", "decimal commas"),
-        ("(a,b,(a,d));", "--families"),
+        ("(a,b,(a,d));", "`families=True`"),
     ],
 )
 def test_refusals(content, message):
@@ -184,7 +190,7 @@ def test_families():
     assert genes.families and genes.taxa == tuple("abcd")
     assert genes.taxon_of_node[genes.forest.tip >= 0].tolist() == [0, 1, 0, 2, 3, 0]
     many = "".join(f"((a_{i},b_{i}),(c_{i},d_{i}));\n" for i in range(6000))
-    genes = checked_input(io.StringIO(many), None, families=True, species_pattern="(.)_.*")
+    genes = gq.read(io.StringIO(many), families=True, species_pattern="(.)_.*")
     assert len(genes.tips) == 24_000 and notes_on(genes) == []
 
 
@@ -275,12 +281,12 @@ def test_warnings(content, said):
 )
 def test_input_that_resolves_no_quartet(content):
     with pytest.warns(UserWarning, match="resolves no quartet"):
-        checked_input(read(content), None)
+        take_source(read(content), {})
 
 
 def test_pruning_merges_branches():
     genes = read("[&W 2](x,y);[&W 3]((a:1,x:1)99:1,b:1,((c:1,d:1)40:2,y:1)60:3);")
-    pruned, (tree,) = on_common_taxa(genes, "(a,z,(b,(d,c)));")
+    pruned, (tree,) = given.on_common_taxa("(a,z,(b,(d,c)));", genes, [])
     assert pruned.taxa == tree.taxa == tuple("abcd") and tree == pruned[0]
     assert branches(pruned, pruned.forest.length) == {"bcd": 2, "b": 1, "c": 1, "d": 1, "cd": 5}
     assert branches(pruned, read_support(pruned).values) == {"cd": 0.6}
@@ -300,6 +306,9 @@ def test_pruning_gives_the_score_without_the_taxon(lines):
 
 
 def test_constraints():
+    def given_constraint(newick, taxa):
+        return given.READERS["constraint"](newick, gq.Distances(1 - np.eye(len(taxa)), taxa), [])
+
     taxa = ("Ant", "Bee", "Cat", "Dog", "Eel", "Fox")
     tree = given_constraint("((Fox,Bee),Cat,Eel,Ant);", taxa)
     assert tree.taxa == ("Ant", "Bee", "Cat", "Eel", "Fox")

@@ -51,7 +51,7 @@ def test_rival_readings(labels, flag):
     warnings = read_support(read(text)).warnings
     assert len(warnings) == bool(flag)
     for name in flag or ():
-        assert "--" + name.replace("_", "-") in warnings[0]
+        assert "`" + name in warnings[0]
         assert not read_support(read(text, **flag)).warnings
 
 
@@ -59,7 +59,7 @@ def test_a_repeated_name_in_a_tree_that_is_not_the_data():
     path = FIXTURES / "constraint_name_twice.nwk"
     with pytest.raises(gq.InputError, match=r"'Dalea' occurs twice[^-]*$"):
         gq.infer(FIXTURES / "twin_genes.nwk", constraint=path)
-    with pytest.raises(gq.InputError, match="Use --families"):
+    with pytest.raises(gq.InputError, match="Use `families=True`"):
         gq.read(path)
     with pytest.raises(gq.InputError, match=r"'a' occurs twice$"):
         parse_model_tree(Text("t", "((a:1,a:1):1,b:1);"))

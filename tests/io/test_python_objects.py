@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.model.tree import outgroup_notes
-from gpuquartet.reading import with_constraint
 
 GENES = [
     "[&W 3]((a1:1,b:1)100:1,(a2:1,c:1)40:.1,(d:1,e:1)70:2);",
@@ -74,11 +72,12 @@ def test_dendropy_distances_and_names():
     assert found.taxa == ("a 1", *"bcde") and found.matrix[0].tolist() == [0, 2, 3, 4, 4]
     for result in (gq.score(NEWICK, tree), gq.score(tree, NEWICK)):
         assert result.score == 5 and "took spaces and underscores alike" in result.summary()
-    data, constraint = with_constraint(gq.read(NEWICK), tree)
-    assert constraint == data[0] and "'a 1' is 'a_1'" in data.notes[0]
+    data = gq.read(NEWICK)
+    result = gq.infer(data, constraint=tree)
+    assert result.tree == data[0] and "'a 1' is 'a_1'" in result.notes[0]
     assert "'a_1' is 'a 1'" in gq.read(tree, map={"a_1": "A"}).notes[0]
     assert str(gq.infer(NEWICK, outgroup="a 1").tree) == str(gq.infer(NEWICK, outgroup="a_1").tree)
-    assert outgroup_notes(data.taxa, "a 1") and not outgroup_notes(data.taxa, "a_1")
+    assert gq.infer(data, outgroup="a 1").notes and not gq.infer(data, outgroup="a_1").notes
 
 
 def test_a_name_that_could_be_two_is_not_matched():

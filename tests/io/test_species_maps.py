@@ -62,7 +62,7 @@ def test_forms_that_leave_no_doubt(text):
     ],
 )
 def test_a_rival_column_is_a_warning_until_it_is_chosen(text, columns):
-    assert "--map-columns" in mapped(text)[1] and mapped(text, columns) == (LATIN, "")
+    assert "`map_columns" in mapped(text)[1] and mapped(text, columns) == (LATIN, "")
 
 
 @pytest.mark.parametrize(
@@ -116,7 +116,7 @@ def test_numbers_in_a_partition(commands):
 
 def test_several_partitions():
     text = SETS.format("taxpartition east = X: a1 a2 b1 c1; taxpartition sp = A: a1 a2, B: b1 c1;")
-    assert mapped(text)[0] == list("AABB") and "--map-columns sp" in mapped(text)[1]
+    assert mapped(text)[0] == list("AABB") and "`map_columns='sp'`" in mapped(text)[1]
     assert mapped(text, "EAST") == (list("XXXX"), "")
 
 

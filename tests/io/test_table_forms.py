@@ -238,7 +238,8 @@ def test_other_forms_of_concordance_factors(content):
         (f"3 6\n{HALVES[0]}\n{HALVES[1]}", "line 6: there is more sequence"),
         (f"CLUSTAL W\n\n{HALVES[0]}\none GTAC-A\n", "one has 12 sites, and the others 6"),
         ("CLUSTAL W\n", "has no sites"),
-        (f"# STOCKHOLM 1.0\n{ROWS}//\n" * 2, "holds 2 Stockholm alignments"),
+        (f"# STOCKHOLM 1.0\n{ROWS}//\n" * 2, "line 7: a second Stockholm alignment"),
+        ("PileUp\n\n Name: one Len: 9\n//\none ACGT\n", "one has 4 sites, and its header gives 9"),
         (f"#NEXUS\n{characters(ROWS, 12)}begin assumptions; exset * e = 9-13; end;", "9-13 is not"),
     ],
 )

@@ -9,7 +9,7 @@ import gpuquartet as gq
 from examples import names, random_matrix
 from gpuquartet.model.splits import Splits
 from gpuquartet.model.taxa import membership
-from gpuquartet.plot.splits_graph import splits_graph
+from gpuquartet.report.plot.splits_graph import splits_graph
 
 AWKWARD = "(('a<b&c','$x_1$'),(é,'=1+1'),e);"
 
@@ -28,7 +28,7 @@ def arbitrary(n, seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_graph_is_a_true_splits_graph(seed):
-    decomposed = gq.split_decomposition(random_matrix(9, "noisy", seed)).network
+    decomposed = gq.split_decomposition(random_matrix(9, "noisy", seed)).answer.network
     for splits in (circular(8, seed, 0.5), arbitrary(7, seed), decomposed):
         graph = splits_graph(splits)
         index = {vertex: i for i, vertex in enumerate(graph.points)}

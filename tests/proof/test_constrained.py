@@ -84,7 +84,7 @@ def test_a_full_circular_system_has_a_catalan_number_of_trees(n):
 
 
 def test_too_few_splits_give_no_tree():
-    with pytest.raises(gq.NoTreeError, match="max-degree"):
+    with pytest.raises(gq.NoTreeError, match="max_degree"):
         gq.infer(as_data({}, 6), "constrained", splits="((t1,t2),t3,t4,t5,t6);")
 
 

@@ -20,15 +20,15 @@ from examples import (
     tree_of,
 )
 from gpuquartet.backend import open_backend
-from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.quartets import QuartetTable
 from gpuquartet.model.taxa import cluster_of, masks_from
 from gpuquartet.ops.counting.tally import tally_table
-from gpuquartet.proof import best_tree as optimal
 from gpuquartet.proof import subset_dp
 from gpuquartet.proof.attempts import WHOLE, Proof
 from gpuquartet.proof.regret import Regrets
+from gpuquartet.run.job import Job
+from gpuquartet.solve import solver as optimal
 
 BITS = (
     "1db3eb3eff777e6398df6fb5b56b1ddddd6d434aebf6796d"
@@ -190,7 +190,7 @@ def test_rounding_bounds_what_it_changes():
     texts = {taxa: repr(random.random() / 3) for taxa in combinations(range(7), 4)}
     exact = {quartet(*taxa): Fraction(text) for taxa, text in texts.items()}
     result = gq.infer(as_data(exact, 7))
-    assert 0 < result.rounding < 1e-12 and "to within" in result.summary()
+    assert 0 < result.rounding < 1e-12 and "may be off by up to" in result.summary()
     assert abs(result.score - optimum(7, exact)[0]) <= result.rounding + 1e-15
 
 

@@ -7,14 +7,14 @@ from definitions import all_splits, binary_trees, quartets_of_split, score, thre
 import gpuquartet as gq
 from examples import WEIGHT_KINDS, as_data, evidence_of, random_splits, random_weights, tree_of
 from gpuquartet.backend import open_backend
-from gpuquartet.backend.job import Job
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.taxa import cluster_of, mask_of, masks_from, members_of, membership
 from gpuquartet.proof import attempts as proof
-from gpuquartet.proof import best_tree as optimal
 from gpuquartet.proof import thinning
 from gpuquartet.proof.regret import Regrets
 from gpuquartet.proof.split_dp import decompose, heaviest_trees
+from gpuquartet.run.job import Job
+from gpuquartet.solve import solver as optimal
 
 
 def table_of(backend, weights, n):

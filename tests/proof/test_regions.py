@@ -13,7 +13,9 @@ import gpuquartet as gq
 from examples import (
     as_data,
     evidence_of,
+    given_splits,
     names,
+    random_constraint,
     random_matrix,
     random_splits,
     random_weights,
@@ -22,14 +24,15 @@ from examples import (
     weights_in,
 )
 from gpuquartet.backend import open_backend
-from gpuquartet.backend.job import Job
 from gpuquartet.evidence.forest_evidence import ForestEvidence
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.quartets import QuartetWeights
 from gpuquartet.model.regions import regions_of
 from gpuquartet.ops.counting.tally import tally_table
-from gpuquartet.proof import attempts, best_tree, by_regions, one_region, regret
+from gpuquartet.proof import attempts, regret
+from gpuquartet.run.job import Job
 from gpuquartet.search import rounds
+from gpuquartet.solve import solver
 
 KINDS = ["genes", "individuals", "hybrid", "families", "noisy", "sparse", "huge", "distances"]
 
@@ -50,12 +53,6 @@ def example(kind, n, seed):
     return data, weighting, weights_in(gq.quartets(data, weighting=weighting))
 
 
-def given_splits(result):
-    everything = frozenset(range(len(result.taxa)))
-    sides = (frozenset(int(name[1:]) - 1 for name in side) for side in result.proved_given)
-    return {everything - side if 0 in side else side for side in sides}
-
-
 def best_that_displays(weights, n, quartets):
     """By the subset DP, with a reward for each of the quartets that outweighs all else."""
     unit = 1 if all(isinstance(w, int) for w in weights.values()) else 10**-7
@@ -64,42 +61,6 @@ def best_that_displays(weights, n, quartets):
     found = splits_of(gq.infer(as_data(whole, n), "subset-dp").tree)
     assert quartets <= quartets_of(found, range(n))
     return score(found, n, weights)
-
-
-@pytest.fixture
-def poor_start(monkeypatch):
-    """The search gives its first tree as it is, from random distances."""
-
-    def joined(backend, distances, **options):
-        noise = np.random.default_rng(len(distances)).random(distances.shape)
-        return original(backend, noise + noise.T, **options)
-
-    original = rounds.neighbour_joining
-    monkeypatch.setattr(rounds, "neighbour_joining", joined)
-    monkeypatch.setattr(rounds.Search, "descend", lambda self: None)
-    monkeypatch.setattr(rounds.Search, "explore", lambda self, briefly=False: None)
-    monkeypatch.setattr(rounds.Search, "polished", lambda self, clusters, before: clusters)
-
-
-@pytest.fixture
-def only_regions(monkeypatch):
-    def force(clades, *, on_table=False, listing=True):
-        monkeypatch.setattr(best_tree, "FALLBACK_TAXA", 0)
-        monkeypatch.setattr(best_tree, "SECONDS_FOR_A_PROOF", 1e-12)
-        monkeypatch.setattr(
-            best_tree, "prefers_table", lambda _, e: on_table or e.matrix is not None
-        )
-        monkeypatch.setattr(by_regions, "FEWEST_CLADES", clades)
-        monkeypatch.setattr(by_regions, "MOST_CLADES", clades)
-        monkeypatch.setattr(by_regions, "WINDOW_CLADES", clades)
-        monkeypatch.setattr(by_regions, "FEW_BRANCHES", 0.5)
-        monkeypatch.setattr(regret, "NARROW_LIMIT", 7)  # so that every table is coarsened
-        if not listing:  # so that regions fail, and are cut again
-            monkeypatch.setattr(by_regions, "REGION", attempts.Limits(1, 1e9, 2))
-            monkeypatch.setattr(one_region, "SUBSET_CLADES", 5)
-            monkeypatch.setattr(rounds, "SHAKES", 2)
-
-    return force
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -147,16 +108,6 @@ def test_regions_equal_the_subset_dp(only_regions, poor_start, kind, listing):
     assert 0 < len(result.proved_given) < n - 4
 
 
-def random_constraint(n, seed, whole):
-    """A tree with polytomies, on all the taxa or on some; and its quartets."""
-    random = np.random.default_rng([n, seed])
-    taxa = random.permutation(n)[: n if whole else random.integers(4, n)].tolist()
-    splits = sorted(random_splits(len(taxa), 70 + seed), key=sorted)
-    splits = splits[: random.integers(1, 1 + len(splits) - whole)]
-    tree = gq.Tree(tuple(names(n)[t] for t in taxa), tree_of(splits, len(taxa)).clusters)
-    return tree, quartets_of([frozenset(taxa[i] for i in side) for side in splits], taxa)
-
-
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize("clades", [None, 5])
@@ -174,12 +125,14 @@ def test_constraints_equal_enumeration(only_regions, poor_start, kind, whole, cl
         assert (
             abs(result.score - own) <= slack and max(scores.values()) <= result.upper_bound + slack
         )
-        assert clades or (own >= max(allowed.values()) - slack and not result.assumed)
+        assert clades or (own >= max(allowed.values()) - slack and not result.answer.claim.assumed)
         if result.proved_given is not None:
             rivals = [tree for tree in scores if given_splits(result) <= tree]
             assert all(scores[tree] <= own + slack for tree in rivals)
             assert result.optimal or all(tree in allowed for tree in rivals)
-            stated = splits_of(gq.Tree(result.taxa, result.assumed))  # as the summary puts it
+            stated = splits_of(
+                gq.Tree(result.taxa, result.answer.claim.assumed)
+            )  # as the summary puts it
             assert all(x <= own + slack for tree, x in allowed.items() if stated <= tree)
 
 
@@ -190,7 +143,11 @@ def test_constraints_equal_the_subset_dp(kind, whole):
     constraint, quartets = random_constraint(n, 1, whole)
     best = best_that_displays(weights, n, quartets)
     result = gq.infer(data, weighting=weighting, constraint=constraint)
-    assert result.score == pytest.approx(best, abs=1e-4) and result.given and not result.assumed
+    assert (
+        result.score == pytest.approx(best, abs=1e-4)
+        and result.answer.claim.given
+        and not result.answer.claim.assumed
+    )
     assert "proved best among all trees that obey the constraint" in result.summary()
     searched = gq.infer(data, "search", weighting=weighting, constraint=constraint)
     assert quartets <= quartets_of(splits_of(searched.tree), range(n))
@@ -270,8 +227,8 @@ def test_running_out_of_memory_costs_only_the_whole_proof(monkeypatch):
     def too_large(job, data, advice):
         raise MemoryError
 
-    monkeypatch.setattr(best_tree, "build_table", too_large)
-    monkeypatch.setattr(best_tree, "prefers_table", lambda *_: False)
+    monkeypatch.setattr(solver, "build_table", too_large)
+    monkeypatch.setattr(solver, "prefers_table", lambda *_: False)
     result = gq.infer(gq.simulate.gene_trees(gq.simulate.model_tree(110, height=9), 9))
     assert result.proved_given and "needs more memory" in result.summary()
 
@@ -299,12 +256,12 @@ def test_input_that_resolves_nothing_is_not_solved(monkeypatch):
 
 def test_a_constraint_that_leaves_one_tree_is_proved():
     result = gq.infer("((a,b),(c,d),e);(f,g);", constraint="((a,c),(b,d),(e,(f,g)));")
-    assert len(result.proved_given) == 4 and not result.assumed
+    assert len(result.proved_given) == 4 and not result.answer.claim.assumed
 
 
 def test_a_bound_from_a_rounded_table_brings_its_rounding(monkeypatch):
     """The second gene weighs nothing in the table, and the constraint goes against it alone."""
-    monkeypatch.setattr(best_tree, "prefers_table", lambda *_: False)
+    monkeypatch.setattr(solver, "prefers_table", lambda *_: False)
     genes = "[&W 0.7] ((a,b,c),d,e,f,g,h);[&W 1e-10] ((a,b),c,d);"
     result = gq.infer(genes, "search", constraint="((a,c),b,d);")
     rival = gq.score(genes, "((((a,b),c),d),e,(f,(g,h)));")
@@ -324,7 +281,7 @@ def test_barred_quartets_do_not_overflow_beside_a_vast_weight():
 def test_a_proof_by_regions_brings_the_rounding_of_their_tables(only_regions, monkeypatch):
     """So coarse a unit hides the lighter gene, by which a rival with the given branches wins."""
     only_regions(5)
-    monkeypatch.setattr(best_tree, "SECONDS_FOR_A_BOUND", 0)
+    monkeypatch.setattr(solver, "SECONDS_FOR_A_BOUND", 0)
     monkeypatch.setattr(rounds.Search, "descend", lambda self: None)
     monkeypatch.setattr(rounds.Search, "explore", lambda self, briefly=False: None)
     monkeypatch.setattr(ForestEvidence, "folded_scale", lambda e, groups: e.table_scale(groups, 1))
@@ -337,7 +294,7 @@ def test_a_proof_by_regions_brings_the_rounding_of_their_tables(only_regions, mo
 
 
 def test_ties_that_thinning_dropped_are_not_counted(monkeypatch):
-    monkeypatch.setattr(best_tree, "FALLBACK_TAXA", 0)
+    monkeypatch.setattr(solver, "FALLBACK_TAXA", 0)
     genes = "((a,b,c,d,e,f),(g,h),i);" * 3 + "((a,g),(h,i));"
     assert gq.infer(genes).optimal_trees == 945
     monkeypatch.setattr(attempts, "FEW_SPLITS", 20)

@@ -15,21 +15,21 @@ from examples import (
     tree_of,
 )
 from gpuquartet.backend import open_backend
-from gpuquartet.backend.job import Job
 from gpuquartet.backend.memory import resident_memory
 from gpuquartet.evidence.tables import build_table
-from gpuquartet.model.binary_tree import BinaryTree, Grove, other_ways
+from gpuquartet.model.binary_tree import BinaryTree, TreeBatch, other_ways
+from gpuquartet.run.job import Job
 from gpuquartet.search import moves
 from gpuquartet.search import rounds as search
 
 N = 8
 
 
-def surveyors(individuals):
+def scorers(individuals):
     genes = messy_genes(N, 9, 1, individuals)
     genes = genes.reordered(np.argsort([int(name[1:]) for name in genes.taxa]))
     weights, backend = gene_quartets(genes, species_numbers(genes)), open_backend("cpu")
-    made = partial(search._surveyor, backend)
+    made = partial(search._scorer_for, backend)
     table = build_table(Job(backend), evidence_of(genes), "")
     return weights, [
         made(evidence_of(genes), None),
@@ -58,7 +58,7 @@ def moved(tree, subtree, target):
 
 @pytest.mark.parametrize("individuals", [1, 2])
 def test_moves_gain_what_the_definition_says(individuals):
-    weights, each = surveyors(individuals)
+    weights, each = scorers(individuals)
     for seed in range(4):
         tree = BinaryTree.from_clusters(N, tree_of(random_splits(N, seed), N).clusters)
         ways, now = np.arange(len(tree.across)), true_score(tree, weights)
@@ -70,8 +70,8 @@ def test_moves_gain_what_the_definition_says(individuals):
         best = {
             way: max([0, *(g for (w, _), g in gains.items() if w == way)]) for way in ways.tolist()
         }
-        for surveyor in each:
-            found = moves.best_moves(Grove(tree), surveyor.survey(Grove(tree)), ways, None)
+        for scorer in each:
+            found = moves.best_moves(TreeBatch(tree), scorer.gains(TreeBatch(tree)), ways, None)
             assert {way: gains[way, target] for way, target in found} == {
                 w: g for w, g in best.items() if g
             }
@@ -82,13 +82,13 @@ def test_moves_gain_what_the_definition_says(individuals):
 
 @pytest.mark.parametrize("individuals", [1, 2])
 def test_fork_scores_sum_to_the_score_up_to_scale(individuals):
-    weights, each = surveyors(individuals)
+    weights, each = scorers(individuals)
     trees = [
         BinaryTree.from_clusters(N, tree_of(random_splits(N, s), N).clusters) for s in range(6)
     ]
-    for surveyor, factor in zip(each, (4, 6, 6), strict=True):
+    for scorer, factor in zip(each, (4, 6, 6), strict=True):
         offsets = {
-            surveyor.survey(Grove(t)).fork_scores().sum() - factor * true_score(t, weights)
+            scorer.gains(TreeBatch(t)).fork_scores().sum() - factor * true_score(t, weights)
             for t in trees
         }
         assert len(offsets) == 1
@@ -96,34 +96,35 @@ def test_fork_scores_sum_to_the_score_up_to_scale(individuals):
 
 @pytest.mark.parametrize("kept", [1, 257])
 def test_kept_answers_equal_fresh_ones(monkeypatch, kept):
-    monkeypatch.setattr("gpuquartet.evidence.surveyors.KEPT_PER_TAXON", kept)
+    monkeypatch.setattr("gpuquartet.evidence.move_scorers.KEPT_PER_TAXON", kept)
     genes, backend = messy_genes(30, 6, 0), open_backend("cpu")
-    used, random = search._surveyor(backend, evidence_of(genes), None), np.random.default_rng(0)
-    exact = search._surveyor(
+    used, random = search._scorer_for(backend, evidence_of(genes), None), np.random.default_rng(0)
+    exact = search._scorer_for(
         backend, evidence_of(genes), build_table(Job(backend), evidence_of(genes), "")
     )
     tree = BinaryTree.from_clusters(30, tree_of(random_splits(30, 0), 30).clusters)
     ways = np.arange(len(tree.across))
     for _ in range(12):
         moves.kick(tree, random, 0.1)
-        fresh = search._surveyor(backend, evidence_of(genes), None).survey(Grove(tree))
-        assert np.array_equal(used.survey(Grove(tree)).fork_scores(), fresh.fork_scores())
+        fresh = search._scorer_for(backend, evidence_of(genes), None).gains(TreeBatch(tree))
+        assert np.array_equal(used.gains(TreeBatch(tree)).fork_scores(), fresh.fork_scores())
         found = [
-            moves.best_moves(Grove(tree), s.survey(Grove(tree)), ways, None) for s in (used, exact)
+            moves.best_moves(TreeBatch(tree), s.gains(TreeBatch(tree)), ways, None)
+            for s in (used, exact)
         ]
         assert found[0] == found[1]
 
 
 def test_a_climb_moves_no_subtree_above_its_size():
     genes, backend = messy_genes(30, 6, 0), open_backend("cpu")
-    surveyor = search._surveyor(
+    scorer = search._scorer_for(
         backend, evidence_of(genes), build_table(Job(backend), evidence_of(genes), "")
     )
     tree = BinaryTree.from_clusters(30, tree_of(random_splits(30, 0), 30).clusters)
     changed = {0}
-    moves.climb([moves.Climber(tree, changed, 1)], surveyor, moves.FAR)
-    survey = surveyor.survey(Grove(tree))
-    left = moves.best_moves(Grove(tree), survey, np.arange(len(tree.across)), None)
+    moves.climb([moves.Climber(tree, changed, 1)], scorer, moves.FAR)
+    survey = scorer.gains(TreeBatch(tree))
+    left = moves.best_moves(TreeBatch(tree), survey, np.arange(len(tree.across)), None)
     assert len(changed) > 10 and min(tree.arcs[subtree, 1] for subtree, _ in left) > 1
 
 
@@ -136,7 +137,7 @@ def test_trees_that_climb_together_end_as_each_does_alone(on_table, backend):
     trials = [search._Trial(start.across, (k,), *sizes) for k, sizes in enumerate(search.KICKS)]
 
     def run(some):
-        return search._run(backend, search._surveyor(backend, evidence, table), some)
+        return search._run(backend, search._scorer_for(backend, evidence, table), some)
 
     together = run(trials)
     assert together == [run([trial])[0] for trial in trials]
@@ -145,7 +146,7 @@ def test_trees_that_climb_together_end_as_each_does_alone(on_table, backend):
 
 @pytest.mark.parametrize("on_table", [True, False])
 def test_the_search_finds_the_optimum_of_noisy_genes(monkeypatch, on_table):
-    monkeypatch.setattr("gpuquartet.proof.best_tree.prefers_table", lambda *_: on_table)
+    monkeypatch.setattr("gpuquartet.solve.solver.prefers_table", lambda *_: on_table)
     for seed in range(5):
         genes = messy_genes(18, 8, seed)
         found = gq.infer(genes, "search")

@@ -135,7 +135,7 @@ def test_very_long_branches_saturate():
 @pytest.mark.parametrize(
     ("simulator", "options", "message"),
     [
-        (gene_trees, {"genes": 1, "rate": 0.1}, "needs --sites"),
+        (gene_trees, {"genes": 1, "rate": 0.1}, "needs `sites`"),
         (gene_trees, {"genes": 1, "sites": 0}, "number of sites"),
         (gene_trees, {"genes": 1, "sites": 9, "rate": -1}, "the rate"),
         (gene_trees, {"genes": 2.5}, "number of genes"),

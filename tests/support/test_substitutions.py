@@ -182,7 +182,7 @@ def test_lengths_are_always_finite(genes):
         ("(a:1,b:1,c:1,d:1);", {"method": "buneman"}, "fully resolved"),
         ("((a:1,b:1):1,c:1,d:1);", {"gene_length": 0}, "gene length"),
         ("((a:1,b:1):1,c:1,d:1);", {"lengths": "years"}, "unknown lengths"),
-        ("((a:1,b:1):1,c:1,d:1);", {"lengths": "coalescent", "gene_length": 9}, "--gene-length"),
+        ("((a:1,b:1):1,c:1,d:1);", {"lengths": "coalescent", "gene_length": 9}, "`gene_length`"),
     ],
 )
 def test_refusals(genes, options, message):

@@ -22,7 +22,7 @@ def counting(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     count = {"u8": 1 + 31 * (n % 8), "i16": 448 if timed else 225 if n < 40 else 33, "i32": 33}[
         variant
     ]
-    genes = inputs.gene_trees(n, count, whole=variant == "i32")
+    genes = inputs.gene_trees(n, count, complete=variant == "i32")
 
     def run(backend: Backend) -> list[Array]:
         dtype = getattr(backend.xp, np.dtype(inputs.DTYPES[variant]).name)
@@ -66,11 +66,11 @@ def internode(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
 
 @case(80)
 def four_point(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
-    whole = (10 * inputs.distances(n)).astype(np.int32)
+    integers = (10 * inputs.distances(n)).astype(np.int32)
 
     def run(backend: Backend) -> list[Array]:
         return [
-            backend.to_host(four_point_table(backend, whole, r)) for r in (range(3), range(3, n))
+            backend.to_host(four_point_table(backend, integers, r)) for r in (range(3), range(3, n))
         ]
 
     return run, {"four_point": (comb(n, 4), "quartets")}

@@ -5,7 +5,7 @@ from math import comb
 import numpy as np
 
 from ...backend import Array, Backend
-from ...model.binary_tree import BinaryTree, Grove
+from ...model.binary_tree import BinaryTree, TreeBatch
 from ...ops.search.puzzling_votes import puzzling_votes
 from ...ops.search.quadripartitions import Quadripartitions
 from ...ops.search.survey import survey_table
@@ -18,12 +18,12 @@ def _arcs_around_forks(n: int) -> tuple[Array, Array, Array]:
     """Two leaf orders. In them, four groups whose first is the second, and four whose first is half
     of the second; the second order has only a few."""
     other = BinaryTree.from_clusters(n, [(2 << k) - 2 for k in range(2, n - 1)])
-    grove = Grove(inputs.binary_tree(n), other)
-    ways = grove.ups[: n + 1, None] // 3 * 3 + np.arange(3)
-    overlapping = grove.arcs[ways[:, [0, 0, 1, 2]]]
+    batch = TreeBatch(inputs.binary_tree(n), other)
+    ways = batch.ups[: n + 1, None] // 3 * 3 + np.arange(3)
+    overlapping = batch.arcs[ways[:, [0, 0, 1, 2]]]
     nested = overlapping.copy()
     nested[:, 0, 1] = (nested[:, 0, 1] + 1) // 2
-    return grove.orders, overlapping, nested
+    return batch.orders, overlapping, nested
 
 
 @case(300)
@@ -49,7 +49,7 @@ def quadripartitions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
 
 
 @case(64, TABLES)
-def survey(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+def gains(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     weights, tree = inputs.weights(n, variant), inputs.binary_tree(n)
 
     def run(backend: Backend) -> list[Array]:

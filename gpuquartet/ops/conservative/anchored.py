@@ -4,10 +4,10 @@ import numpy as np
 
 from ...backend import Array
 from ...model.taxa import members_of, unpacked_masks
-from .scores import HUGE, Scores
+from .margins import HUGE, Margins
 
 
-def anchored_support(scores: Scores, x: int, end: int, *, before_y: bool = False) -> Array:
+def anchored_support(scores: Margins, x: int, end: int, *, before_y: bool = False) -> Array:
     """For y and b below `end`, on the host, the number of c below `end` with xc|yb supported.
 
     With `before_y`, only b and c below y count.
@@ -39,7 +39,7 @@ def anchored_support(scores: Scores, x: int, end: int, *, before_y: bool = False
 
 
 def anchored_faults(
-    scores: Scores, anchor: int, y: int, sides: Array, limits: Array, *, weak: bool
+    scores: Margins, anchor: int, y: int, sides: Array, limits: Array, *, weak: bool
 ) -> Array:
     """For splits of the anchor and the taxa up to y, by their packed sides without the anchor: how
     many quartets that hold both the anchor and y are not supported, up to each limit."""

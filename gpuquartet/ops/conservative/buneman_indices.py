@@ -5,10 +5,10 @@ import numpy as np
 from ...backend import Array
 from ...backend.signature import kernel
 from ..arrays import rounded_up
-from .scores import HUGE, Scores
+from .margins import HUGE, Margins
 
 
-def buneman_indices(scores: Scores, order: Array, runs: list[tuple[int, int]]) -> Array:
+def buneman_indices(scores: Margins, order: Array, runs: list[tuple[int, int]]) -> Array:
     """The clusters are runs (start, stop) of the order, nested or apart, and none is all taxa.
 
     A negative index comes out as 0.
@@ -52,7 +52,7 @@ def buneman_indices(scores: Scores, order: Array, runs: list[tuple[int, int]]) -
     return backend.to_host(indices)
 
 
-def _index_of_run(scores: Scores, distances: Array, start: int, stop: int) -> float:
+def _index_of_run(scores: Margins, distances: Array, start: int, stop: int) -> float:
     xp = scores.backend.xp
     to_outside = xp.concat([distances[:, :start], distances[:, stop:]], axis=1)
     least = HUGE

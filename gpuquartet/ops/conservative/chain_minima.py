@@ -4,10 +4,10 @@ import numpy as np
 
 from ...backend import Array
 from ...backend.signature import kernel
-from .scores import HUGE, Scores
+from .margins import HUGE, Margins
 
 
-def chain_indices(scores: Scores, order: Array, sizes: list[int], *, weak: bool) -> Array:
+def chain_indices(scores: Margins, order: Array, sizes: list[int], *, weak: bool) -> Array:
     """For the prefixes of the order that have these ascending sizes. One with no quartet is HUGE
     or half that."""
     backend, xp, n, rows = scores.backend, scores.backend.xp, scores.n, sizes[-1]

@@ -6,14 +6,14 @@ import numpy as np
 
 from ...backend import Array
 from ...model.taxa import members_of, packed_masks, smaller_side, unpacked_masks
-from .scores import HUGE, Scores
+from .margins import HUGE, Margins
 
 TAXA_IN_A_QUERY = 8
 SLACK = 1e-14  # covers the rounding between the kernel's screen and the score itself
 
 
 def _launch(
-    scores: Scores,
+    scores: Margins,
     end: int,
     sides: Array,
     queries: Array,
@@ -41,7 +41,7 @@ def _launch(
     return backend.to_host(counts)
 
 
-def _scores_ending_at(scores: Scores, side: int, u: int) -> Array:
+def _scores_ending_at(scores: Margins, side: int, u: int) -> Array:
     """The reference: every uu'|vv' with u' <= u and v <= v', where V is the side."""
     scores.backend.monitor.tick()
     members = np.array(members_of(side), dtype=np.int64)
@@ -50,7 +50,7 @@ def _scores_ending_at(scores: Scores, side: int, u: int) -> Array:
     return scores.backend.xp.reshape(scores.of(last, others, v, v2), (-1,))
 
 
-def faults_of_last(scores: Scores, x: int, sides: Array, limits: Array) -> Array:
+def faults_of_last(scores: Margins, x: int, sides: Array, limits: Array) -> Array:
     """For splits of the taxa up to x, by their packed sides without x: how many quartets that
     hold x are not supported, up to each limit."""
     backend, xp = scores.backend, scores.backend.xp
@@ -67,7 +67,7 @@ def faults_of_last(scores: Scores, x: int, sides: Array, limits: Array) -> Array
     return _launch(scores, x + 1, masks, queries, ceiling, xp.empty(0, dtype=xp.float64), 20 * x)
 
 
-def lowest_scores(scores: Scores, side: int, wanted: int) -> Array:
+def lowest_scores(scores: Margins, side: int, wanted: int) -> Array:
     """So many of the split's lowest scores, in no order. It must have at least that many.
 
     Throughout, at least `wanted` scores are known to be at most the ceiling, and `kept` holds all

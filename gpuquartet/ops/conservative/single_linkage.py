@@ -1,10 +1,10 @@
 """Prim's order under the Farris similarity, for each anchor x over the taxa below x."""
 
 from ...backend import Array
-from .scores import HUGE, Scores
+from .margins import HUGE, Margins
 
 
-def prim_orders(scores: Scores, anchors: range) -> tuple[Array, Array]:
+def prim_orders(scores: Margins, anchors: range) -> tuple[Array, Array]:
     """On the host, a row for each anchor x, of which the first x entries count: the taxa in the
     order in which they join, and twice the similarity at which each does."""
     backend, xp, n = scores.backend, scores.backend.xp, scores.n

@@ -43,8 +43,8 @@ class QuartetCounter:
             "row_start": backend.to_device(row_start, np.int64),
             "slab_start": backend.to_device(slab_start, np.int64),
         }
-        self._is_whole = np.diff(genes.forest.roots) == 2 * n - 2  # binary, with every tip
-        self._whole_genes = 0
+        self._is_complete = np.diff(genes.forest.roots) == 2 * n - 2  # binary, with every tip
+        self._complete_genes = 0
         self._storage: Array = None
         self._bits: Array = None
 
@@ -63,8 +63,8 @@ class QuartetCounter:
         if not backend.has_kernels:
             self._bits = [self._triplets(depths, present, word) for word in range(len(words))]
             return
-        is_whole = self._is_whole[genes.start : genes.stop]
-        self._whole_genes = len(is_whole) * bool(is_whole.all())
+        is_complete = self._is_complete[genes.start : genes.stop]
+        self._complete_genes = len(is_complete) * bool(is_complete.all())
         size = self._packs * len(words) * 3 * PACK
         if self._storage is None or self._storage.shape[0] < size:
             self._storage = self._bits = None
@@ -114,7 +114,7 @@ class QuartetCounter:
             tile**2 * self.n * (1 + words) / 2,
             n=self.n,
             words=words,
-            whole_genes=self._whole_genes,
+            complete_genes=self._complete_genes,
             first_d=last_tips.start,
             end_d=last_tips.stop,
             bits=self._bits,

@@ -8,7 +8,7 @@ import numpy as np
 from ...backend import Array, Backend
 from ...model.quartets import QuartetTable, Scale, narrowest_dtype
 from ...model.ranks import all_different, locate
-from ..arrays import quartet_windows, scatter_add, widened
+from ..arrays import WINDOW, quartet_windows, scatter_add, widened, windows
 
 
 def group_numbers(groups: Sequence[Sequence[int]]) -> Array:
@@ -17,10 +17,20 @@ def group_numbers(groups: Sequence[Sequence[int]]) -> Array:
     return numbers[np.argsort(np.concatenate(groups))]
 
 
-def measured_table(backend: Backend, n: int, weights: Array, scale: Scale) -> QuartetTable:
-    """In the narrowest type that holds these weights, none of which is negative."""
+def narrowed(backend: Backend, n: int, weights: Array, scale: Scale) -> QuartetTable:
+    """In the narrowest type that holds the weights, which it may change.
+
+    If any is negative, each set's three are lowered by their least. A binary tree displays one of
+    the three, so all such trees lose alike, and scores are reported from tallies and not tables.
+    """
     xp = backend.xp
-    limit = int(xp.max(weights))
+    least, limit = int(xp.min(weights)), int(xp.max(weights))
+    if least < 0:
+        if limit - least > xp.iinfo(weights.dtype).max:
+            weights = xp.astype(weights, getattr(xp, narrowest_dtype(limit - least)))
+        for columns in windows(backend, weights.shape[1], 16 * WINDOW):
+            weights[:, columns] -= xp.min(weights[:, columns], axis=0)
+        limit = int(xp.max(weights))
     narrow = xp.astype(weights, getattr(xp, narrowest_dtype(limit)), copy=False)
     return QuartetTable(n, narrow, limit, scale)
 

@@ -31,9 +31,9 @@ def batch_bytes(groups: int) -> int:
     return min(max(LEAST_BATCH_BYTES, 6 * comb(groups, 4)), MOST_BATCH_BYTES)
 
 
-def workspace(groups: int, forks: int, *, whole: bool = False) -> int:
+def workspace(groups: int, forks: int, *, integral: bool = False) -> int:
     """For gene trees with so many forks in all, whose weights may be known to be whole."""
-    most = SMALL_BATCH_BYTES if whole else batch_bytes(groups)
+    most = SMALL_BATCH_BYTES if integral else batch_bytes(groups)
     return 2 * min(most, 24 * rounded_up(groups, PACK) * forks) + 512 * groups**2
 
 
@@ -86,7 +86,7 @@ class QuartetWeigher:
             marks, listed = _marks_by_reference(self.trees, group_of), None
             counts = np.add.reduceat(marks < 0, self.trees.forest.roots[:-1], dtype=np.int64)
         cuts = _runs(counts, batch_bytes(groups) // (24 * rounded_up(groups, PACK)))
-        exact = self._exact_runs() if self.trees.is_whole else []
+        exact = self._exact_runs() if self.trees.is_integral else []
         cuts = sorted({*(cut - cut % multiple for cut in cuts), *exact, len(counts)})
         batches = [range(start, stop) for start, stop in pairwise(cuts)]
         return Folding(groups, on_device, marks, listed, counts, batches)
@@ -128,7 +128,7 @@ class QuartetWeigher:
 
         Each entry is rounded twice, by half a unit at most, unless the weights are whole.
         """
-        is_exact = self.trees.is_whole and unit == 1
+        is_exact = self.trees.is_integral and unit == 1
         add = self._launch if self.backend.has_kernels else self._reference
         for some in self._within_room(folding, genes) if is_exact else [genes]:
             if folding.counts[some.start : some.stop].any() and table.shape[1]:
@@ -207,7 +207,7 @@ class QuartetWeigher:
         size = int(xp.sum(counts, dtype=xp.int64))
         if size >= 2**31:
             raise LimitError("these gene trees have too many tips of each taxon for a table")
-        backend.require(12 * size, "weighing the gene trees' quartets", "raise --max-memory")
+        backend.require(12 * size, "weighing the gene trees' quartets", "raise `max_memory`")
         starts = xp.zeros(1 + chunks * comb(groups, 2), dtype=xp.int32)
         starts[1:] = xp.cumulative_sum(xp.reshape(counts, (-1,)), dtype=xp.int32)
         counts[...] = xp.reshape(starts[:-1], counts.shape)

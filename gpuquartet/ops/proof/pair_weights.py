@@ -78,7 +78,7 @@ def _launch(
     cuts = [0, *(np.flatnonzero(np.diff(steps // (STEPS_IN_A_LAUNCH * n))) + 1), len(stops)]
     changes[cuts[:-1]] = stops[cuts[:-1]]  # a launch starts from the empty set
     scratch_bytes = comb(n, 2) * n * table.weights.itemsize
-    backend.require(scratch_bytes, "weighing the clusters", "raise --max-memory")
+    backend.require(scratch_bytes, "weighing the clusters", "raise `max_memory`")
     slots = backend.slots(n, scratch_bytes)
     arrays = {
         "table": table.weights,

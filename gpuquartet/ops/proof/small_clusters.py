@@ -30,7 +30,7 @@ class SmallClusters:
         self._sizes = np.count_nonzero(clusters, axis=1)
         self._nodes, keys = _trie(clusters, self._sizes)
         size = len(keys) * (table.n // 4 + 60) + 24 * comb(table.n, 3)
-        backend.require(size, "the trie of clusters", "raise --max-memory")
+        backend.require(size, "the trie of clusters", "raise `max_memory`")
         if backend.has_kernels:
             self._children = backend.to_device(_children(keys, table.n))
         else:

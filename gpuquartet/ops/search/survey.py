@@ -22,15 +22,15 @@ _PARTNERS = (
 def survey_sets(
     backend: Backend, tree: BinaryTree, sets: Iterable[tuple[tuple[Array, ...], Array]]
 ) -> tuple[Array, Array]:
-    """Pulls and bonds, on the host, from batches of sets of four taxa with their weights."""
+    """The two sums, on the host, from batches of sets of four taxa with their weights."""
     xp, n, forks = backend.xp, tree.n, tree.n - 2
     meeting = backend.to_device(tree.meeting_forks())
     toward = backend.to_device(tree.ways_toward())
-    pulls = xp.zeros(n * 3 * forks, dtype=xp.int64)
-    bonds = xp.zeros(forks * forks, dtype=xp.int64)
+    pairings = xp.zeros(n * 3 * forks, dtype=xp.int64)
+    fork_pairs = xp.zeros(forks * forks, dtype=xp.int64)
     for taxa, narrow in sets:
         weights = xp.unstack(widened(xp, narrow))
-        medians, cells, pulled = [], [], []
+        medians, cells, paired = [], [], []
         for taxon, partners in zip(taxa, _PARTNERS, strict=True):
             x, y, z = (taxa[other] for other, _ in partners)
             xy, xz, yz = (gather(xp, meeting, p * n + q) for p, q in ((x, y), (x, z), (y, z)))
@@ -38,14 +38,14 @@ def survey_sets(
             for other, plane in partners:
                 way = widened(xp, gather(xp, toward, medians[-1] * n + taxa[other]))
                 cells.append(taxon * 3 * forks + way)
-                pulled.append(weights[plane])
-        scatter_add(xp, pulls, xp.concat(cells), xp.concat(pulled))
+                paired.append(weights[plane])
+        scatter_add(xp, pairings, xp.concat(cells), xp.concat(paired))
         bcd, acd, abd, abc = medians
         own = xp.where(acd == bcd, weights[0], xp.where(abd == bcd, weights[1], weights[2]))
         centred = 3 * own - weights[0] - weights[1] - weights[2]
-        scatter_add(xp, bonds, bcd * forks + xp.where(abc == bcd, abd, abc), centred)
-    bond = backend.to_host(bonds).reshape(forks, forks)
-    return backend.to_host(pulls).reshape(n, -1), bond + bond.T
+        scatter_add(xp, fork_pairs, bcd * forks + xp.where(abc == bcd, abd, abc), centred)
+    fork_pair = backend.to_host(fork_pairs).reshape(forks, forks)
+    return backend.to_host(pairings).reshape(n, -1), fork_pair + fork_pair.T
 
 
 def survey_table(backend: Backend, table: QuartetTable, tree: BinaryTree) -> tuple[Array, Array]:
@@ -56,8 +56,8 @@ def survey_table(backend: Backend, table: QuartetTable, tree: BinaryTree) -> tup
             backend, tree, ((t, table.weights[:, columns]) for columns, t in batches)
         )
     slots = min(backend.copies, backend.slots(comb(n, 2), 32 * n * n))
-    pulls = xp.zeros((slots, n, 3 * forks), dtype=xp.int64)
-    bonds = xp.zeros((slots, forks, forks), dtype=xp.int64)
+    pairings = xp.zeros((slots, n, 3 * forks), dtype=xp.int64)
+    fork_pairs = xp.zeros((slots, forks, forks), dtype=xp.int64)
     backend.launch(
         "survey_table",
         comb(n, 2),
@@ -67,8 +67,8 @@ def survey_table(backend: Backend, table: QuartetTable, tree: BinaryTree) -> tup
         table=table.weights,
         meeting=backend.to_device(tree.meeting_forks()),
         toward=backend.to_device(tree.ways_toward(), np.int16),
-        pulls=pulls,
-        bonds=bonds,
+        pairings=pairings,
+        fork_pairs=fork_pairs,
     )
-    bond = backend.to_host(xp.sum(bonds, axis=0))
-    return backend.to_host(xp.sum(pulls, axis=0)), bond + bond.T
+    fork_pair = backend.to_host(xp.sum(fork_pairs, axis=0))
+    return backend.to_host(xp.sum(pairings, axis=0)), fork_pair + fork_pair.T

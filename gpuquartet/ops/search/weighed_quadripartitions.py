@@ -20,7 +20,7 @@ class WeighedQuadripartitions(ArcCounter):
     def __init__(self, backend: Backend, trees: WeightedForest, unit: float) -> None:
         super().__init__(backend, trees.forest, trees.n)
         self.trees, put = trees, backend.to_device
-        self.noise = 0 if trees.is_whole else len(trees)
+        self.noise = 0 if trees.is_integral else len(trees)
         self._arrays = {
             "values": put(trees.clades.values),
             "is_duplication": put(trees.is_duplication, np.uint8),

@@ -1,0 +1,106 @@
+"""Pictures of trees and split networks. Matplotlib is imported only when one is drawn."""
+
+import os
+import sys
+import warnings
+from functools import partial
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, BinaryIO
+
+from ...backend import Backend
+from ...errors import BackendError, Error, InputError, LimitError
+from ...findings import Findings
+from ...storage import Path, Writer
+from ..summary import summary_lines
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from matplotlib.transforms import Bbox
+
+FORMATS = ("svg", "png", "pdf")
+DPI, LEAST_DPI = 150, 7
+MOST_PIXELS = 30_000  # along a side
+BYTES_TO_START, BYTES_PER_TAXON, BYTES_PER_PIXEL, MOST_BYTES = 50 << 20, 30_000, 6, 1 << 30
+MOST_TAXA_IN_A_NOTEBOOK = 300
+
+
+def plot_format(path: Path) -> str:
+    """Checked before the work starts."""
+    extension = os.path.splitext(path)[1][1:].lower()
+    if extension not in FORMATS:
+        raise InputError(f"cannot tell the format of the plot {path}; end it in .svg, .png or .pdf")
+    if not can_plot():
+        raise BackendError("plots need Matplotlib; install gpuquartet's extra plot")
+    return extension
+
+
+def can_plot() -> bool:
+    return find_spec("matplotlib") is not None
+
+
+def plot_writer(found: Findings, path: Path) -> Writer:
+    return partial(_draw, found, plot_format(path))
+
+
+def notebook_html(found: Findings) -> str:
+    """The summary over the picture; over the Newick without Matplotlib or with very many taxa."""
+    from html import escape
+    from io import BytesIO
+
+    picture = f"<pre>{escape(str(found.tree or ''))}</pre>"
+    if can_plot() and len(found.run.taxa) <= MOST_TAXA_IN_A_NOTEBOOK:
+        _draw(found, "svg", drawn := BytesIO())
+        picture = "<svg" + drawn.getvalue().decode().partition("<svg")[2]
+    summary = "\n".join(summary_lines(found))
+    return f"<pre>{escape(summary)}</pre>{picture}"
+
+
+def _draw(found: Findings, extension: str, file: BinaryIO) -> None:
+    host = Backend(max_memory=found.run.max_memory)
+    needed = BYTES_PER_TAXON * len(found.run.taxa) + BYTES_TO_START * (
+        "matplotlib" not in sys.modules
+    )
+    host.require(needed, "the plot", "raise `max_memory`")
+    try:
+        _save(found, extension, file, host)
+    except (Error, MemoryError, OSError):
+        raise
+    except Exception as error:  # Matplotlib's own, such as for a missing font
+        raise BackendError(f"Matplotlib cannot draw the plot ({error})") from error
+
+
+def _save(found: Findings, extension: str, file: BinaryIO, host: Backend) -> None:
+    from matplotlib import rc_context
+
+    from .networks import network_figure
+    from .trees import tree_figure
+
+    if found.answer.network is None:
+        figure = tree_figure(found)
+    else:
+        fit = "" if found.answer.fit is None else f", fit {found.answer.fit:.1f}%"
+        figure = network_figure(found.answer.network, f"split decomposition{fit}")
+    with rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        box = _bounds(figure)
+        dpi = _resolution(box.width, box.height, host.room()) if extension == "png" else DPI
+        figure.savefig(file, format=extension, dpi=dpi, bbox_inches=box, facecolor="white")
+
+
+def _bounds(figure: "Figure") -> "Bbox":
+    """In inches. Left to itself, Matplotlib would take a whole picture's memory to find them."""
+    from matplotlib.backends.backend_agg import RendererAgg
+
+    renderer = RendererAgg(1, 1, figure.dpi)  # type: ignore[no-untyped-call]
+    return figure.get_tightbbox(renderer).padded(0.1)
+
+
+def _resolution(width: float, height: float, room: int) -> float:
+    affordable = max(min(room, MOST_BYTES), 0) / BYTES_PER_PIXEL
+    dpi = min(DPI, MOST_PIXELS / max(width, height), (affordable / width / height) ** 0.5)
+    if dpi < LEAST_DPI:
+        raise LimitError(
+            "as a PNG that fits the memory budget and an image viewer, the plot could not be read; "
+            "end its name in .svg or .pdf"
+        )
+    return float(dpi)

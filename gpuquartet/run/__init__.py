@@ -1,0 +1,1 @@
+"""What surrounds one analysis: its job, checkpoint, progress and workers."""
