@@ -136,6 +136,13 @@ def test_an_option_of_none_is_the_default_and_a_wrong_one_is_refused():
             gq.infer(GENES, "puzzling", replicates=replicates)
 
 
+@pytest.mark.parametrize("options", [{"weighting": "hybrid"}, {}, {"families": True}])
+def test_percent_satisfied_leaves_out_every_weight(options):
+    genes = "[&W 5]((a:1,b:1)90:1,c:1,d:1);" + "((a:1,c:1)10:1,b:1,d:1);" * 3
+    result = gq.infer(genes, **options)
+    assert result.percent > 60 and result.percent_satisfied == 25
+
+
 def test_a_result_survives_pickling():
     result = pickle.loads(pickle.dumps(gq.infer(GENES, outgroup=["a", "e"])))
     assert result.score == 207 and result.gene_table().count("\n") == 16

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from copy import copy
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from math import comb
@@ -124,7 +125,13 @@ class ForestEvidence(GeneEvidence):
             Tally(*(max(min(part, tally.total), 0) // 4 for part in tally))
             for tally in super().tallies(job, trees)
         ]
-        return tallies
+        if self.weighting == "none" and self.genes.gene_weights is None:
+            return tallies
+        plain = self.unweighted().evidence(replace(job, notes=[])).tallies(job, trees)
+        return [
+            tally._replace(satisfied=count.satisfied, listed=count.listed)
+            for tally, count in zip(tallies, plain, strict=True)
+        ]
 
     def gene_tallies(self, backend: Backend, trees: list[Tree]) -> list[Tally]:
         """Four times over, and unrounded, so that shares add up exactly. A binary tree displays or

@@ -21,10 +21,11 @@ from ..ops.arrays import windows
 from ..ops.counting.fold_table import group_numbers
 from ..ops.counting.tally import Tally
 from ..ops.counting.weigh_quartets import QuartetWeigher, workspace
-from ..ops.search.quadripartitions import ArcCounter
+from ..ops.search.quadripartitions import ArcCounter, Quadripartitions
 from ..run.job import Job
 from ..support.branches import Lengths, Support, coalescent_support
 from ..support.substitutions import check_gene_lengths, substitution_lengths
+from ..support.tip_lengths import tip_lengths
 from ..wording import counted
 from .base import Cost, Evidence, Groups, Tabulator
 from .gene_agreement import COUNTS_AT_ONCE, agreement_by_gene, gene_rows
@@ -103,7 +104,12 @@ class GeneEvidence(Evidence):
         """The same genes, with every quartet counting 1."""
 
     def support(self, job: Job, tree: Tree) -> Support:
-        return coalescent_support(tree, partial(self.frequencies, job.backend))
+        support = coalescent_support(tree, partial(self.frequencies, job.backend))
+        if not self.genes.has_individuals or self.genes.families or not support.branches:
+            return support
+        tips = tip_lengths(Quadripartitions(job.backend, self.genes), tree)
+        lengths = support.lengths._replace(values={**support.lengths.values, **tips})
+        return support._replace(lengths=lengths)
 
     def strengths(self, backend: Backend, around: BranchGroups) -> Array:
         frequencies = self.frequencies(backend, around)
