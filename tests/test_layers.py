@@ -68,7 +68,7 @@ def test_few_places_ask_what_the_data_are():
 
 
 def test_only_the_command_spells_flags_and_only_a_caution_warns():
-    flags = set(re.findall(r'"(--[a-z-]+)"', (PACKAGE / "cli" / "arguments.py").read_text()))
+    flags = set(re.findall(r"--[a-z][a-z-]+", (PACKAGE / "cli" / "flags.py").read_text()))
     for module, tree in MODULES.items():
         docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
         for node in ast.walk(tree):

@@ -128,12 +128,11 @@ def test_a_constraint_of_individuals_is_told_to_name_species():
         gq.infer(genes, constraint=FILES / "constraint_of_individuals.nwk")
 
 
-def test_no_flag_drops_a_value(monkeypatch, capfd):
-    parsers, add = [], arguments._command
-    monkeypatch.setattr(
-        arguments, "_command", lambda *given: parsers.append(add(*given)) or parsers[-1]
-    )
-    arguments.parse_arguments(["doctor"])
+def test_no_flag_drops_a_value(capfd):
+    tables = (arguments.COMMANDS, arguments.SIMULATIONS)
+    parsers = [
+        p for t in tables for p in arguments._add_commands(arguments.Parser(), "x", t).values()
+    ]
     flags = [(p, flag) for p in parsers for flag in p._actions if flag.option_strings]
     assert len(flags) > 100
     for parser, flag in flags:

@@ -1,0 +1,189 @@
+"""Every command's flags, a row each. One that is not given is absent, so defaults live in the API.
+
+A row is the flag with the name of its value, the help, and a type or the choices if it has them.
+"""
+
+from typing import Any, NamedTuple
+
+from ..analysis import LENGTHS
+from ..backend import BACKENDS
+from ..evidence.kinds import WEIGHTINGS
+from ..evidence.sequence_distances import MODELS
+from ..io.detect import KINDS
+from ..io.support import SCALES
+from ..methods import METHODS
+
+Flags = list[tuple[Any, ...]]
+EACH, NAMES, REQUIRED = "each", "names", "required"  # all values count; those are lists; needed
+_SHARES = ("0", "1/3")
+
+
+class Command(NamedTuple):
+    summary: str
+    groups: dict[str, Flags]  # by title; those under "" come first
+    input: str = ""
+
+
+_ANY_INPUT = (
+    "gene trees, weighted quartets, distances or an alignment, compressed or not; - is standard "
+    "input. Gene trees may be several files, a folder or an archive"
+)
+_OF_ANY_INPUT: Flags = [
+    ("--format", "the kind of INPUT (default: told from its content)", KINDS),
+    ("--files PATTERN", "of a folder or an archive, read only these, as in '*.treefile'; quote it"),
+    ("--max-distance D", "cap distances, saturated ones too, at D", float),
+    ("--distance-column COLUMN", "of a list of pairs, by title or number (default: by the header)"),
+]
+_MODELS = f"for an alignment: {', '.join(MODELS)}"
+_READING: Flags = [
+    *_OF_ANY_INPUT,
+    ("--model M", f"{_MODELS}, or parsimony for quartets (default: by the kind of sequence)"),
+    ("--parsimony-replicates N", "for each quartet (default: 1000)", int),
+    ("--map FILE", "which individuals are which species; a folder or several are joined", EACH),
+    ("--map-columns A,B", "of the individuals and of their species, as in sample,species or 1,2+3"),
+    ("--species-pattern REGEX", "in place of --map: its first group is the species: '([^_]+)_.*'"),
+    ("--families", "the gene trees are multi-copy families"),
+    ("--weighting", "weigh each gene tree's quartets by its branches (default: none)", WEIGHTINGS),
+    ("--min-support X", "contract gene-tree branches below X", float),
+    ("--support-scale", "of the labels (default: told from them)", SCALES),
+    ("--support-field N", "of a label such as 97.1/100 (default: the last)", int),
+]
+_RUNNING_HERE: Flags = [
+    ("--backend", "default: auto, the first that works", ("auto", *BACKENDS)),
+    ("--threads N", "for the cpu backend (default: all cores)", int),
+    ("--max-memory SIZE", "such as 8G (default: what is free)"),
+    ("--seed N", "for random choices (default: 0)", int),
+]
+_RUNNING = [*_RUNNING_HERE, ("--scheduler ADDRESS", "share the work among Dask's workers")]
+_ANNOTATING: Flags = [
+    ("--outgroup NAME[,NAME]", "root the tree on these; a name with a comma may be quoted", NAMES),
+    ("--lengths", "the unit of the branch lengths (default: coalescent)", LENGTHS),
+    ("--gene-length N", "sites in a gene, for --lengths substitutions (default: 1000)", int),
+    ("--gene-table TSV", "write each gene's taxa and its share of quartets that agree"),
+]
+_INFERRING: Flags = [
+    ("-m --method METHOD", "see below (default: optimal)", METHODS),
+    (
+        "--constraint TREE",
+        "keep every branch of this tree, which may have polytomies and lack taxa",
+    ),
+]
+_OF_A_FOUND_TREE: Flags = [
+    ("--bootstrap N", "label branches by N replicates over genes or sites", int),
+    ("--ties JSON", "write the consensus and agreement subtree of the tied trees"),
+    ("--tie I", "give the I-th of the tied trees (default: 1)", int),
+]
+_LIMITS: Flags = [
+    ("--time-limit SECONDS", "for optimal and search: then give the best so far", float),
+    ("--effort X", "multiply the limits on search and proof (default: 1)", float),
+    ("--checkpoint PATH", "save progress here, and resume from it"),
+]
+_OF_METHODS: Flags = [
+    ("--splits FILE", "constrained: trees, NEXUS splits or two-state characters"),
+    ("--max-degree D", "constrained: of any node (default: 3)", int),
+    ("--objective", "constrained: what to maximise (default: quartets)", ("quartets", "splits")),
+    ("--unresolved", "constrained: what an unresolved quartet earns (default: 0)", _SHARES),
+    ("--fans FILE", "constrained: weights of unresolved quartets, as (A,B,C,D); 2.5"),
+    ("--min-confidence X", "geometric: ignore quartets below X, from 0 to 1 (default: 0)", float),
+    ("--separation X", "geometric: inner products stay below 1 - X (default: 0)", float),
+    ("--replicates N", "puzzling: random orders (default: 1000)", int),
+    ("--min-weight W", "conservative methods: drop lighter branches", float),
+    ("--anchor NAME", "anchored-buneman: the taxon (default: the first)"),
+    ("--cleaning", "c-tree: score each quartet 1 or -1 (quartet cleaning)"),
+    ("--complete-with TREE", "qstar: add the compatible branches of a tree file, or of nj"),
+    ("--qstar FILE", "qstar: write the set Q*"),
+]
+_SCORING: Flags = [
+    ("--tree FILE", "one or more trees, binary or not; may be repeated", EACH, REQUIRED),
+    ("--unresolved", "what an unresolved quartet earns (default: 0)", _SHARES),
+]
+
+
+def _writing(what: str, table: str = "") -> Flags:
+    reports: Flags = [
+        ("--json FILE", "write the full report"),
+        ("--table TSV", f"write {table}"),
+        ("--plot FILE", "draw it, as .svg, .png or .pdf"),
+    ]
+    output = ("-o --output FILE", f"write {what} here (default: standard output)")
+    quiet = ("--quiet", "no progress and no summary; warnings still show")
+    return [output, *reports * bool(table), quiet]
+
+
+def _analysis(summary: str, own: Flags, output: Flags, running: Flags = _RUNNING) -> Command:
+    groups = {"": own, "input": _READING, "output": output, "running": running}
+    return Command(summary, groups, _ANY_INPUT)
+
+
+COMMANDS = {
+    "infer": _analysis(
+        "build a tree",
+        _INFERRING,
+        _writing("the Newick tree", "each branch's support") + _ANNOTATING + _OF_A_FOUND_TREE,
+        _RUNNING + _LIMITS,
+    ),
+    "score": _analysis(
+        "score given trees, and give their branches support",
+        _SCORING,
+        _writing("the table of scores", "the support of the first tree's branches") + _ANNOTATING,
+    ),
+    "splits": _analysis(
+        "decompose into weakly compatible splits, for a network",
+        [("--min-weight W", "leave out lighter splits", float)],
+        _writing("the NEXUS splits", "the splits and their weights"),
+    ),
+    "quartets": _analysis(
+        "write weighted quartets, as wQFM and TREE-QMC read them", [], _writing("the quartets")
+    ),
+    "distances": Command(
+        "write a PHYLIP distance matrix",
+        {
+            "input": [*_OF_ANY_INPUT, ("--model M", f"{_MODELS} (default: by the sequences)")],
+            "output": _writing("the matrix"),
+            "running": _RUNNING_HERE,
+        },
+        "an alignment, compressed or not; - is standard input",
+    ),
+    "simulate": Command("simulate a tree, gene trees or an alignment", {}),
+    "doctor": Command("check each backend and kernel; paste the output into a bug report", {}),
+}
+COMMANDS["infer"].groups["options of single methods"] = _OF_METHODS
+
+_TAXA = ("--taxa N", "the number of leaves", int)
+_SHAPE: Flags = [
+    ("--shape", "default: yule", ("yule", "uniform", "caterpillar", "balanced")),
+    ("--height H", "from the root to every leaf (default: 1)", float),
+    ("--branch-length L", "give every branch this length instead", float),
+]
+_GIVEN_TREE: Flags = [
+    ("--tree FILE", "use this rooted tree with lengths instead"),
+    ("--save-tree FILE", "write the model tree"),
+]
+_GENES: Flags = [
+    ("--genes K", "lengths are coalescent units", int, REQUIRED),
+    ("--missing P", "the chance that a gene lacks a tip (default: 0)", float),
+    ("--individuals I", "of each species (default: 1)", int),
+    ("--sites N", "as if estimated from N sites: with errors, support and substitutions", int),
+    ("--rate R", "with --sites: substitutions for each site and coalescent unit", float),
+    ("--save-map FILE", "write which individual is which species"),
+]
+_SEQUENCES: Flags = [
+    ("--sites K", "lengths are substitutions for each site", int, REQUIRED),
+    ("--model", "default: jukes-cantor", ("jukes-cantor", "kimura", "cavender-farris")),
+    ("--ts-tv R", "kimura: transitions for each transversion (default: 2)", float),
+    ("--edge-rates RATES", "gamma:SHAPE, or a list such as 0.2,1.8 in equal shares"),
+    ("--site-rates RATES", "the same, by site"),
+]
+
+
+def _simulation(summary: str, own: Flags) -> Command:
+    tree = [_TAXA, *_SHAPE, *_GIVEN_TREE] if own else [(*_TAXA, REQUIRED), *_SHAPE]
+    common = [("--seed N", "default: 0", int), ("-o --output FILE", "default: standard output")]
+    return Command(summary, {"": [*common, *own], "the model tree": tree})
+
+
+SIMULATIONS = {
+    "tree": _simulation("a rooted model tree, in Newick", []),
+    "genes": _simulation("gene trees under the multispecies coalescent, in Newick", _GENES),
+    "alignment": _simulation("sequences, in FASTA", _SEQUENCES),
+}
