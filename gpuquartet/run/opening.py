@@ -9,6 +9,7 @@ from ..backend import Monitor, host_backend_name, open_backend
 from ..backend.memory import parse_size
 from ..errors import BackendError, InputError, LimitError
 from ..limits import MAX_THREADS, check_whole
+from .checkpoint import Checkpoint
 from .job import Job
 from .progress import open_display
 from .workers import Workers, WorkersError
@@ -58,7 +59,10 @@ def _open_job(
             job.workers = Workers(address, name=name, threads=threads, max_memory=max_memory)
     try:
         with job.backend.clear_errors():
-            yield job
+            try:
+                yield job
+            finally:
+                job.checkpoint = Checkpoint()  # or its table would stay on the device
     finally:
         if job.workers is not None:
             job.workers.close()

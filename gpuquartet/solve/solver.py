@@ -48,13 +48,13 @@ MOST_SWEEPS = 6
 _ADVICE = "raise `max_memory`, or use nj or buneman for distances and search for other input"
 
 
-def _why_no_whole_proof(job: Job, evidence: Evidence) -> str | None:
+def _why_no_whole_proof(job: Job, evidence: Evidence, has_rules: bool) -> str | None:
     n = len(evidence.taxa)
     if n > MAX_TABLE_TAXA:
         return f"is out of reach above {MAX_TABLE_TAXA:,} taxa"
     plan = evidence.plan
     regrets = 3 * comb(n, 4) * np.dtype(regret_type(n, plan.limit)[0]).itemsize
-    size = plan.size + max(plan.workspace, regrets + regrets // 8)
+    size = plan.size + max(plan.workspace, regrets + regrets // 8) + 3 * comb(n, 4) * has_rules
     building = plan.seconds * (SECONDS_FOR_A_PROOF / SECONDS_FOR_WEIGHING if plan.overstates else 1)
     seconds = building + PROOF_SECONDS_PER_SET * comb(n, 4)
     needs = []
@@ -193,7 +193,7 @@ class _Run:
 
     def _prove(self) -> None:
         job, evidence, cuts = self.job, self.evidence, self.rules and self.rules.cuts
-        reason = None if cuts else _why_no_whole_proof(job, evidence)
+        reason = None if cuts else _why_no_whole_proof(job, evidence, self.rules is not None)
         is_hurried = job.monitor.has_time_limit and not self.falls_back
         if not (reason or cuts or is_hurried):
             self._attempt_whole(quick=not self.falls_back)

@@ -140,7 +140,7 @@ def test_the_room_can_be_taken_whatever_the_pool_keeps(plug_in, settings):
 
 
 @pytest.mark.parametrize("ending", ["proof", "time limit", "refusal"])
-def test_the_device_has_its_memory_back_when_the_call_returns(plug_in, ending):
+def test_the_device_has_its_memory_back_when_the_call_returns(plug_in, ending, tmp_path):
     def run(compiled, *launch):
         if ending == "refusal" and compiled.name == "survey_table":
             raise gq.LimitError("refused")
@@ -148,7 +148,8 @@ def test_the_device_has_its_memory_back_when_the_call_returns(plug_in, ending):
 
     device, genes = plug_in(run=run), messy_genes(24, 300, 0)
     with pytest.raises(gq.LimitError) if ending == "refusal" else nullcontext():
-        gq.infer(genes, backend="cuda", time_limit=0 if ending == "time limit" else None)
+        limit = 0 if ending == "time limit" else None
+        gq.infer(genes, backend="cuda", time_limit=limit, checkpoint=tmp_path / "saved")
     assert device.memory.peak > 10_000 and device.memory.total_bytes() == 0
 
 

@@ -81,14 +81,11 @@ class GeneCounts(GeneEvidence):
             space = (
                 workspace(n, nodes, integral=True) + (0 if "trees" in vars(self) else 70) * nodes
             )
-        else:
-            limit = int(np.count_nonzero(genes.forest.tip_counts >= 4))
-            dtype, space = narrowest_dtype(limit), 2 * bytes_per_word(n)
-        if genes.has_individuals:  # the estimate steers the search, and so fixes a seed's tree
             return TablePlan(n, dtype, limit, Scale(), space, self.seconds_to_fold(n), True)
+        limit = int(np.count_nonzero(genes.forest.tip_counts >= 4))
         passes = -(-word_count(len(genes)) // MAX_WORDS)
         seconds = comb(n, 4) * (2e-11 * len(genes) + 2e-9 * passes)
-        return TablePlan(n, dtype, limit, Scale(), space, seconds)
+        return TablePlan(n, narrowest_dtype(limit), limit, Scale(), 2 * bytes_per_word(n), seconds)
 
     @property
     def seconds_to_climb(self) -> float:
