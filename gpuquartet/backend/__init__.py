@@ -5,12 +5,13 @@ from collections.abc import Callable
 
 from ..errors import BackendError, InputError
 from . import driver
-from .base import Array, Backend
+from .arrays import AnyArray, Array, DeviceArray
+from .base import Backend
 from .cpu import CpuBackend, has_library
 from .cuda import CudaBackend
 from .monitor import Monitor
 
-__all__ = ["BACKENDS", "Array", "Backend", "Monitor", "host_backend_name", "open_backend"]
+__all__ = ["BACKENDS", "AnyArray", "Array", "Backend", "DeviceArray", "Monitor", "open_backend"]
 
 BACKENDS = ("cuda", "cpu", "numpy")
 # Starting CuPy and the device takes a second or two, which a shorter job cannot win back.

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from ..errors import LimitError
+from .arrays import Array, DeviceArray
 from .memory import (
     UNLIMITED,
     address_room,
@@ -19,7 +20,6 @@ from .memory import (
 from .monitor import Monitor
 from .signature import Kernel, kernel
 
-Array = Any  # of NumPy or of the backend's namespace; the standard has no common type
 BATCH_BYTES = 1 << 30
 MOST_CONCURRENT = 4  # more tasks would only wait for the interpreter
 
@@ -44,10 +44,10 @@ class Backend:
     def describe(self) -> str:
         return f"NumPy {np.__version__}"
 
-    def to_device(self, array: Any, dtype: Any = None) -> Array:
-        return np.asarray(array, dtype=dtype, order="C")
+    def to_device(self, array: Any, dtype: Any = None) -> DeviceArray:
+        return cast(DeviceArray, np.asarray(array, dtype=dtype, order="C"))
 
-    def to_host(self, array: Array) -> Array:
+    def to_host(self, array: DeviceArray) -> Array:
         return np.asarray(array)
 
     def synchronize(self) -> None:
@@ -115,7 +115,7 @@ class Backend:
         return 1
 
     def launch(
-        self, name: str, blocks: int | range, cost: float, *, slots: int = 0, **arguments: Any
+        self, name: str, blocks: int | range, cost: float, *, slots: Any = 0, **arguments: Any
     ) -> None:
         """Run a kernel's blocks, each of about `cost` simple operations, in bounded windows.
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..errors import BackendError, Error
 from . import destructors
-from .base import MOST_CONCURRENT, Array, Backend
+from .arrays import Array, DeviceArray
+from .base import MOST_CONCURRENT, Backend
 from .driver import NO_DEVICE, OLD_DRIVER
 from .memory import UNLIMITED, USABLE_SHARE
 from .monitor import Monitor
@@ -160,10 +161,10 @@ class CudaBackend(Backend):
             f"driver {self.cupy.cuda.runtime.driverGetVersion()}, CuPy {self.cupy.__version__}"
         )
 
-    def to_device(self, array: Any, dtype: Any = None) -> Array:
+    def to_device(self, array: Any, dtype: Any = None) -> DeviceArray:
         return self.cupy.asarray(np.asarray(array, dtype=dtype, order="C"))
 
-    def to_host(self, array: Array) -> Array:
+    def to_host(self, array: DeviceArray) -> Array:
         self._unwaited_launches = 0
         return self.cupy.asnumpy(array)
 

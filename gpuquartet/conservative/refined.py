@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import AnyArray, Array
 from ..model.taxa import packed_masks
 from ..ops.conservative.anchored import anchored_faults, anchored_support
 from ..ops.conservative.low_scores import faults_of_last, lowest_scores
@@ -21,7 +21,7 @@ from .growth import NO_LIMIT, grow_splits
 from .linkage import linked_runs, masks_of_runs, single_linkage
 
 ANCHORS_AT_ONCE = 128
-Averaged = Callable[[Array, Array], Array]  # t, from the sizes of the two sides
+Averaged = Callable[[AnyArray, AnyArray], AnyArray]  # t, from the sizes of the two sides
 
 
 def refined_buneman(scores: Margins) -> dict[int, float]:
@@ -38,7 +38,7 @@ def refined_buneman(scores: Margins) -> dict[int, float]:
         orders, links = (rows[x % ANCHORS_AT_ONCE, :x] for rows in batch(x - x % ANCHORS_AT_ONCE))
         return masks_of_runs(orders, linked_runs(links))
 
-    def averaged(one: Array, other: Array) -> Array:
+    def averaged(one: AnyArray, other: AnyArray) -> AnyArray:
         return one + other - 3
 
     return _indices(scores, _few_faults(scores, averaged, anchored_tree), averaged)
@@ -50,7 +50,7 @@ def c_tree(scores: Margins, *, cleaning: bool = False) -> dict[int, float]:
     Trivial splits, which the paper leaves out, get their refined Buneman index.
     """
 
-    def averaged(one: Array, other: Array) -> Array:
+    def averaged(one: AnyArray, other: AnyArray) -> AnyArray:
         return np.maximum((one - 1) * (other - 1), one + other - 3)
 
     scores = scores.without_repeats() if cleaning else scores

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import Array, Backend, DeviceArray
 from ..errors import InputError
 from ..io.tsv import Rows
 from ..model.branch_groups import BranchGroups
@@ -153,13 +153,15 @@ class Evidence(Source):
         """With taxon `order[i]` as taxon i."""
 
     @abstractmethod
-    def piece(self, backend: Backend, last_taxa: range) -> Array:
+    def piece(self, backend: Backend, last_taxa: range) -> DeviceArray:
         """The part of the table whose last taxon is in the range."""
 
-    def pieces(self, backend: Backend, ranges: list[range]) -> Iterator[Array]:
+    def pieces(self, backend: Backend, ranges: list[range]) -> Iterator[DeviceArray]:
         return (self.piece(backend, last_taxa) for last_taxa in ranges)
 
-    def add_in_steps(self, backend: Backend, table: Array, done: int) -> Iterator[tuple[int, int]]:
+    def add_in_steps(
+        self, backend: Backend, table: DeviceArray, done: int
+    ) -> Iterator[tuple[int, int]]:
         """Fills the table from step `done` on, and yields the steps done and their number."""
         raise NotImplementedError
 
@@ -176,7 +178,7 @@ class Evidence(Source):
         return None
 
     @abstractmethod
-    def fold(self, backend: Backend, groups: Groups) -> tuple[Array, Scale]:
+    def fold(self, backend: Backend, groups: Groups) -> tuple[DeviceArray, Scale]:
         """The weights with these groups as taxa, made without the table of all quartets."""
 
     def folded(self, backend: Backend, groups: Groups) -> QuartetTable:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import Array, Backend, DeviceArray
 from ..io.support import has_support
 from ..io.tsv import Rows
 from ..model.branch_groups import BranchGroups
@@ -184,7 +184,7 @@ class GeneEvidence(Evidence):
             + self.trees.bytes_to_weigh
         )
 
-    def fold(self, backend: Backend, groups: Groups) -> tuple[Array, Scale]:
+    def fold(self, backend: Backend, groups: Groups) -> tuple[DeviceArray, Scale]:
         r, xp = len(groups), backend.xp
         size = 48 * comb(r, 4) + self.bytes_to_fold(r)
         backend.require(size, f"a table of {r} clades", "raise `max_memory`")
@@ -195,21 +195,23 @@ class GeneEvidence(Evidence):
             weigher.add_to(table, folding, genes, range(r), float(scale.unit))
         return table, scale
 
-    def empty_piece(self, backend: Backend, last_taxa: range) -> Array:
+    def empty_piece(self, backend: Backend, last_taxa: range) -> DeviceArray:
         sets = comb(last_taxa.stop, 4) - comb(last_taxa.start, 4)
         return backend.xp.zeros((3, sets), dtype=getattr(backend.xp, self.plan.dtype))
 
-    def piece(self, backend: Backend, last_taxa: range) -> Array:
+    def piece(self, backend: Backend, last_taxa: range) -> DeviceArray:
         piece = self.empty_piece(backend, last_taxa)
         for _ in self.add_to_piece(backend, piece, last_taxa, 0):
             pass
         return piece
 
-    def add_in_steps(self, backend: Backend, table: Array, done: int) -> Iterator[tuple[int, int]]:
+    def add_in_steps(
+        self, backend: Backend, table: DeviceArray, done: int
+    ) -> Iterator[tuple[int, int]]:
         return self.add_to_piece(backend, table, range(len(self.taxa)), done)
 
     def add_to_piece(
-        self, backend: Backend, piece: Array, last_taxa: range, done: int
+        self, backend: Backend, piece: DeviceArray, last_taxa: range, done: int
     ) -> Iterator[tuple[int, int]]:
         """A step is a batch of genes."""
         weigher = QuartetWeigher(backend, self.trees)

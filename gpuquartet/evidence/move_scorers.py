@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import AnyArray, Array
 from ..model.binary_tree import BinaryTree, TreeBatch, other_ways
 from ..ops.search.quadripartitions import ArcCounter
 
@@ -95,7 +95,7 @@ class ArcSums:
         ends = np.stack([start, np.minimum(stop, size), np.maximum(stop - size, 0)])
         self._ends = (ends + tree * (size + 1)) * width
 
-    def over(self, arcs: Array, columns: Array) -> Array:
+    def over(self, arcs: AnyArray, columns: AnyArray) -> Array:
         start, stop, wrapped = (self._running[ends[arcs] + columns] for ends in self._ends)
         return stop - start + wrapped
 

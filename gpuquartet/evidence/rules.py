@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import Array, Backend, DeviceArray
 from ..model.binary_tree import BinaryTree, TreeBatch, other_ways
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
@@ -22,7 +22,7 @@ class TableRules(NamedTuple):
     """Rules as a proof on one table takes them."""
 
     allows: Callable[[Array], Array]  # of splits, as rows of booleans
-    barred: Array | None = None  # entries of the table, where avoiding those is obeying
+    barred: DeviceArray | None = None  # entries of the table, where avoiding those is obeying
 
 
 class Rules(ABC):
@@ -138,7 +138,8 @@ class Ban(Rules):
             inside, outside = (
                 np.array([not c & s for c in clades]) for s in (~self._side, self._side)
             )
-        return ~np.where(splits, inside, outside).all(1) & ~np.where(splits, outside, inside).all(1)
+        same, opposite = np.where(splits, inside, outside), np.where(splits, outside, inside)
+        return np.logical_not(same.all(axis=1) | opposite.all(axis=1))
 
     def mended(self, tree: BinaryTree) -> BinaryTree:
         for up, parts in zip(tree.ups.tolist(), tree.divisions, strict=True):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import Array, Backend, DeviceArray
 from ..errors import InputError
 from ..model.alignment import ALPHABETS, UNKNOWN, Alignment
 from ..model.distances import Distances
@@ -35,7 +35,7 @@ def chosen_model(alignment: Alignment, model: str | None) -> str:
     return model
 
 
-def _sites_alike(backend: Backend, states: Array, classes: list[tuple[int, ...]]) -> Array:
+def _sites_alike(backend: Backend, states: DeviceArray, classes: list[tuple[int, ...]]) -> Array:
     """For each pair, the sites where both states lie in the same one of the classes."""
     xp, (n, sites) = backend.xp, states.shape
     alike = xp.zeros((n, n), dtype=xp.float64)

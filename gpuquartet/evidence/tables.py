@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import AnyArray, Array, Backend, DeviceArray
 from ..errors import LimitError
 from ..limits import MAX_TABLE_TAXA
 from ..model.quartets import QuartetTable, QuartetWeights, Scale
@@ -87,7 +87,7 @@ def quartet_margins(job: Job, evidence: Evidence) -> Margins:
     )
 
 
-def _count_resumably(job: Job, evidence: Evidence, dtype: str) -> Array:
+def _count_resumably(job: Job, evidence: Evidence, dtype: str) -> DeviceArray:
     """The state: the sets of four among the first `taxa` taxa are fully counted, and the others
     have had so many steps, which the stored format calls `words`."""
     backend, xp, n, checkpoint = job.backend, job.backend.xp, len(evidence.taxa), job.checkpoint
@@ -101,7 +101,7 @@ def _count_resumably(job: Job, evidence: Evidence, dtype: str) -> Array:
             int(saved["words"]),
         )
 
-    def state(taxa: int, words: int) -> dict[str, Array]:
+    def state(taxa: int, words: int) -> dict[str, AnyArray]:
         return {"table": backend.to_host(table), "taxa": taxa, "words": words}
 
     checkpoint.changing("count")
@@ -154,7 +154,7 @@ def summed_tallies(parts: list[list[Tally]]) -> list[Tally]:
 def _tally_pieces(
     backend: Backend, shared: tuple[Evidence, list[Tree]], ranges: list[range]
 ) -> list[Tally]:
-    def tallies(piece: Array, last_taxa: range) -> list[Tally]:
+    def tallies(piece: DeviceArray, last_taxa: range) -> list[Tally]:
         return [tally_table(backend, piece, tree.meeting_depths(), last_taxa) for tree in shared[1]]
 
     return summed_tallies(list(map(tallies, shared[0].pieces(backend, ranges), ranges)))
@@ -169,7 +169,7 @@ class Tabulated(Evidence):
     def bytes_to_fold(self, groups: int) -> int:
         return 24 * (comb(len(self.taxa), 3) + len(self.taxa) ** 2)
 
-    def fold(self, backend: Backend, groups: Groups) -> tuple[Array, Scale]:
+    def fold(self, backend: Backend, groups: Groups) -> tuple[DeviceArray, Scale]:
         """With the taxa sorted by group, a piece of the table falls within one last group."""
         xp, by_group = backend.xp, self.reordered(np.concatenate(groups))
         starts = np.cumsum([0, *map(len, groups)]).tolist()

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import Backend, DeviceArray
 from ..model.quartets import QuartetTable
 from ..model.taxa import Taxa, cluster_of, masks_from
 from ..model.tree import Tree
@@ -44,7 +44,7 @@ def puzzling_tree(job: Job, table: QuartetTable, taxa: Taxa, replicates: int) ->
 
 
 def _puzzle(
-    backend: Backend, chosen: Array, n: int, count: int, random: np.random.Generator
+    backend: Backend, chosen: DeviceArray, n: int, count: int, random: np.random.Generator
 ) -> list[int]:
     """The branches of `count` trees. Each taxon goes on the branch that the fewest votes cross."""
     orders = random.permuted(np.tile(np.arange(n), (count, 1)), axis=1)

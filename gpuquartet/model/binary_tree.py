@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import AnyArray, Array
 from .taxa import lowest
 
 _TURNS = ((1, 2), (1, -1), (-2, -1))  # from each slot to the other two
@@ -153,7 +153,7 @@ class TreeBatch:
         self.orders = np.array([tree.order for tree in trees])
 
 
-def other_ways(way: Array) -> tuple[Array, Array]:
+def other_ways(way: AnyArray) -> tuple[AnyArray, AnyArray]:
     """The other two ways of the same fork, for one way or an array of them."""
     first = way - way % 3
     return first + (way + 1) % 3, first + (way + 2) % 3

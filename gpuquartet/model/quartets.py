@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import AnyArray, Array, DeviceArray
 from ..errors import InputError
 from .dataset import Dataset
 from .ranks import PAIRINGS, locate, unrank
@@ -104,7 +104,7 @@ class QuartetWeights(Dataset):
 
     @classmethod
     def from_rows(
-        cls, taxa: Taxa, rows: Array, distinct: Sequence[Decimal], choices: Array
+        cls, taxa: Taxa, rows: AnyArray, distinct: Sequence[Decimal], choices: AnyArray
     ) -> "QuartetWeights":
         """Row i is wx|yz by taxon index, and weighs `distinct[choices[i]]`."""
         choices = np.asarray(choices, dtype=np.int64)
@@ -170,7 +170,7 @@ class QuartetTable:
     """The weights of all quartets, on the backend's device. None is further from 0 than `limit`."""
 
     n: int
-    weights: Array  # (3, C(n,4)); see ranks.py
+    weights: DeviceArray  # (3, C(n,4)); see ranks.py
     limit: int
     scale: Scale = Scale()
 

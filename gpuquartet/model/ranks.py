@@ -6,29 +6,29 @@ for ab|cd, ac|bd and ad|bc.
 
 from typing import Any
 
-from ..backend import Array
+from ..backend import AnyArray
 
 # For each plane, the order of (a, b, c, d) that reads as wx|yz.
 PAIRINGS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 
 
-def choose2(x: Array) -> Array:
+def choose2(x: AnyArray) -> AnyArray:
     return x * (x - 1) // 2
 
 
-def choose3(x: Array) -> Array:
+def choose3(x: AnyArray) -> AnyArray:
     return x * (x - 1) * (x - 2) // 6
 
 
-def choose4(x: Array) -> Array:
+def choose4(x: AnyArray) -> AnyArray:
     return x * (x - 1) * (x - 2) * (x - 3) // 24
 
 
-def rank_of(a: Array, b: Array, c: Array, d: Array) -> Array:
+def rank_of(a: AnyArray, b: AnyArray, c: AnyArray, d: AnyArray) -> AnyArray:
     return a + choose2(b) + choose3(c) + choose4(d)
 
 
-def unrank(xp: Any, ranks: Array, n: int) -> tuple[Array, Array, Array, Array]:
+def unrank(xp: Any, ranks: AnyArray, n: int) -> tuple[AnyArray, AnyArray, AnyArray, AnyArray]:
     taxa = xp.arange(n, dtype=xp.int64)
     found = []
     for choose in (choose4, choose3, choose2):
@@ -38,7 +38,9 @@ def unrank(xp: Any, ranks: Array, n: int) -> tuple[Array, Array, Array, Array]:
     return ranks, found[2], found[1], found[0]
 
 
-def locate(xp: Any, w: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array]:
+def locate(
+    xp: Any, w: AnyArray, x: AnyArray, y: AnyArray, z: AnyArray
+) -> tuple[AnyArray, AnyArray]:
     """The plane and rank of wx|yz, for different taxa in any order, as int64."""
     low1, high1 = xp.minimum(w, x), xp.maximum(w, x)
     low2, high2 = xp.minimum(y, z), xp.maximum(y, z)
@@ -52,5 +54,5 @@ def locate(xp: Any, w: Array, x: Array, y: Array, z: Array) -> tuple[Array, Arra
     )
 
 
-def all_different(w: Array, x: Array, y: Array, z: Array) -> Array:
+def all_different(w: AnyArray, x: AnyArray, y: AnyArray, z: AnyArray) -> AnyArray:
     return (w != x) & (w != y) & (w != z) & (x != y) & (x != z) & (y != z)

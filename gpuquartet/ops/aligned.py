@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import AnyArray
 
 CACHE_LINE = 64
 
 
-def aligned_empty(xp: Any, length: int, dtype: Any) -> Array:
+def aligned_empty(xp: Any, length: int, dtype: Any) -> AnyArray:
     """CuPy aligns its arrays. In NumPy's, every other vector would straddle two lines."""
     if xp is not np:
         return xp.empty(length, dtype=dtype)

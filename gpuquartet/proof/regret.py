@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import Array, Backend, DeviceArray
 from ..model.quartets import NARROW_LIMIT, QuartetTable
 from ..ops.arrays import at_least, put_where, windows
 from ..ops.proof.extend_splits import Sums, extend_splits, first_frontier, listing_sums
@@ -71,7 +71,7 @@ class Regrets:
         backend: Backend,
         true: QuartetTable,
         meeting_depths: Array,
-        barred: Array | None = None,
+        barred: DeviceArray | None = None,
     ) -> None:
         """With `barred` entries, the invariant is for trees that, like this one, display none."""
         self.backend, self.n = backend, true.n

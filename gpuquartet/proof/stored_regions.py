@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import AnyArray
 from ..model.regions import Region
 from ..model.taxa import mask_of, members_of
 from ..run.checkpoint import Checkpoint
@@ -31,7 +31,7 @@ class StoredRegions:
                 self._outcomes = json.loads(saved["outcomes"].tobytes())
             checkpoint.offer("regions", self._state)
 
-    def _state(self) -> dict[str, Array]:
+    def _state(self) -> dict[str, AnyArray]:
         text = json.dumps(self._outcomes).encode()
         return {"effort": self._effort, "outcomes": np.frombuffer(text, dtype=np.uint8)}
 

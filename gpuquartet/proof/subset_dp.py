@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import AnyArray, Array, Backend, DeviceArray
 from ..errors import LimitError
 from ..limits import MAX_SUBSET_TAXA
 from ..model.decomposition import Decomposition
@@ -43,7 +43,9 @@ def subset_dp(job: Job, table: QuartetTable, *, always_count: bool = True) -> Op
         return _optima(job, subsets, table, math.inf if always_count else MOST_PARTITIONS_FOR_TIES)
 
 
-def first_optimum(job: Job, table: QuartetTable, barred: Array | None) -> frozenset[int] | None:
+def first_optimum(
+    job: Job, table: QuartetTable, barred: DeviceArray | None
+) -> frozenset[int] | None:
     """A best tree that displays no barred entry. None where the sums would pass 64 bits."""
     backend = job.backend
     weights = backend.to_host(table.weights).astype(np.int64)
@@ -87,7 +89,7 @@ def _fill(job: Job, subsets: SubsetTable) -> None:
     if saved is not None and int(saved["low_bits"]) == low_bits:
         subsets.best, first = backend.to_device(saved["best"]), int(saved["layers"])
 
-    def state(layers: int) -> dict[str, Array]:
+    def state(layers: int) -> dict[str, AnyArray]:
         return {"best": backend.to_host(subsets.best), "layers": layers, "low_bits": low_bits}
 
     done = np.cumsum([subsets.partitions_in(layer) for layer in range(len(subsets.layers))])
@@ -104,7 +106,7 @@ def _optima(job: Job, subsets: SubsetTable, table: QuartetTable, most_partitions
     everything = (1 << m) - 1
     sizes = xp.full(1 << m, UNMARKED, dtype=xp.int32)
     sizes[everything] = m
-    used: dict[int, Array] = {}
+    used: dict[int, DeviceArray] = {}
     first, divisions = _first_tree(backend, subsets), 0
     for size in range(m, 0, -1):
         used[size] = xp.astype(xp.nonzero(sizes == size)[0], xp.int32)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import AnyArray, Array, Backend
 from ..evidence.base import Evidence, branch_strengths
 from ..evidence.move_scorers import MoveScorer, WeightMoveScorer
 from ..evidence.rules import Rules
@@ -270,7 +270,7 @@ class Search:
     def _offer(self) -> None:
         clusters, steps, since_gain = self.clusters, self._steps, self._since_gain
 
-        def state() -> dict[str, Array]:
+        def state() -> dict[str, AnyArray]:
             packed = np.packbits(membership(clusters, self.n), axis=1)
             return {"clusters": packed, "steps": steps, "since_gain": since_gain}
 

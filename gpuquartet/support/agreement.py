@@ -52,7 +52,7 @@ class _RootedAgreement:
         ):  # a triple ax|b makes the reach of (a, x) less than of (a, b)
             self._solve(a[reach == level] + 1, b[reach == level] + 1, trees.has_polytomies)
 
-    def _sides(self, a: Array, b: Array) -> Array:
+    def _sides(self, a: Array | int, b: Array | int) -> Array:
         """For each x, the size of the subtree of (a, x) if all the trees have ax|b."""
         return self.size[a] * ~self.sometimes[a, :, b]
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...model.branch_groups import BranchGroups
 from ...model.distances import Distances
 from ...model.ranks import PAIRINGS
@@ -62,7 +62,7 @@ class FourPoint(Tabulated):
     def why_no_table(self) -> None:
         """`as_integers` leaves room for the sums."""
 
-    def piece(self, backend: Backend, last_taxa: range) -> Array:
+    def piece(self, backend: Backend, last_taxa: range) -> DeviceArray:
         return four_point_table(backend, self._distances.as_integers[0], last_taxa)
 
     def margins(self, backend: Backend) -> Margins:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...errors import LimitError
 from ...model.copies import Copies, with_taxa_as_tips
 from ...model.forest import Forest
@@ -91,7 +91,7 @@ class GeneCounts(GeneEvidence):
     def seconds_to_climb(self) -> float:
         return 0.02 + 3e-4 * len(self.taxa) + 1.5e-6 * len(self.genes.forest.depth)
 
-    def pieces(self, backend: Backend, ranges: list[range]) -> Iterator[Array]:
+    def pieces(self, backend: Backend, ranges: list[range]) -> Iterator[DeviceArray]:
         """The triplets of all genes are worked out once, where they fit beside the pieces."""
         size = word_count(len(self.genes)) * bytes_per_word(len(self.taxa))
         if self._plain is None or len(ranges) < 2 or size > backend.room() // 3:
@@ -107,7 +107,7 @@ class GeneCounts(GeneEvidence):
             del piece
 
     def add_to_piece(
-        self, backend: Backend, piece: Array, last_taxa: range, done: int
+        self, backend: Backend, piece: DeviceArray, last_taxa: range, done: int
     ) -> Iterator[tuple[int, int]]:
         """A step is a word of 32 genes, as checkpoints store it."""
         total = word_count(len(self.genes))

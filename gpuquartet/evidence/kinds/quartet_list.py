@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...model.branch_groups import BranchGroups
 from ...model.quartets import QuartetWeights, Scale, narrowest_dtype
 from ...model.ranks import PAIRINGS, all_different, locate, unrank
@@ -71,7 +71,7 @@ class QuartetList(Evidence):
     def listed(self) -> QuartetWeights:
         return self.quartets
 
-    def piece(self, backend: Backend, last_taxa: range) -> Array:
+    def piece(self, backend: Backend, last_taxa: range) -> DeviceArray:
         xp, ranks = backend.xp, self.quartets.ranks
         base, sets = comb(last_taxa.start, 4), comb(last_taxa.stop, 4) - comb(last_taxa.start, 4)
         piece = xp.zeros((3, sets), dtype=getattr(xp, self.plan.dtype))
@@ -84,7 +84,7 @@ class QuartetList(Evidence):
     def bytes_to_fold(self, groups: int) -> int:
         return 600 * len(self.quartets.ranks)
 
-    def fold(self, backend: Backend, groups: Groups) -> tuple[Array, Scale]:
+    def fold(self, backend: Backend, groups: Groups) -> tuple[DeviceArray, Scale]:
         wxyz, units = self.quartets.listed()
         wxyz = group_numbers(groups)[wxyz]
         apart = all_different(*wxyz)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...backend import Array
+from ...backend import Array, DeviceArray
 from ...backend.signature import kernel
 from ..arrays import rounded_up
 from .margins import HUGE, Margins
@@ -52,7 +52,7 @@ def buneman_indices(scores: Margins, order: Array, runs: list[tuple[int, int]]) 
     return backend.to_host(indices)
 
 
-def _index_of_run(scores: Margins, distances: Array, start: int, stop: int) -> float:
+def _index_of_run(scores: Margins, distances: DeviceArray, start: int, stop: int) -> float:
     xp = scores.backend.xp
     to_outside = xp.concat([distances[:, :start], distances[:, stop:]], axis=1)
     least = HUGE

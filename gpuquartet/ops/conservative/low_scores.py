@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...backend import Array
+from ...backend import Array, DeviceArray
 from ...model.taxa import members_of, packed_masks, smaller_side, unpacked_masks
 from .margins import HUGE, Margins
 
@@ -15,10 +15,10 @@ SLACK = 1e-14  # covers the rounding between the kernel's screen and the score i
 def _launch(
     scores: Margins,
     end: int,
-    sides: Array,
+    sides: DeviceArray,
     queries: Array,
     ceiling: float,
-    collected: Array,
+    collected: DeviceArray,
     cost: float,
 ) -> Array:
     backend, xp = scores.backend, scores.backend.xp
@@ -41,7 +41,7 @@ def _launch(
     return backend.to_host(counts)
 
 
-def _scores_ending_at(scores: Margins, side: int, u: int) -> Array:
+def _scores_ending_at(scores: Margins, side: int, u: int) -> DeviceArray:
     """The reference: every uu'|vv' with u' <= u and v <= v', where V is the side."""
     scores.backend.monitor.tick()
     members = np.array(members_of(side), dtype=np.int64)

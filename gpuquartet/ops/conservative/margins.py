@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...model.distances import TOLERANCE
 from ...model.quartets import QuartetTable
 from ...model.ranks import all_different, locate
@@ -23,7 +23,7 @@ class Margins:
 
     backend: Backend
     n: int
-    data: Array  # a matrix of float64, or a table of integers
+    data: DeviceArray  # a matrix of float64, or a table of integers
     unit: Fraction  # what a score of 1 stands for
     tolerance: float
     repeats: bool  # whether quartets such as uu|vv' count
@@ -54,7 +54,9 @@ class Margins:
     def cost(self, quartets: float) -> float:
         return quartets * (2 if self.is_distance else 40)
 
-    def of(self, w: Array, x: Array, y: Array, z: Array, *, weak: bool = False) -> Array:
+    def of(
+        self, w: DeviceArray, x: DeviceArray, y: DeviceArray, z: DeviceArray, *, weak: bool = False
+    ) -> DeviceArray:
         """For index arrays that broadcast. A quartet that does not count scores HUGE."""
         xp, n = self.backend.xp, self.n
         rival = xp.maximum if weak == self.is_distance else xp.minimum
@@ -75,7 +77,7 @@ class Margins:
             scores = xp.astype(own - rival(one, other), xp.float64)
         return xp.where(counts, scores, HUGE)
 
-    def grid(self, *axes: Any) -> list[Array]:
+    def grid(self, *axes: Any) -> list[DeviceArray]:
         """Index arrays on the device, each along an axis of its own."""
         indices = (np.asarray(axis, dtype=np.int64).ravel() for axis in axes)
         return [self.backend.to_device(index) for index in np.ix_(*indices)]

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import AnyArray, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.gene_trees import GeneTrees
 from ...model.ranks import choose2, choose3
@@ -45,8 +45,8 @@ class QuartetCounter:
         }
         self._is_complete = np.diff(genes.forest.roots) == 2 * n - 2  # binary, with every tip
         self._complete_genes = 0
-        self._storage: Array = None
-        self._bits: Array = None
+        self._storage: AnyArray = None
+        self._bits: AnyArray = None
 
     def chunks(self, first_word: int = 0) -> list[range]:
         """Runs of words, as few and as even as the kernel and the memory budget allow."""
@@ -84,7 +84,7 @@ class QuartetCounter:
             **self._starts,
         )
 
-    def _present(self, genes: range) -> Array:
+    def _present(self, genes: range) -> DeviceArray:
         """For each word and tip, the genes that have it."""
         xp = self.backend.xp
         has = xp.reshape(self.depths.nodes_of_tips(genes) >= 0, (-1, GENES_IN_A_WORD, self.n))
@@ -100,7 +100,7 @@ class QuartetCounter:
         other.load(words)
         return other
 
-    def add_to(self, table: Array, last_tips: range) -> None:
+    def add_to(self, table: DeviceArray, last_tips: range) -> None:
         """Add the loaded genes to a table of the quartets whose last tip is in the range."""
         if not self.backend.has_kernels:
             self._add_by_reference(table, last_tips)
@@ -122,7 +122,7 @@ class QuartetCounter:
             **self._starts,
         )
 
-    def _triplets(self, depths: Array, present: Array, word: int) -> list[Array]:
+    def _triplets(self, depths: DeviceArray, present: DeviceArray, word: int) -> list[DeviceArray]:
         """For a < b < c in colex order, the genes that have ab|c, ac|b and bc|a."""
         xp, width = self.backend.xp, self.depths.width
         # The quartets whose last taxon is n list the triples.
@@ -138,7 +138,7 @@ class QuartetCounter:
             pieces.append(bits & xp.take(here, a) & xp.take(here, b) & xp.take(here, c))
         return list(xp.unstack(xp.concat(pieces, axis=1)))
 
-    def _add_by_reference(self, table: Array, last_tips: range) -> None:
+    def _add_by_reference(self, table: DeviceArray, last_tips: range) -> None:
         xp = self.backend.xp
         for columns, (a, b, c, d) in quartet_windows(self.backend, last_tips):
             triples = [

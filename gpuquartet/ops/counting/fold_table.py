@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...model.quartets import QuartetTable, Scale, narrowest_dtype
 from ...model.ranks import all_different, locate
 from ..arrays import WINDOW, quartet_windows, scatter_add, widened, windows
@@ -17,7 +17,7 @@ def group_numbers(groups: Sequence[Sequence[int]]) -> Array:
     return numbers[np.argsort(np.concatenate(groups))]
 
 
-def narrowed(backend: Backend, n: int, weights: Array, scale: Scale) -> QuartetTable:
+def narrowed(backend: Backend, n: int, weights: DeviceArray, scale: Scale) -> QuartetTable:
     """In the narrowest type that holds the weights, which it may change.
 
     If any is negative, each set's three are lowered by their least. A binary tree displays one of
@@ -37,11 +37,11 @@ def narrowed(backend: Backend, n: int, weights: Array, scale: Scale) -> QuartetT
 
 def fold_table(
     backend: Backend,
-    table: Array,
+    table: DeviceArray,
     groups: Sequence[Sequence[int]],
     last_taxa: range,
     last_groups: range,
-) -> Array:
+) -> DeviceArray:
     """As int64, the sets of four groups whose last is in `last_groups`.
 
     The table holds the quartets whose last taxon is in `last_taxa`: just those that are needed.

@@ -4,11 +4,11 @@ from math import comb
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ..arrays import at_least, gather, quartet_windows
 
 
-def four_point_table(backend: Backend, whole_distances: Array, last_taxa: range) -> Array:
+def four_point_table(backend: Backend, whole_distances: Array, last_taxa: range) -> DeviceArray:
     xp, n = backend.xp, len(whole_distances)
     distances = backend.to_device(whole_distances, np.int32)
     table = xp.empty((3, comb(last_taxa.stop, 4) - comb(last_taxa.start, 4)), dtype=xp.int32)

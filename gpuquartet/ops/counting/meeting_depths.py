@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...model.gene_trees import GeneTrees
 from ..arrays import rounded_up
 
@@ -28,7 +28,7 @@ class MeetingDepths:
             "tip_of_leaf": backend.to_device(forest.tip[leaves]),
         }
 
-    def nodes_of_tips(self, genes: range) -> Array:
+    def nodes_of_tips(self, genes: range) -> DeviceArray:
         """It is -1 where a gene lacks the tip, and past the last gene."""
         xp, forest = self.backend.xp, self.forest
         roots = forest.roots[np.minimum([genes.start, genes.stop], len(forest))]
@@ -37,14 +37,14 @@ class MeetingDepths:
         nodes[self._cells[own] - genes.start * self.n] = self._leaves[own]
         return xp.reshape(nodes, (len(genes), self.n))
 
-    def of(self, genes: range) -> Array:
+    def of(self, genes: range) -> DeviceArray:
         """One matrix for each gene; those past the last gene are 0."""
         backend, xp, nodes = self.backend, self.backend.xp, self.nodes_of_tips(genes)
         depths = xp.zeros((len(genes), self.n, self.width), dtype=xp.int16)
         if not backend.has_kernels:
-            nodes = backend.to_host(nodes)
+            on_host = backend.to_host(nodes)
             for row, gene in enumerate(range(genes.start, min(genes.stop, len(self.forest)))):
-                depths[row, ...] = xp.astype(self._shared_ancestors(gene, nodes[row]), xp.int16)
+                depths[row, ...] = xp.astype(self._shared_ancestors(gene, on_host[row]), xp.int16)
             return depths
         backend.launch(
             "meeting_depths",
@@ -59,7 +59,7 @@ class MeetingDepths:
         )
         return depths
 
-    def _shared_ancestors(self, gene: int, node_of_tip: Array) -> Array:
+    def _shared_ancestors(self, gene: int, node_of_tip: Array) -> DeviceArray:
         """The reference: the depth of a meeting is the count of common ancestors but the root."""
         backend, xp, forest = self.backend, self.backend.xp, self.forest
         backend.monitor.tick()

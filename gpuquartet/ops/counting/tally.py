@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import AnyArray, Array, Backend, DeviceArray
 from ...model.quartets import QuartetTable, QuartetWeights
 from ..arrays import chosen, gather, listed_sets, quartet_windows, widened
 
@@ -21,7 +21,7 @@ class Tally(NamedTuple):
     listed: int
 
 
-def displayed_plane(xp: Any, met: Array, taxa: tuple[Array, ...]) -> Array:
+def displayed_plane(xp: Any, met: AnyArray, taxa: tuple[AnyArray, ...]) -> AnyArray:
     """Which plane the tree with these meeting depths displays; 3 where it displays none."""
     a, b, c, d = taxa
     n = met.shape[0]
@@ -32,7 +32,9 @@ def displayed_plane(xp: Any, met: Array, taxa: tuple[Array, ...]) -> Array:
     return 3 - 3 * widened(xp, s0 > s1) - 2 * widened(xp, s1 > s0) - widened(xp, s2 > s0)
 
 
-def tally_sets(xp: Any, met: Array, taxa: tuple[Array, ...], weights: Array) -> Array:
+def tally_sets(
+    xp: Any, met: DeviceArray, taxa: tuple[DeviceArray, ...], weights: DeviceArray
+) -> DeviceArray:
     """The six sums of a `Tally` over the given sets of four taxa."""
     weights = widened(xp, weights)
     plane = displayed_plane(xp, met, taxa)
@@ -44,7 +46,7 @@ def tally_sets(xp: Any, met: Array, taxa: tuple[Array, ...], weights: Array) -> 
 
 
 def tally_table(
-    backend: Backend, weights: Array, meeting_depths: Array, last_taxa: range | None = None
+    backend: Backend, weights: DeviceArray, meeting_depths: Array, last_taxa: range | None = None
 ) -> Tally:
     """Over a whole table, or one of the quartets whose last taxon is in the range."""
     xp, n = backend.xp, len(meeting_depths)

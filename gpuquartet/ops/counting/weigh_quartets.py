@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import AnyArray, Array, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...errors import LimitError
 from ...model.ranks import PAIRINGS, choose2
@@ -47,7 +47,7 @@ def _runs(sizes: Array, most: float) -> list[int]:
     return [0, *(1 + np.flatnonzero(np.diff(before // most))).tolist(), len(sizes)]
 
 
-def _rows(xp: Any, slots: int, rows: int, columns: int) -> Array:
+def _rows(xp: Any, slots: int, rows: int, columns: int) -> DeviceArray:
     return xp.reshape(aligned_empty(xp, slots * rows * columns, xp.float64), (slots, rows, columns))
 
 
@@ -55,9 +55,9 @@ class Folding(NamedTuple):
     """The gene trees' forks that have several groups below them; see mixed_forks.cu."""
 
     groups: int
-    group_of: Array
-    marks: Array
-    listed: Array
+    group_of: DeviceArray
+    marks: AnyArray  # without kernels, on the host
+    listed: AnyArray
     counts: Array  # on the host
     batches: list[range]  # of genes
 
@@ -80,6 +80,7 @@ class QuartetWeigher:
     def folding(self, group_of: Array, multiple: int = 1) -> Folding:
         """Batches end on a multiple of so many genes, unless exact sums need shorter ones."""
         groups, on_device = int(group_of.max()) + 1, self.backend.to_device(group_of, np.int32)
+        marks: AnyArray
         if self.backend.has_kernels:
             marks, listed, counts = self._mixed_forks(on_device)
         else:
@@ -102,7 +103,7 @@ class QuartetWeigher:
             raise LimitError("a gene tree holds more quartets than can be counted exactly")
         return _runs(largest, EXACT_SUMS / 2)
 
-    def _mixed_forks(self, group_of: Array) -> tuple[Array, Array, Array]:
+    def _mixed_forks(self, group_of: DeviceArray) -> tuple[DeviceArray, DeviceArray, Array]:
         backend, xp, genes = self.backend, self.backend.xp, len(self.trees)
         nodes, lanes = self._taxon.shape[0], kernel("mixed_forks").constants["THREADS"]
         marks, listed, counts = (xp.empty(size, dtype=xp.int32) for size in (nodes, nodes, genes))
@@ -122,7 +123,7 @@ class QuartetWeigher:
         return marks, listed, backend.to_host(counts).astype(np.int64)
 
     def add_to(
-        self, table: Array, folding: Folding, genes: range, last_groups: range, unit: float
+        self, table: DeviceArray, folding: Folding, genes: range, last_groups: range, unit: float
     ) -> None:
         """Add these genes, in units, to a table of the sets whose last group is in the range.
 
@@ -144,7 +145,7 @@ class QuartetWeigher:
         forks = self.forks_in_a_chunk * (2 if folding.groups >= MANY_GROUPS else 1)
         return _runs(folding.counts[genes.start : genes.stop], forks)
 
-    def _masses(self, folding: Folding, genes: range, fork_start: Array) -> dict[str, Array]:
+    def _masses(self, folding: Folding, genes: range, fork_start: Array) -> dict[str, DeviceArray]:
         backend, xp = self.backend, self.backend.xp
         forks, packs = int(fork_start[-1]), -(-folding.groups // PACK)
         arrays = {
@@ -169,7 +170,7 @@ class QuartetWeigher:
         )
         return arrays
 
-    def _fork_scales(self, fork_start: Array, scales: Array, links: Array) -> Array:
+    def _fork_scales(self, fork_start: Array, scales: Array, links: DeviceArray) -> DeviceArray:
         """Each gene's scale, but 0 at its root and at the root's second child. A pair that meets
         there is never the lower one, and in a tree rooted in the middle over half of them do."""
         backend, xp, counts = self.backend, self.backend.xp, np.diff(fork_start)
@@ -180,8 +181,12 @@ class QuartetWeigher:
         return of_forks
 
     def _meetings(
-        self, groups: int, chunk_start: Array, fork_scale: Array, forks: dict[str, Array]
-    ) -> dict[str, Array]:
+        self,
+        groups: int,
+        chunk_start: Array,
+        fork_scale: DeviceArray,
+        forks: dict[str, DeviceArray],
+    ) -> dict[str, DeviceArray]:
         backend, xp, chunks = self.backend, self.backend.xp, len(chunk_start) - 1
         shared = {
             "groups": groups,
@@ -192,7 +197,7 @@ class QuartetWeigher:
             "masses": forks["masses"],
         }
 
-        def launch(cursors: Array, size: int) -> dict[str, Array]:
+        def launch(cursors: DeviceArray, size: int) -> dict[str, DeviceArray]:
             lists = {
                 "meeting_forks": xp.empty(size, dtype=xp.int32),
                 "meeting_weights": xp.empty(size, dtype=xp.float64),
@@ -215,7 +220,7 @@ class QuartetWeigher:
 
     def _launch(
         self,
-        table: Array,
+        table: DeviceArray,
         folding: Folding,
         genes: range,
         last_groups: range,
@@ -262,7 +267,9 @@ class QuartetWeigher:
             "table": table,
         }
 
-        def launch(step: int, parts: int, steps: float, sums: Array, first_chunk: int = 0) -> None:
+        def launch(
+            step: int, parts: int, steps: float, sums: DeviceArray, first_chunk: int = 0
+        ) -> None:
             own = {"step": step, "parts": parts, "first_chunk": first_chunk, "all_sums": sums}
             backend.launch(
                 "weigh_quartets",
@@ -286,7 +293,7 @@ class QuartetWeigher:
 
     def _reference(
         self,
-        table: Array,
+        table: DeviceArray,
         folding: Folding,
         genes: range,
         last_groups: range,
@@ -328,7 +335,7 @@ def _marks_by_reference(trees: WeightedForest, group_of: Array) -> Array:
 
 def _gene_matrices(
     trees: WeightedForest, gene: int, marks: Array, group_of: Array
-) -> tuple[Array, Array]:
+) -> tuple[Array, AnyArray]:
     """By mixed fork and pair of groups: the weight of the pairs that meet there, and the reach."""
     forest, groups = trees.forest, int(group_of.max()) + 1
     d, c = np.tril_indices(groups, -1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Backend, DeviceArray
 from ...model.ranks import choose2, choose3, choose4
 from ..arrays import gather, widened, windows
 from .triple_sums import triple_sums
@@ -14,16 +14,16 @@ from .triple_sums import triple_sums
 class Frontier(NamedTuple):
     """Splits of the taxa from some x up, in no particular order."""
 
-    sides: Array
-    regrets: Array
+    sides: DeviceArray
+    regrets: DeviceArray
 
 
 class Sums(NamedTuple):
-    triples: Array  # the table's `triple_sums` above the middle
-    pairs: Array  # for each pair a < x in colex order, ax|cd summed over all c and d above x
+    triples: DeviceArray  # the table's `triple_sums` above the middle
+    pairs: DeviceArray  # for each pair a < x in colex order, ax|cd summed over all c and d above x
 
 
-def listing_sums(backend: Backend, table: Array, n: int) -> Sums:
+def listing_sums(backend: Backend, table: DeviceArray, n: int) -> Sums:
     xp, triples = backend.xp, triple_sums(backend, table, n, above_middle=True)
     pairs = xp.zeros(choose2(n), dtype=xp.int64)
     for c in range(2, n):
@@ -39,7 +39,7 @@ def first_frontier(backend: Backend, n: int) -> Frontier:
 
 def extend_splits(
     backend: Backend,
-    table: Array,
+    table: DeviceArray,
     sums: Sums,
     frontier: Frontier,
     threshold: int,
@@ -56,9 +56,9 @@ def extend_splits(
 
 def _launch(
     backend: Backend,
-    table: Array,
-    triples: Array,
-    all_pairs: Array,
+    table: DeviceArray,
+    triples: DeviceArray,
+    all_pairs: DeviceArray,
     frontier: Frontier,
     threshold: int,
     capacity: int,
@@ -92,16 +92,16 @@ def _launch(
 
 def _reference(
     backend: Backend,
-    table: Array,
-    triples: Array,
-    all_pairs: Array,
+    table: DeviceArray,
+    triples: DeviceArray,
+    all_pairs: DeviceArray,
     frontier: Frontier,
     threshold: int,
     capacity: int,
 ) -> tuple[Frontier | None, int]:
     xp, x = backend.xp, all_pairs.shape[0]
 
-    def summed(planes: Array, ranks: Array) -> list[Array]:
+    def summed(planes: DeviceArray, ranks: DeviceArray) -> list[DeviceArray]:
         rows = (ranks + choose2(x))[:, :, None] + xp.arange(x, dtype=xp.int64)
         return [xp.sum(gather(xp, planes[p, :], rows), axis=1, dtype=xp.int64) for p in range(3)]
 
@@ -134,7 +134,9 @@ def _reference(
     return (kept if kept.sides.shape[0] <= capacity else None), pairs
 
 
-def _by_smaller_side(backend: Backend, sides: Array, x: int) -> Iterator[tuple[Array, ...]]:
+def _by_smaller_side(
+    backend: Backend, sides: DeviceArray, x: int
+) -> Iterator[tuple[DeviceArray, ...]]:
     """Batches of splits whose smaller sides have one size: their rows, that side and its taxa."""
     xp, placed = backend.xp, sides[:, x + 1 :] == 1
     smaller = 2 * xp.count_nonzero(placed, axis=1) <= placed.shape[1]

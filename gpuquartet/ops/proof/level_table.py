@@ -4,12 +4,14 @@ from math import comb
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Backend, DeviceArray
 from ..arrays import chosen, quartet_windows
 from ..counting.tally import displayed_plane
 
 
-def level_table(backend: Backend, table: Array, met: Array, *, to_heaviest: bool) -> int:
+def level_table(
+    backend: Backend, table: DeviceArray, met: DeviceArray, *, to_heaviest: bool
+) -> int:
     """In place, make the heaviest quartets 0, or those of the binary tree with these meeting
     depths. Gives what every binary tree's score has lost."""
     xp, n = backend.xp, met.shape[0]

@@ -77,7 +77,7 @@ def _launch(
     steps = np.cumsum(changes.sum(axis=1) + np.diff(query_start) / n)
     cuts = [0, *(np.flatnonzero(np.diff(steps // (STEPS_IN_A_LAUNCH * n))) + 1), len(stops)]
     changes[cuts[:-1]] = stops[cuts[:-1]]  # a launch starts from the empty set
-    scratch_bytes = comb(n, 2) * n * table.weights.itemsize
+    scratch_bytes = comb(n, 2) * n * table.weights.dtype.itemsize
     backend.require(scratch_bytes, "weighing the clusters", "raise `max_memory`")
     slots = backend.slots(n, scratch_bytes)
     arrays = {

@@ -5,7 +5,7 @@ The table is levelled to the tree, so those quartets are its entries above zero.
 
 from typing import NamedTuple
 
-from ...backend import Array, Backend
+from ...backend import AnyArray, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.ranks import all_different, locate, unrank
 from ..arrays import at_least, gather, scatter_add, widened, windows
@@ -15,12 +15,12 @@ _BARRED = 1 << 59
 
 
 class Excess(NamedTuple):
-    entries: Array  # ascending; None when there are more than the capacity
+    entries: AnyArray  # ascending; None when there are more than the capacity
     number: int
     regret: int  # the tree's
 
 
-def find_excess(backend: Backend, table: Array, capacity: int) -> Excess:
+def find_excess(backend: Backend, table: DeviceArray, capacity: int) -> Excess:
     xp, sets = backend.xp, table.shape[1]
     if backend.has_kernels:
         entries, totals = xp.empty(capacity, dtype=xp.int64), xp.zeros(2, dtype=xp.int64)
@@ -53,7 +53,9 @@ class Shifts(NamedTuple):
     margin: int  # aiming this far below zero, so that the excess does not merely tend to it
 
 
-def shift_excess(backend: Backend, table: Array, met: Array, entries: Array, how: Shifts) -> None:
+def shift_excess(
+    backend: Backend, table: DeviceArray, met: DeviceArray, entries: DeviceArray, how: Shifts
+) -> None:
     """One shift from each entry. Of those that touch the same entry, the first listed is made."""
     xp, count = backend.xp, entries.shape[0]
     claim_slots = CLAIM_SLOTS_PER_SHIFT * count + 1
@@ -83,7 +85,12 @@ def shift_excess(backend: Backend, table: Array, met: Array, entries: Array, how
 
 
 def _shift_by_reference(
-    backend: Backend, table: Array, met: Array, entries: Array, how: Shifts, claim_slots: int
+    backend: Backend,
+    table: DeviceArray,
+    met: DeviceArray,
+    entries: DeviceArray,
+    how: Shifts,
+    claim_slots: int,
 ) -> None:
     xp, count = backend.xp, entries.shape[0]
     if not count:
@@ -101,8 +108,8 @@ def _shift_by_reference(
 
 
 def _propose(
-    backend: Backend, table: Array, met: Array, entries: Array, how: Shifts
-) -> tuple[Array, Array, Array]:
+    backend: Backend, table: DeviceArray, met: DeviceArray, entries: DeviceArray, how: Shifts
+) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
     xp, n, sets = backend.xp, met.shape[0], table.shape[1]
     plane = entries // sets
     a, t1, t2, t3 = unrank(xp, entries % sets, n)
@@ -110,14 +117,18 @@ def _propose(
     c, d = xp.where(plane == 0, t2, t1), xp.where(plane == 2, t2, t3)
     excess = widened(xp, gather(xp, table, entries))
 
-    def weight(w: Array, x: Array, y: Array, e: Array) -> tuple[Array, Array]:
+    def weight(
+        w: DeviceArray, x: DeviceArray, y: DeviceArray, e: DeviceArray
+    ) -> tuple[DeviceArray, DeviceArray]:
         plane, rank = locate(xp, w, x, y, e)
         entry = (plane * sets + rank) * widened(xp, all_different(w, x, y, e))
         wx, ye, wy, xe = (gather(xp, met, p * n + q) for p, q in ((w, x), (y, e), (w, y), (x, e)))
         barred = widened(xp, wx + ye > wy + xe) * _BARRED
         return widened(xp, gather(xp, table, entry)) + barred + how.margin, entry
 
-    def lighter(w: Array, x: Array, y: Array, z: Array, e: Array) -> tuple[Array, Array]:
+    def lighter(
+        w: DeviceArray, x: DeviceArray, y: DeviceArray, z: DeviceArray, e: DeviceArray
+    ) -> tuple[DeviceArray, DeviceArray]:
         (with_y, at_y), (with_z, at_z) = weight(w, x, y, e), weight(w, x, z, e)
         return xp.minimum(with_y, with_z), xp.where(with_z < with_y, at_z, at_y)
 

@@ -9,7 +9,7 @@ from math import comb
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...model.quartets import QuartetTable
 from ...model.ranks import choose2, choose3, locate
 from ..arrays import chosen, gather, scatter_add, widened, windows
@@ -87,7 +87,7 @@ class SmallClusters:
             spare=self._spare,
         )
 
-    def _reference(self, clusters: Array, members: Array, marking: int) -> None:
+    def _reference(self, clusters: DeviceArray, members: DeviceArray, marking: int) -> None:
         xp = self.backend.xp
         owner, first, second, cut, in_second = self._divisions(members)
         one, other = xp.take(self._best, first), xp.take(self._best, second)
@@ -108,7 +108,7 @@ class SmallClusters:
         highest = xp.take(scores, xp.take(by_score, found.indices))
         scatter_add(xp, self._best, found.values, highest - NO_TREE)
 
-    def _divisions(self, members: Array) -> tuple[Array, ...]:
+    def _divisions(self, members: DeviceArray) -> tuple[DeviceArray, ...]:
         """Those whose parts are both nodes: the cluster's index, the two nodes, the cut, and the
         members of the second part."""
         xp, n, keys = self.backend.xp, self.table.n, self._keys
@@ -131,16 +131,16 @@ class SmallClusters:
             states = xp.concat(grown, axis=1)
         return tuple(states[row, :] for row in range(5))
 
-    def _rows_of_k(self, members: Array) -> Iterator[Array]:
+    def _rows_of_k(self, members: DeviceArray) -> Iterator[DeviceArray]:
         """For each member i after the first, K(i, j) of each cluster for every j < i."""
         backend, xp, size = self.backend, self.backend.xp, members.shape[1]
 
-        def taxa(groups: Sequence[tuple[int, ...]], width: int, i: int) -> list[Array]:
+        def taxa(groups: Sequence[tuple[int, ...]], width: int, i: int) -> list[DeviceArray]:
             index = np.array(groups, dtype=np.int64).reshape(i, -1, width).transpose(2, 0, 1)
             found = [xp.take(members, backend.to_device(at.ravel()), axis=1) for at in index]
             return [xp.reshape(part, (members.shape[0], *index.shape[1:])) for part in found]
 
-        def centred(planes: Array, plane: Array, rank: Array) -> Array:
+        def centred(planes: DeviceArray, plane: DeviceArray, rank: DeviceArray) -> DeviceArray:
             three = widened(xp, xp.stack([gather(xp, planes[p, :], rank) for p in range(3)]))
             return xp.sum(3 * chosen(xp, three, plane) - xp.sum(three, axis=0), axis=2)
 

@@ -2,7 +2,7 @@
 
 from math import comb
 
-from ...backend import Array, Backend
+from ...backend import Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.ranks import choose2, choose3
 from ..arrays import quartet_windows, scatter_add, widened
@@ -12,7 +12,7 @@ from ..arrays import quartet_windows, scatter_add, widened
 _PLANES = {(0, 1, 2): (0, 1, 2), (0, 1, 3): (0, 2, 1), (0, 2, 3): (1, 2, 0), (1, 2, 3): (2, 1, 0)}
 
 
-def triple_sums(backend: Backend, table: Array, n: int, *, above_middle: bool) -> Array:
+def triple_sums(backend: Backend, table: DeviceArray, n: int, *, above_middle: bool) -> DeviceArray:
     """By the colex rank of a < b < c, planes for ab|co, ac|bo and bc|ao over all o, or o > b."""
     xp, triples = backend.xp, comb(n, 3)
     sums = xp.zeros((3, triples), dtype=xp.int64)

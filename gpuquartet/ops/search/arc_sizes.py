@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import AnyArray, Array, Backend, DeviceArray
 from ...model.forest import Forest
 from ..arrays import gather, widened
 
@@ -34,7 +34,7 @@ class ArcSizes:
             self._tips = backend.to_device(tips, np.int32)
         else:
             self._gene, self._taxon = gene, taxon
-        self.before: Array = None
+        self.before: AnyArray = None
 
     @property
     def bytes_for_an_order(self) -> int:
@@ -50,7 +50,7 @@ class ArcSizes:
             in_order = xp.take(self._tips, backend.to_device(order, np.int64), axis=1)
             self.before[number, :, 1:] = xp.cumulative_sum(in_order, axis=1, dtype=xp.int32)
 
-    def of(self, arcs: Array) -> Array:
+    def of(self, arcs: Array) -> DeviceArray:
         """On the device: (*arcs.shape[:-1], genes)."""
         order, ends = _ends(arcs, self.n)
         if not self.is_tabled:

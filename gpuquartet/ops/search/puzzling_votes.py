@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Backend, DeviceArray
 from ...model.ranks import all_different, locate
 from ..arrays import gather, widened
 
 
-def puzzling_votes(backend: Backend, chosen: Array, orders: Array, placed: int) -> Array:
+def puzzling_votes(
+    backend: Backend, chosen: DeviceArray, orders: DeviceArray, placed: int
+) -> DeviceArray:
     """For each order and positions b > c: the placed a for which next-a|bc is a chosen quartet."""
     xp, (count, n) = backend.xp, orders.shape
     votes = xp.zeros((count, placed, placed), dtype=xp.int32)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import AnyArray, Array, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.copies import Copies
 from ...model.forest import Forest
@@ -57,8 +57,8 @@ class ArcCounter(ABC):
             "parent": backend.to_device(forest.parent),
             "end": backend.to_device(forest.end),
         }
-        self._orders: Array = None
-        self._spans: Array = None
+        self._orders: AnyArray = None
+        self._spans: AnyArray = None
 
     @property
     def bytes_for_an_order(self) -> int:
@@ -70,7 +70,7 @@ class ArcCounter(ABC):
         return Copies(self.forest, self.n).most_by_taxon()
 
     @abstractmethod
-    def _arguments(self) -> dict[str, Array]:
+    def _arguments(self) -> dict[str, DeviceArray]:
         """What its kernel takes besides the trees' shapes and the arcs."""
 
     @abstractmethod
@@ -159,10 +159,10 @@ class ArcCounter(ABC):
         counts = backend.to_host(sums if by_gene else xp.sum(sums, axis=0, keepdims=True))
         return counts.transpose(0, 1, 3, 2).reshape(len(counts), -1, 3)[:, place]
 
-    def _rows(self, array: Array, index: Array) -> Array:
+    def _rows(self, array: DeviceArray, index: Array) -> DeviceArray:
         return self.backend.xp.take(array, self.backend.to_device(index, np.int64), axis=0)
 
-    def _members(self, taxa: Array, arcs: Array, overlap: bool) -> list[Array]:
+    def _members(self, taxa: Array, arcs: Array, overlap: bool) -> list[DeviceArray]:
         """For each of the four groups, whether it has each of these taxa in each query."""
         cells = self.backend.to_device(taxa[:, None] + arcs[:, 0, 0] // self.n * self.n, np.int64)
         position = widened(self.backend.xp, gather(self.backend.xp, self._positions, cells))
@@ -189,7 +189,7 @@ class Quadripartitions(ArcCounter):
     def bytes_for_an_order(self) -> int:
         return super().bytes_for_an_order + self._sizes.bytes_for_an_order
 
-    def _arguments(self) -> dict[str, Array]:
+    def _arguments(self) -> dict[str, DeviceArray]:
         before, is_tabled = self._sizes.before, int(self._sizes.is_tabled)
         return {"leaves": self._leaves, "tips_before": before, "is_tabled": is_tabled}
 
@@ -197,7 +197,7 @@ class Quadripartitions(ArcCounter):
         super()._arrange(orders)
         self._sizes.arrange(orders)
 
-    def sizes(self, arcs: Array) -> Array:
+    def sizes(self, arcs: Array) -> DeviceArray:
         """On the device, each gene's tips in each arc: (*arcs.shape[:-1], genes)."""
         return self._sizes.of(arcs)
 

@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...model.binary_tree import BinaryTree
 from ...model.quartets import QuartetTable
 from ..arrays import gather, quartet_windows, scatter_add, widened
@@ -20,7 +20,7 @@ _PARTNERS = (
 
 
 def survey_sets(
-    backend: Backend, tree: BinaryTree, sets: Iterable[tuple[tuple[Array, ...], Array]]
+    backend: Backend, tree: BinaryTree, sets: Iterable[tuple[tuple[DeviceArray, ...], DeviceArray]]
 ) -> tuple[Array, Array]:
     """The two sums, on the host, from batches of sets of four taxa with their weights."""
     xp, n, forks = backend.xp, tree.n, tree.n - 2

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...model.weighted_forest import WeightedForest
 from ..arrays import running_sum, widened
 from .quadripartitions import ArcCounter
@@ -29,7 +29,7 @@ class WeighedQuadripartitions(ArcCounter):
             "scales": put(trees.gene_weights / unit),
         }
 
-    def _arguments(self) -> dict[str, Array]:
+    def _arguments(self) -> dict[str, DeviceArray]:
         return self._arrays | {"positions": self._positions}
 
     def _reference(self, arcs: Array, overlap: bool, by_gene: bool) -> Array:
@@ -37,7 +37,7 @@ class WeighedQuadripartitions(ArcCounter):
         backend, xp, trees = self.backend, self.backend.xp, self.trees
         tip, rows = self.forest.tip, self._rows
 
-        def column(values: Array) -> Array:
+        def column(values: Array) -> DeviceArray:
             return backend.to_device(values[:, None], np.float64)
 
         of_taxon = self._members(np.arange(self.n), arcs, overlap)
@@ -75,7 +75,7 @@ def _parts(state: list[Any]) -> tuple[list[Any], ...]:
     return state[:4], state[4:10], state[10:16], state[16:28], state[28:]
 
 
-def _speciated(x: list[Any], y: list[Any], support: Array, decay: Array) -> list[Any]:
+def _speciated(x: list[Any], y: list[Any], support: DeviceArray, decay: DeviceArray) -> list[Any]:
     (mx, open_x, parted_x, tx, qx), (my, open_y, parted_y, ty, qy) = _parts(x), _parts(y)
     met, triples, fresh = [], [], []
     for p, ((a, b), (c, d)) in enumerate(zip(_PAIRS, reversed(_PAIRS), strict=True)):

@@ -9,7 +9,7 @@ from math import comb
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import AnyArray, Array, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.ranks import PAIRINGS, unrank
 from ..aligned import aligned_empty
@@ -101,7 +101,7 @@ class SubsetTable:
             **self._shape,
         )
 
-    def _low_steps(self, low: int) -> Array:
+    def _low_steps(self, low: int) -> DeviceArray:
         terms = self._host_terms
         sums = np.zeros_like(terms[:1, 0])
         for bit in range(low):
@@ -111,7 +111,9 @@ class SubsetTable:
             sums = np.concatenate([sums, sums + added])
         return self.backend.to_device(np.diff(sums, axis=0, prepend=sums[:1]))
 
-    def ties(self, sets: Array, size: int, sizes: Array, residues: Array = None) -> Array:
+    def ties(
+        self, sets: DeviceArray, size: int, sizes: DeviceArray, residues: AnyArray = None
+    ) -> DeviceArray:
         """For sets of one size: how many partitions are best, and the least part among them.
 
         Marks their parts in `sizes`; or, given `residues`, counts the sets' optimal subtrees there.
@@ -137,8 +139,8 @@ class SubsetTable:
         return found
 
     def _scored_partitions(
-        self, all_sets: Array, size: int
-    ) -> Iterator[tuple[Array, Array, Array]]:
+        self, all_sets: DeviceArray, size: int
+    ) -> Iterator[tuple[DeviceArray, DeviceArray, DeviceArray]]:
         """Batches of sets, each set's parts that lack its last taxon, and their scores."""
         xp, m = self.backend.xp, self.m
         terms = widened(xp, self._terms)
@@ -167,11 +169,16 @@ class SubsetTable:
             yield sets, parts, cuts[:, 1:] + widened(xp, below)
 
     def _ties_by_reference(
-        self, all_sets: Array, size: int, sizes: Array, residues: Array, moduli: Array
-    ) -> Array:
+        self,
+        all_sets: DeviceArray,
+        size: int,
+        sizes: DeviceArray,
+        residues: DeviceArray,
+        moduli: DeviceArray,
+    ) -> DeviceArray:
         xp = self.backend.xp
 
-        def store(sets: Array, counts: Array) -> None:
+        def store(sets: DeviceArray, counts: DeviceArray) -> None:
             cells = widened(xp, sets)[:, None] * len(MODULI) + xp.arange(
                 len(MODULI), dtype=xp.int64
             )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.gene_trees import GeneTrees
 from ..arrays import rounded_up, windows
@@ -75,20 +75,20 @@ class QuartetPaths(Quadripartitions):
         by_parent = np.argsort(forest.parent, kind="stable")
         first_child = np.searchsorted(forest.parent[by_parent], np.arange(len(nodes) + 1))
 
-        def at(values: Array, rows: Array) -> Array:
+        def at(values: DeviceArray, rows: Array) -> DeviceArray:
             return xp.take(values, backend.to_device(rows, np.int64), axis=0)
 
-        def summed(values: Array, first: Array, stop: Array) -> Array:
+        def summed(values: DeviceArray, first: Array, stop: Array) -> DeviceArray:
             before = xp.concat([xp.zeros_like(values[:1, :]), xp.cumulative_sum(values, axis=0)])
             return at(before, stop) - at(before, first)
 
-        def in_clade(values: Array) -> Array:
+        def in_clade(values: DeviceArray) -> DeviceArray:
             return summed(values, nodes, forest.end)
 
-        def in_children(values: Array) -> Array:
+        def in_children(values: DeviceArray) -> DeviceArray:
             return summed(at(values, by_parent), first_child[:-1], first_child[1:])
 
-        def in_siblings(values: Array) -> Array:
+        def in_siblings(values: DeviceArray) -> DeviceArray:
             return at(in_children(values), parent) - values
 
         position = backend.to_host(self._positions)[0, forest.tip]

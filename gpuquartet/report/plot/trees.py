@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...backend import Array
 from ...findings import Findings
 from ...model.taxa import cluster_of, lowest
 from ...model.tree import Tree
@@ -129,13 +129,13 @@ def _drawable(shares: Sequence[float]) -> list[float]:
     return [share / sum(positive) for share in positive]
 
 
-def _bar(x: float, y: float, shares: Sequence[float]) -> list[Array]:
+def _bar(x: float, y: float, shares: Sequence[float]) -> list[Any]:
     cuts = [x + BAR * (at - 0.5) for at in accumulate(shares, initial=0.0)]
     low, high = y - 0.1, y - 0.025
     return [[(a, low), (b, low), (b, high), (a, high)] for a, b in pairwise(cuts)]
 
 
-def _pie(x: float, y: float, shares: Sequence[float]) -> list[Array]:
+def _pie(x: float, y: float, shares: Sequence[float]) -> list[Any]:
     cuts = pairwise(accumulate(shares, initial=0.0))
     rims = [2 * np.pi * np.linspace(a, b, 2 + int(24 * (b - a))) for a, b in cuts]
     return [
@@ -145,7 +145,7 @@ def _pie(x: float, y: float, shares: Sequence[float]) -> list[Array]:
 
 
 def _mark_given(
-    axes: Axes, claim: Claim | None, clusters: list[int], lines: list[Array]
+    axes: Axes, claim: Claim | None, clusters: list[int], lines: list[Any]
 ) -> list[Line2D]:
     """Thickens the branches that were not left to the data, and gives their keys."""
     keys, kinds = [], (claim.required - claim.assumed, claim.assumed) if claim else ()
