@@ -21,6 +21,11 @@ ALPHABETS = {
     "standard": ("0123456789", ""),
 }
 GAPS = "-?~.*_"
+# A call has a bit for each of A, G, C and T, and two for a heterozygote.
+NO_DNA = 255
+_CALLS = {"A": 1, "G": 2, "C": 4, "T": 8, "U": 8, "R": 3, "M": 5, "S": 6, "W": 9, "K": 10, "Y": 12}
+_CALLS |= dict.fromkeys("BDHVNX!" + GAPS, 0)
+CALL_OF_LETTER = bytes(_CALLS.get(chr(letter), NO_DNA) for letter in bytes(range(256)).upper())
 
 
 class Alignment(Dataset):
@@ -32,6 +37,7 @@ class Alignment(Dataset):
 
     kind: str
     states: Array  # taxa by sites; an index into the alphabet, or UNKNOWN
+    diploid_calls: Array | None = None  # where DNA has heterozygotes, which `states` leaves out
 
     def __init__(
         self, sequences: Mapping[str, Any] | Iterable[tuple[str, Any]], kind: str | None = None
@@ -50,7 +56,8 @@ class Alignment(Dataset):
                 )
             if not sequence.isascii():
                 raise InputError(f"the sequence of {name} has a character that is not ASCII")
-        letters = np.frombuffer(b"".join(rows), dtype=np.uint8).reshape(len(rows), usual)
+        joined = b"".join(rows)
+        letters = np.frombuffer(joined, dtype=np.uint8).reshape(len(rows), usual)
         self.kind, self.notes = (kind, ()) if kind else _kind_of(letters)
         if self.kind not in ALPHABETS:
             raise InputError(f"unknown kind of sequence {kind!r}; choose {', '.join(ALPHABETS)}")
@@ -60,6 +67,9 @@ class Alignment(Dataset):
         code[list(alphabet.encode())] = range(len(alphabet))
         if self.kind == "dna":
             code[ord("U")] = code[ord("T")]
+            if any(letter in joined for letter in b"RYSWKM"):
+                calls = np.frombuffer(joined.translate(CALL_OF_LETTER), dtype=np.uint8)
+                self.diploid_calls = calls.reshape(letters.shape)
             if usual % 3 == 0:
                 code[ord("!")] = UNKNOWN  # MACSE fills a codon with it at a frameshift
             self.notes += _ambiguity_notes(rows)
@@ -72,13 +82,24 @@ class Alignment(Dataset):
             )
 
     @classmethod
-    def from_states(cls, taxa: Taxa, kind: str, states: Array) -> "Alignment":
+    def from_states(
+        cls, taxa: Taxa, kind: str, states: Array, diploid_calls: Array | None = None
+    ) -> "Alignment":
         made = cls.__new__(cls)
-        made.taxa, made.kind, made.states = taxa, kind, states
+        made.taxa, made.kind, made.states, made.diploid_calls = taxa, kind, states, diploid_calls
         return made
 
     def restricted(self, kept: Array) -> "Alignment":
-        return self.from_states(tuple(self.taxa[i] for i in kept), self.kind, self.states[kept])
+        calls = None if self.diploid_calls is None else self.diploid_calls[kept]
+        taxa = tuple(self.taxa[i] for i in kept)
+        return self.from_states(taxa, self.kind, self.states[kept], calls)
+
+    def calls(self) -> Array:
+        """Of DNA, by taxon and site."""
+        if self.diploid_calls is not None:
+            return self.diploid_calls
+        calls = self.states.tobytes().translate(bytes([1, 2, 4, 8]).ljust(256, b"\0"))
+        return np.frombuffer(calls, dtype=np.uint8).reshape(self.states.shape)
 
     def sequences(self) -> dict[str, str]:
         """In upper case, with `-` wherever the state is unknown."""

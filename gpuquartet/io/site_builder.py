@@ -1,0 +1,224 @@
+"""Collects `Sites` from a reader that streams, and holds little more than the packed sites."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..backend import Array
+from ..backend.memory import UNLIMITED, format_size, host_budget, resident_memory
+from ..errors import InputError, LimitError
+from ..model.alignment import CALL_OF_LETTER, NO_DNA, Alignment
+from ..model.sites import Batch, Origin, Sites
+from ..model.taxa import checked_taxa
+
+CALLS_IN_A_BATCH = 1 << 23
+SITES_IN_A_PIECE = 1 << 17  # of sequences that come one after another
+MOST_PLOIDY = 255
+_PAIR = -1  # the slot of a row that holds both alleles
+
+
+class LetterError(InputError):
+    """For the reader to name the file and line. `row` and `column` count from 0."""
+
+    def __init__(self, name: str, row: int, column: int, letter: int) -> None:
+        super().__init__(f"site {column + 1} of {name} is {chr(letter)!r}, which is not DNA")
+        self.row, self.column = row, column
+
+
+def _calls(names: Sequence[str], letters: bytes | bytearray) -> Array:
+    calls = np.frombuffer(letters.translate(CALL_OF_LETTER), dtype=np.uint8)
+    if calls.max(initial=0) == NO_DNA:
+        row, column = divmod(at := int(calls.argmax()), len(calls) // len(names))
+        raise LetterError(names[row], row, column, letters[at])
+    return calls.reshape(len(names), -1)
+
+
+def _packed(calls: Array) -> Array:
+    packed = calls[::2].copy()
+    packed[: len(calls) // 2] |= calls[1::2] * np.uint8(16)
+    return packed
+
+
+class SiteBuilder:
+    """Sites are kept in the order in which they are added, and taxa in that of first sight.
+
+    A name that is repeated within one call is a further individual of that taxon.
+    """
+
+    def __init__(self, origin: Origin, max_memory: int | None = None) -> None:
+        self.origin, self.sites = origin, 0
+        self._budget = min(host_budget(), max_memory or UNLIMITED)
+        self._samples: dict[tuple[str, int], int] = {}  # by name and repeat
+        self._rows: dict[tuple[int, int], int] = {}  # by sample and slot
+        self._rows_of_names: dict[tuple[tuple[str, ...], int], Array] = {}
+        self._batches: list[Batch] = []
+        self._waiting: list[tuple[Array, Array]] = []  # rows, and their calls
+        self._waiting_rows: set[int] = set()
+        self._waiting_sites = 0
+        self._loci: dict[int, str] = {}  # by first site, so that an empty one is replaced
+        self._runs: list[Array] = []
+        self._next_position: int | None = None
+
+    def start_locus(self, name: str) -> None:
+        """Or a chromosome. What is added from now on belongs to it."""
+        self._loci[self.sites] = name
+        self._next_position = None
+
+    def add_letters(
+        self, names: Sequence[str], letters: bytes | bytearray, positions: Array | None = None
+    ) -> None:
+        """`letters` is a sequence for each name, all of one length, joined with nothing between.
+
+        `positions` has one for each site; by default they go on from the last, or start at 1.
+        """
+        if letters:
+            self._add(self._rows_for(names, _PAIR), _calls(names, letters), positions)
+
+    def add_alignment(self, alignment: Alignment) -> None:
+        if alignment.kind != "dna":
+            raise InputError(f"the sequences are {alignment.kind}, and this model takes DNA")
+        self._add(self._rows_for(alignment.taxa, _PAIR), alignment.calls(), None)
+
+    def add_long_sequences(self, records: Iterable[tuple[str, bytes | bytearray]]) -> None:
+        """Names with whole sequences, of which only one is ever held unpacked."""
+        self._flush()
+        names: list[str] = []
+        pieces: list[list[Array]] = []
+        length = 0
+        for row, (name, letters) in enumerate(records):
+            names.append(name)
+            if not row:
+                length = len(letters)
+                pieces = [[] for _ in range(0, length, SITES_IN_A_PIECE)]
+            if len(letters) != length:
+                raise InputError(
+                    f"the sequence of {name} has {len(letters)} sites, and the others {length}"
+                )
+            calls = _calls([name], letters)[0]
+            for first, piece in zip(range(0, length, SITES_IN_A_PIECE), pieces, strict=True):
+                if row % 2:
+                    piece[-1] |= calls[first : first + SITES_IN_A_PIECE] * np.uint8(16)
+                else:
+                    piece.append(calls[first : first + SITES_IN_A_PIECE].copy())
+            self._check_memory()
+        rows = self._rows_for(names, _PAIR)
+        while pieces:
+            self._keep(rows, np.stack(pieces.pop(0)))
+        self._place(length, None)
+
+    def add_genotypes(
+        self,
+        names: Sequence[str],
+        alleles: Array,
+        positions: Array,
+        new_loci: Sequence[tuple[int, str]] = (),
+    ) -> None:
+        """`alleles` is uint8 by site, sample and allele: a base's bit, or 0 for none.
+
+        `new_loci` has the site, counted within these, and the name of each locus that starts here.
+        """
+        sites, _, ploidy = alleles.shape
+        if ploidy > MOST_PLOIDY:
+            raise LimitError(f"a ploidy of {ploidy:,} is past the limit of {MOST_PLOIDY}")
+        if not sites:
+            return
+        self._loci.update((self.sites + site, name) for site, name in new_loci)
+        if ploidy == 2 and np.array_equal(alleles[..., 0] == 0, alleles[..., 1] == 0):
+            rows, calls = self._rows_for(names, _PAIR), alleles[..., 0] | alleles[..., 1]
+        else:
+            rows = np.stack([self._rows_for(names, slot) for slot in range(ploidy)], 1).ravel()
+            calls = alleles.reshape(sites, -1).copy()
+        self._add(rows, calls.T, positions)
+
+    def finish(self, notes: Iterable[str] = ()) -> Sites:
+        self._flush()
+        if not self.sites:
+            raise InputError("the input has no sites")
+        self._loci.pop(self.sites, None)
+        samples = tuple(name for name, _ in self._samples)
+        index = {name: i for i, name in enumerate(dict.fromkeys(samples))}
+        run_starts, run_positions = np.concatenate(self._runs, axis=1)
+        return Sites(
+            self.origin,
+            checked_taxa(index),
+            samples,
+            np.array([index[name] for name in samples]),
+            tuple(self._batches),
+            tuple(self._loci.values()),
+            np.array([*self._loci, self.sites]),
+            run_starts,
+            run_positions,
+            tuple(notes),
+        )
+
+    def _rows_for(self, names: Sequence[str], slot: int) -> Array:
+        if (known := self._rows_of_names.get(key := (tuple(names), slot))) is not None:
+            return known
+        seen: Counter[str] = Counter()
+        rows = []
+        for name in names:
+            sample = self._samples.setdefault((name, seen[name]), len(self._samples))
+            rows.append(self._rows.setdefault((sample, slot), len(self._rows)))
+            seen[name] += 1
+        if len(self._rows_of_names) > 1000:
+            self._rows_of_names.clear()
+        return self._rows_of_names.setdefault(key, np.array(rows))
+
+    def _place(self, sites: int, positions: Array | None) -> None:
+        if not self._loci:
+            raise AssertionError("sites were added before any locus was started")
+        if positions is None:
+            if self._next_position is None:
+                self._runs.append(np.array([[self.sites], [1]]))
+            self._next_position = (self._next_position or 1) + sites
+        else:
+            positions = np.asarray(positions, dtype=np.int64)
+            firsts = np.append(0, np.flatnonzero(np.diff(positions) != 1) + 1)
+            self._runs.append(np.stack([self.sites + firsts, positions[firsts]]))
+            self._next_position = int(positions[-1]) + 1
+        self.sites += sites
+
+    def _add(self, rows: Array, calls: Array, positions: Array | None) -> None:
+        self._place(calls.shape[1], positions)
+        listed = rows.tolist()
+        while calls.shape[1]:
+            most = max(1, CALLS_IN_A_BATCH // len(self._waiting_rows.union(listed)))
+            if (room := most - self._waiting_sites) > 0:
+                self._waiting.append((rows, calls[:, :room]))
+                self._waiting_rows.update(listed)
+                self._waiting_sites += min(room, calls.shape[1])
+                calls = calls[:, room:]
+            if calls.shape[1]:
+                self._flush()
+
+    def _flush(self) -> None:
+        if not self._waiting:
+            return
+        rows = np.array(sorted(self._waiting_rows))
+        calls, first = np.zeros((len(rows), self._waiting_sites), dtype=np.uint8), 0
+        for own, part in self._waiting:
+            calls[np.searchsorted(rows, own), first : first + part.shape[1]] = part
+            first += part.shape[1]
+        self._waiting, self._waiting_rows, self._waiting_sites = [], set(), 0
+        self._keep(rows, _packed(calls))
+
+    def _keep(self, rows: Array, packed: Array) -> None:
+        keys = list(self._rows)
+        samples, slots = np.array([keys[row] for row in rows.tolist()]).T
+        self._batches.append(Batch(packed, samples, np.where(slots == _PAIR, 2, 1)))
+        self._check_memory()
+
+    def _check_memory(self) -> None:
+        if resident_memory() > self._budget:
+            raise LimitError(
+                f"the sites, at half a byte for each base, need more than the "
+                f"{format_size(self._budget)} of the budget; raise `max_memory` or give fewer"
+            )
+
+
+def sites_of(alignment: Alignment) -> Sites:
+    builder = SiteBuilder("alignment")
+    builder.start_locus("alignment")
+    builder.add_alignment(alignment)
+    return builder.finish(alignment.notes)
