@@ -79,7 +79,7 @@ def text_of(trees):
 
 
 def weighted_quartets(trees, weighting, gene_weights=None):
-    """wASTRAL's weights. A branch is known by the node below it."""
+    """wASTRAL's weights, and span's, of unrooted trees. A branch is known by the node below it."""
     weights = Counter()
     for tree, factor in zip(trees, gene_weights or [1] * len(trees), strict=True):
         for w, x, y, z in combinations(tree.paths(), 4):
@@ -90,6 +90,7 @@ def weighted_quartets(trees, weighting, gene_weights=None):
                 if len(set(taxa)) == 4 and not (a ^ b) & (c ^ d) and middle:
                     support = 1 - prod(1 - node.support for node in middle)
                     length = exp(-sum(node.length for node in legs))
+                    span = sum(bool(node.children) for node in legs | middle)
                     weights[quartet(*taxa)] += (
                         factor
                         * {
@@ -97,6 +98,7 @@ def weighted_quartets(trees, weighting, gene_weights=None):
                             "support": support,
                             "length": length,
                             "hybrid": support * length,
+                            "span": support * length * 0.75**span,
                         }[weighting]
                     )
     return +weights

@@ -77,7 +77,7 @@ def scores(backend: Backend, data: Array, variant: str) -> Margins:
 
 
 def weighted_trees(n: int, genes: int, *, families: bool = False) -> WeightedForest:
-    """With any supports and decays; or as families, in which a third of the tips are copies."""
+    """With any supports, decays and spans; or as families, with a third of the tips copies."""
     random = np.random.default_rng(n)
     forest = gene_trees(n + families * n // 2, genes).forest
     if families:
@@ -86,4 +86,12 @@ def weighted_trees(n: int, genes: int, *, families: bool = False) -> WeightedFor
         return weighted_forest(rooting.forest, n, is_duplication=rooting.is_duplication)
     support, decay = np.clip(1.2 * random.random((2, len(forest.tip))) - [[0.1], [-0.5]], 0, 1)
     weights = random.random(genes) + 0.5
-    return weighted_forest(forest, n, support=support, decay=decay, gene_weights=weights)
+    return weighted_forest(
+        forest,
+        n,
+        support=support,
+        decay=decay,
+        gene_weights=weights,
+        is_spanned=random.random(len(forest.tip)) < 0.6,
+        span_factor=0.7,
+    )

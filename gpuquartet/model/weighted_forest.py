@@ -4,6 +4,8 @@ The trees are rooted and binary. Four tips a, b, c, d that a tree displays as ab
 
     (the decays along a to b and along c to d) * (1 - the product of 1 - support between the pairs)
 
+times a `span_factor` for each marked branch between the pairs.
+
 So plain gene trees have decays and supports of 1, and a polytomy is a run of branches of support 0.
 In a family, tips count by species, and no three of the four may meet at a duplication.
 """
@@ -38,6 +40,8 @@ class WeightedForest:
     shared_start: Array  # for each node, where `shared` lists the taxa below both its children
     shared: Array
     gene_weights: Array
+    is_spanned: Array  # whether the branch above each node is marked; never above a duplication
+    span_factor: float
 
     def __len__(self) -> int:
         return len(self.forest)
@@ -49,12 +53,16 @@ class WeightedForest:
     @cached_property
     def is_integral(self) -> bool:
         """Whether every quartet weighs a whole number."""
-        factors = (self.support, self.decay, self.gene_weights)
+        factors = (self.support, self.decay, self.gene_weights, np.array(self.span_factor))
         return all(own.dtype == bool or np.array_equal(own, np.floor(own)) for own in factors)
 
     @cached_property
     def tips(self) -> Array:
         return self.forest.tip_counts.astype(np.float64)
+
+    def middle_decay(self, nodes: Array | slice | int) -> Array:
+        """The factor of each node's branch, for the quartets whose pairs it parts."""
+        return np.where(self.is_spanned[nodes], self.span_factor, 1.0)
 
     @property
     def bytes_to_weigh(self) -> int:
@@ -88,6 +96,7 @@ class WeightedForest:
         """By the operations of weigh_quadripartitions.cu, so skipping a clade changes no bit."""
         support, decay = (own[nodes].astype(np.float64) for own in (self.support, self.decay))
         speciates = ~self.is_duplication[nodes]
+        middle = None if self.span_factor == 1 else self.middle_decay(nodes)
         shared = np.diff(self.shared_start[nodes.start : nodes.stop + 1])
         mass, (open_pairs, parted, triples, quartets) = decay.copy(), np.zeros((4, len(decay)))
         for below, level in pairwise(_levels(forest.depth)):
@@ -98,6 +107,9 @@ class WeightedForest:
             fresh = np.where(joins, fresh, own * own - own)
             mass[forks], open_pairs[forks] = own * decay[forks], fresh * (1 - s)
             parted[forks] = (parted[x] + parted[y]) * joins + fresh * s
+            if middle is not None:
+                open_pairs[forks] *= middle[forks]
+                parted[forks] *= middle[forks]
             balanced = parted[x] * (parted[y] + open_pairs[y]) + open_pairs[x] * parted[y]
             met = triples[x] * mass[y] + triples[y] * mass[x] + balanced / 4
             quartets[forks] = quartets[x] + quartets[y] + met * joins
@@ -170,10 +182,12 @@ def weighted_forest(
     decay: Array | None = None,
     is_duplication: Array | None = None,
     gene_weights: Array | None = None,
+    is_spanned: Array | None = None,
+    span_factor: float = 1.0,
     is_ordered: bool = False,
 ) -> WeightedForest:
     """From trees whose tips are taxa, with values by node. Whatever is not given is 1, or False."""
-    by_node = (support, decay, is_duplication)
+    by_node = (support, decay, is_duplication, is_spanned)
     forests, *columns = zip(
         *(
             _binary(part, is_ordered, *(None if own is None else own[nodes] for own in by_node))
@@ -181,11 +195,13 @@ def weighted_forest(
         ),
         strict=True,
     )
-    support, decay, duplicates, counts, shared = map(np.concatenate, columns)
+    support, decay, duplicates, spanned, counts, shared = map(np.concatenate, columns)
     starts = np.cumsum(np.append(np.int32(0), counts), dtype=np.int32)
     weights = np.ones(len(forest)) if gene_weights is None else gene_weights
     binary = joined_forests(forests)
-    return WeightedForest(binary, n, support, decay, duplicates, starts, shared, weights)
+    return WeightedForest(
+        binary, n, support, decay, duplicates, starts, shared, weights, spanned, span_factor
+    )
 
 
 def _binary(
@@ -194,8 +210,9 @@ def _binary(
     support: Array | None,
     decay: Array | None,
     is_duplication: Array | None,
-) -> tuple[Forest, Array, Array, Array, Array, Array]:
-    """The trees; by node the supports, decays, duplications and shared taxa; and those taxa."""
+    is_spanned: Array | None,
+) -> tuple[Forest, Array, Array, Array, Array, Array, Array]:
+    """The trees; those four values by node, and how many taxa it shares; and those taxa."""
     count = len(forest.tip)
     old = forest.with_tips(np.arange(count))
     old = old if is_ordered else old.largest_first()
@@ -204,10 +221,11 @@ def _binary(
     duplicates = np.zeros(len(source), bool) if is_duplication is None else is_duplication[source]
     support = np.where(is_added, duplicates, True if support is None else support[source])
     decay = np.where(is_added, True, True if decay is None else decay[source])
+    spanned = ~is_added & (False if is_spanned is None else is_spanned[source])
     meetings = shared = np.zeros(0, dtype=np.int32)
     if duplicates.any():
         earlier, later = repeats(binary)
         meetings = binary.parent[child_toward(binary, earlier, later)]
         shared = binary.tip[earlier[np.argsort(meetings, kind="stable")]]
     counts = np.bincount(meetings, minlength=len(source)).astype(np.int32)
-    return binary.bare(), support, decay, duplicates, counts, shared
+    return binary.bare(), support, decay, duplicates, spanned, counts, shared

@@ -5,10 +5,12 @@ constexpr i32 THREADS = 64;
 
 // The genes start at `first_gene`, and their forks are numbered on from `fork_start`. A fork's
 // links are its two children, or -1 for one that is not mixed, and whether it is a duplication.
+// Its branch has a support, and a factor for the pairs that go up it.
 KERNEL(fork_masses,
        i32 first_gene,
        i32 packs,
        i32 forks,
+       f64 span_factor,
        In(i32, _) roots,
        In(i32, _) end,
        In(i32, _) marks,
@@ -18,11 +20,12 @@ KERNEL(fork_masses,
        In(f64, _) decay,
        In(f64, _) mass,
        In(u8, _) is_duplication,
+       In(u8, _) is_spanned,
        In(i32, _) shared_start,
        In(i32, _) shared,
        In(i32, _) group_of,
        Out(i32, forks, 3) links,
-       Out(f64, forks) fork_support,
+       Out(f64, forks, 2) branches,
        Out(f64, packs, forks, 3, PACK) masses) {
     const i32 first = fork_start[BLOCK], count = fork_start[BLOCK + 1] - first;
     const i32* nodes = listed + roots[first_gene + BLOCK];
@@ -60,7 +63,8 @@ KERNEL(fork_masses,
         add_up(fork);
         if (LANE == 0) {
             links[3 * (i64)(first + fork) + 2] = is_duplication[node];
-            fork_support[first + fork] = support[node];
+            branches[2 * (i64)(first + fork)] = support[node];
+            branches[2 * (i64)(first + fork) + 1] = is_spanned[node] ? span_factor : 1;
         }
     }
 

@@ -37,18 +37,23 @@ constexpr i32 ROW = COLUMNS / WIDTH, SIDE = PACK / WIDTH;  // in Columns
 DEVICE void find_reaches(i32 first,
                          i32 end,
                          const i32* __restrict__ links,
-                         const f64* __restrict__ support,
+                         const f64* __restrict__ branches,
                          const f64* __restrict__ of_c,
                          const f64* __restrict__ of_d,
                          Columns* reach,
                          Columns* held) {
     const Columns zero = {};
+    auto pass_branch = [&](i32 fork) {
+        const f64 factor = branches[2 * (i64)fork + 1];
+        const i32 own = (fork - first) * ROW;
+        if (factor != 1) FOR_MY_COLUMNS(i) reach[own + i] *= factor, held[own + i] *= factor;
+    };
     ROLLED
     for (i32 fork = first; fork < end; fork++) {
         const i32* link = links + 3 * (i64)fork;
         const i32 own = (fork - first) * ROW, x = (link[0] - first) * ROW,
                   y = (link[1] - first) * ROW;
-        const f64 s = support[fork];
+        const f64 s = branches[2 * (i64)fork];
         if (link[2]) {
             FOR_MY_COLUMNS(i) reach[own + i] = zero, held[own + i] = OF_C(2, i) * OF_D(2, i);
             continue;
@@ -68,6 +73,7 @@ DEVICE void find_reaches(i32 first,
             join(true, false, greater(x, y), 0);
         else
             join(false, false, 0, 0);
+        pass_branch(fork);
     }
     if (first < end) FOR_MY_COLUMNS(i)
     reach[(end - 1 - first) * ROW + i] = held[(end - 1 - first) * ROW + i] = zero;
@@ -77,7 +83,7 @@ DEVICE void find_reaches(i32 first,
         const i32 own = (fork - first) * ROW, y = (link[1] - first) * ROW;
         auto descend = [&](i32 side, bool is_balanced) {
             const i32 child = (link[side] - first) * ROW;
-            const f64 s = support[link[side]];
+            const f64 s = branches[2 * (i64)link[side]];
             if (link[2]) {
                 FOR_MY_COLUMNS(i) reach[child + i] = held[child + i] = held[own + i];
                 return;
@@ -89,6 +95,7 @@ DEVICE void find_reaches(i32 first,
                 if (is_balanced) as_parted += held[y + i] + reach[y + i], as_open += held[y + i];
                 held[child + i] = as_parted, reach[child + i] = as_parted * s + as_open * (1 - s);
             }
+            pass_branch(link[side]);
         };
         if (link[0] >= 0 && y >= 0)
             descend(0, true);
@@ -120,7 +127,7 @@ KERNEL(weigh_quartets,
        In(i32, chunks + 1) chunk_genes,
        In(i32, _) fork_start,
        In(i32, forks, 3) links,
-       In(f64, forks) fork_support,
+       In(f64, forks, 2) branches,
        In(f64, _, forks, 3, PACK) masses,
        In(i32, chunks* choose2(groups) + 1) row_start,
        In(i32, _) meeting_forks,
@@ -155,7 +162,7 @@ KERNEL(weigh_quartets,
             find_reaches(fork_start[gene],
                          fork_start[gene + 1],
                          links,
-                         fork_support,
+                         branches,
                          of_group(tile_c),
                          of_group(tile_d),
                          reaches + offset,

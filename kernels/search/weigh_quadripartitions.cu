@@ -49,6 +49,12 @@ DEVICE void speciate(Clade& __restrict__ x, const Clade& __restrict__ y, f64 sup
     }
 }
 
+DEVICE void scale_pairs(Clade& clade, f64 factor) {
+    FOR_LANES (lane, THREADS)
+        FOR_UNROLLED (p, 6)
+            clade.open[p][MINE(lane)] *= factor, clade.parted[p][MINE(lane)] *= factor;
+}
+
 // arcs[pack][2g] and [2g + 1] are the start and length of group g. Group 0 is disjoint from group
 // 1 or is taken out of it, unless with `overlap` it is the same arc, as group 2 may be group 3.
 // A gene's sums are multiplied by its scale, and rounded down.
@@ -59,12 +65,14 @@ KERNEL(weigh_quadripartitions,
        i32 group_size,
        i32 packs,
        i32 overlap,
+       f64 span_factor,
        In(i32, genes + 1) roots,
        In(i32, _) parent,
        In(i32, _) end,
        In(i32, _, nodes, 2) all_spans,
        In(f64, _, 5) values,
        In(u8, _) is_duplication,
+       In(u8, _) is_spanned,
        In(i32, _) shared_start,
        In(i32, _) shared,
        In(i32, _, n) positions,
@@ -162,6 +170,7 @@ KERNEL(weigh_quadripartitions,
                     duplicate(stack[top], stack[top + 1], above);
                 else
                     speciate<false>(stack[top], stack[top + 1], branch[SUPPORT], branch[DECAY]);
+                if (span_factor != 1 && is_spanned[above]) scale_pairs(stack[top], span_factor);
             }
             node = next;
         }

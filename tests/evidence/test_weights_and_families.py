@@ -22,6 +22,7 @@ from gpuquartet.search import rounds as search
 
 N = 7
 KINDS = ["none", "support", "length", "hybrid", "individuals", "families", "weighted families"]
+KINDS += ["span", "span of individuals"]
 
 
 def read(trees, weights=None, **options):
@@ -41,15 +42,16 @@ def best_rooted(families):
 
 def example(kind, seed, n=N, count=5):
     """The data, the weighting and the literal weights."""
-    weights = [0.5, 2, 0.3, 1, 0.01][:count] if kind in ("none", "weighted families") else None
+    has_weights = kind in ("none", "weighted families", "span of individuals")
+    weights = [0.5, 2, 0.3, 1, 0.01][:count] if has_weights else None
     if kind.endswith("families"):
         rooted = best_rooted(literal.random_families(n, count, seed))
         expected = Counter()
         for tree, factor in zip(rooted, weights or [1] * count, strict=True):
             expected.update({q: factor * w for q, w in literal.family_quartets([tree]).items()})
         return read(rooted, weights, families=True), "none", expected
-    trees = literal.random_genes(n, count, seed, individuals=1 + (kind == "individuals"))
-    weighting = "hybrid" if kind == "individuals" else kind
+    trees = literal.random_genes(n, count, seed, individuals=1 + kind.endswith("individuals"))
+    weighting = "hybrid" if kind == "individuals" else kind.split()[0]
     return read(trees, weights), weighting, literal.weighted_quartets(trees, weighting, weights)
 
 
@@ -90,7 +92,7 @@ def test_folded_tables(kind):
         assert_within_rounding(found, folded, table.scale.rounding)
 
 
-@pytest.mark.parametrize("kind", ["hybrid", "individuals", "families"])
+@pytest.mark.parametrize("kind", ["hybrid", "individuals", "families", *KINDS[-2:]])
 def test_every_backend_gives_the_same_bits(backend_name, kind):
     genes, weighting, _ = example(kind, 0)
     one, other = (
@@ -145,7 +147,7 @@ def test_moves_without_a_table_gain_what_the_definition_says(kind):
     assert np.ptp(offsets) < 1e-9
 
 
-@pytest.mark.parametrize("weighting", ["support", "length", "hybrid"])
+@pytest.mark.parametrize("weighting", ["support", "length", "hybrid", "span"])
 def test_the_root_of_a_gene_tree_changes_nothing(weighting):
     (tree,) = literal.random_genes(N, 1, 2)
     expected = literal.weighted_quartets([tree], weighting)

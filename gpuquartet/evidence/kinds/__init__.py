@@ -15,7 +15,7 @@ from .distances import FourPoint
 from .gene_counts import GeneCounts
 from .quartet_list import QuartetList
 
-WEIGHTINGS = ("none", "support", "length", "hybrid")
+WEIGHTINGS = ("none", "support", "length", "hybrid", "span")
 
 
 class WeighOptions(TypedDict, total=False):

@@ -1,14 +1,17 @@
-"""wASTRAL's evidence: a gene's quartet weighs its support, its closeness, or their product."""
+"""wASTRAL's evidence: a gene's quartet weighs its support, its closeness, or their product.
+
+`span` is that product, times a factor for each internal branch that the quartet spans in its gene.
+"""
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...backend import Array
 from ...errors import InputError
-from ...io.support import read_support, with_fixed_scale
+from ...io.support import has_support, read_support, with_fixed_scale
 from ...model.copies import Copies
 from ...model.forest import Forest, joined_forests
 from ...model.gene_trees import GeneTrees
@@ -26,22 +29,52 @@ _WEIGHED_BY = {
     "length": "branch lengths",
     "hybrid": "support and branch lengths",
 }
+SPAN_FACTOR = 0.75
 FAINTEST = 1e-3  # a mean factor of length below this suggests lengths in another unit
+
+
+class Factors(NamedTuple):
+    """What a quartet's weight depends on."""
+
+    support: bool
+    lengths: bool
+    span: bool = False
+
+    @classmethod
+    def of(cls, weighting: str, genes: GeneTrees) -> "Factors":
+        if weighting != "span":
+            return cls(weighting in ("support", "hybrid"), weighting in ("length", "hybrid"))
+        has_lengths = not np.isnan(genes.forest.length[_voting(genes.forest)]).all()
+        return cls(has_support(genes), has_lengths, span=True)
+
+
+def _voting(forest: Forest) -> Array:
+    """The branches of the trees that have a quartet."""
+    return (forest.leaves[forest.roots[:-1]] >= 4)[forest.tree_of_node] & (forest.depth > 0)
+
+
+def _weighed_by(weighting: str, factors: Factors) -> str:
+    if not factors.span:
+        return _WEIGHED_BY[weighting] + ", as in wASTRAL" * (weighting != "none")
+    others = ["support"] * factors.support + ["branch lengths"] * factors.lengths
+    return ", ".join(others) + " and " * bool(others) + "span"
 
 
 class WeightedGenes(ForestEvidence):
     """Also plain gene trees that have weights of their own."""
 
-    def __init__(self, genes: GeneTrees, weighting: str) -> None:
+    def __init__(self, genes: GeneTrees, weighting: str, factors: Factors | None = None) -> None:
+        """A part of the genes keeps the factors of all, whatever it lacks."""
         super().__init__(with_fixed_scale(genes))
-        self.weighting = weighting
+        self.weighting, self.factors = weighting, factors or Factors.of(weighting, genes)
         self._must_weigh = False  # a resampled set or a share may have no weight
         self.criterion = (
-            f"the gene trees' quartets that the tree displays, weighted by {_WEIGHED_BY[weighting]}"
-        ) + ", as in wASTRAL" * (weighting != "none")
+            "the gene trees' quartets that the tree displays, weighted by "
+            + _weighed_by(weighting, self.factors)
+        )
 
     def with_genes(self, genes: GeneTrees) -> Self:
-        return type(self)(genes, self.weighting)
+        return type(self)(genes, self.weighting, self.factors)
 
     def unweighted(self) -> GeneCounts:
         return GeneCounts(replace(self.genes, gene_weights=None))
@@ -51,7 +84,7 @@ class WeightedGenes(ForestEvidence):
         """Rooted in the middle, since pairs that meet at the root cost a table nothing."""
         genes, parts = self.genes, []
         values = None
-        if self.weighting in ("support", "hybrid"):
+        if self.factors.support:
             values = np.append(np.nan_to_num(read_support(genes).values), 0)
         for written, _, nodes in genes.forest.with_tips(genes.taxon_of_node).batches():
             numbers = np.arange(nodes.start, nodes.stop, dtype=np.int32)
@@ -59,31 +92,39 @@ class WeightedGenes(ForestEvidence):
             parts.append((part.bare(), part.label, part.length))
         forests, labels, lengths = zip(*parts, strict=True)
         support = None if values is None else values[np.concatenate(labels)]
-        decay = None
-        if self.weighting in ("length", "hybrid"):
+        forest, decay, is_spanned = joined_forests(forests), None, None
+        if self.factors.lengths or self.factors.span:
             decay = np.exp(-np.fmax(np.concatenate(lengths), 0))
+        if decay is not None and self.factors.span:
+            # One of the two halves of the root's branch has no label, and so does not count.
+            is_spanned = (np.concatenate(labels) >= 0) & (forest.tip < 0)
+            decay[is_spanned] *= SPAN_FACTOR
         return weighted_forest(
-            joined_forests(forests),
+            forest,
             len(self.taxa),
             support=support,
             decay=decay,
             gene_weights=genes.gene_weights,
+            is_spanned=is_spanned,
+            span_factor=SPAN_FACTOR if self.factors.span else 1.0,
         )
 
     def checked(self) -> Self:
         """With notes on what was found and what is missing."""
         forest, notes = self.genes.forest, []
-        voting = (forest.leaves[forest.roots[:-1]] >= 4)[forest.tree_of_node] & (forest.depth > 0)
+        voting = _voting(forest)
         if not (inner := voting & (forest.tip < 0)).any():
             return self
-        if self.weighting in ("support", "hybrid"):
+        if self.factors.support:
             support = read_support(self.genes)
             notes += [support.note, *support.warnings]
             notes += self._missing(np.isnan(support.values), inner, "support", "length")
-        if self.weighting in ("length", "hybrid"):
+        if self.factors.lengths:
             notes += self._missing(np.isnan(forest.length), voting, "length", "support")
             notes += self._warning(voting & (forest.length < 0), "a negative length")
             notes += self._faint_lengths(voting)
+        if self.factors.span:
+            notes += self._left_out()
         self.notes, self._must_weigh = tuple(notes), True
         return self
 
@@ -95,6 +136,13 @@ class WeightedGenes(ForestEvidence):
                 "tree weight is 0, or the lengths are not substitutions for each site"
             )
         return self
+
+    def _left_out(self) -> list[str]:
+        absent = ["support"] * (not self.factors.support) + ["lengths"] * (not self.factors.lengths)
+        return [
+            f"the gene trees have no {what}, so `weighting='span'` leaves that factor out"
+            for what in absent
+        ]
 
     def _missing(self, absent: Array, needed: Array, what: str, other: str) -> list[str]:
         if absent[needed].all():
@@ -129,9 +177,9 @@ class WeightedGenes(ForestEvidence):
 
     def fingerprint(self) -> list[Array]:
         """Lengths stand for their decays, whose last bit may differ between machines."""
-        trees, uses_lengths = self.trees, self.weighting in ("length", "hybrid")
-        lengths = np.fmax(self.genes.forest.length, 0) * uses_lengths
-        values = (trees.support.astype(np.float64), lengths, trees.gene_weights)
+        trees, lengths = self.trees, np.fmax(self.genes.forest.length, 0) * self.factors.lengths
+        values = [trees.support.astype(np.float64), lengths, trees.gene_weights]
+        values += [np.array([trees.span_factor])] * self.factors.span
         return [*super().fingerprint(), *(part.view(np.int64) for part in values)]
 
     def heaviest_by_gene(self) -> Array:

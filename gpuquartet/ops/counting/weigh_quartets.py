@@ -73,6 +73,7 @@ class QuartetWeigher:
             "decay": put(trees.decay, np.float64),
             "mass": put(trees.masses),
             "is_duplication": put(trees.is_duplication, np.uint8),
+            "is_spanned": put(trees.is_spanned, np.uint8),
             "shared_start": put(trees.shared_start),
             "shared": put(trees.shared),
         }
@@ -151,7 +152,7 @@ class QuartetWeigher:
         arrays = {
             "fork_start": backend.to_device(fork_start, np.int32),
             "links": xp.empty((forks, 3), dtype=xp.int32),
-            "fork_support": xp.empty(forks, dtype=xp.float64),
+            "branches": xp.empty((forks, 2), dtype=xp.float64),
             "masses": xp.empty((packs, forks, 3, PACK), dtype=xp.float64),
         }
         backend.launch(
@@ -161,6 +162,7 @@ class QuartetWeigher:
             first_gene=genes.start,
             packs=packs,
             forks=forks,
+            span_factor=self.trees.span_factor,
             marks=folding.marks,
             listed=folding.listed,
             group_of=folding.group_of,
@@ -356,7 +358,8 @@ def _gene_matrices(
         else:
             meetings[row] = mass[x][c] * mass[y][d] + mass[y][c] * mass[x][d]
             fresh = open_pairs[x] + open_pairs[y] + meetings[row]
-            open_pairs[node], parted[node] = fresh * (1 - s), parted[x] + parted[y] + fresh * s
+            open_pairs[node] = fresh * (1 - s) * trees.middle_decay(node)
+            parted[node] = (parted[x] + parted[y] + fresh * s) * trees.middle_decay(node)
     above = {nodes[-1]: (np.zeros(groups), nothing, nothing)}
     for row, node in reversed(list(enumerate(forks))):
         outside, if_parted, reaches[row] = above[node]
@@ -370,6 +373,7 @@ def _gene_matrices(
             as_open = reaches[row]
             if child == x:
                 as_parted, as_open = as_parted + (parted[y] + open_pairs[y]), as_open + parted[y]
-            reach = as_parted * s + as_open * (1 - s)
-            above[child] = (outside + beside) * trees.decay[child], as_parted, reach
+            middle = trees.middle_decay(child)
+            reach = (as_parted * s + as_open * (1 - s)) * middle
+            above[child] = (outside + beside) * trees.decay[child], as_parted * middle, reach
     return meetings, reaches

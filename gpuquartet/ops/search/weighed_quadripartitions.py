@@ -24,13 +24,14 @@ class WeighedQuadripartitions(ArcCounter):
         self._arrays = {
             "values": put(trees.clades.values),
             "is_duplication": put(trees.is_duplication, np.uint8),
+            "is_spanned": put(trees.is_spanned, np.uint8),
             "shared_start": put(trees.shared_start),
             "shared": put(trees.shared),
             "scales": put(trees.gene_weights / unit),
         }
 
-    def _arguments(self) -> dict[str, DeviceArray]:
-        return self._arrays | {"positions": self._positions}
+    def _arguments(self) -> dict[str, Any]:
+        return self._arrays | {"positions": self._positions, "span_factor": self.trees.span_factor}
 
     def _reference(self, arcs: Array, overlap: bool, by_gene: bool) -> Array:
         """A level of the trees at a time. A clade's state is the kernel's, as a list of arrays."""
@@ -53,7 +54,9 @@ class WeighedQuadripartitions(ArcCounter):
             x, y = ([rows(part, 2 * np.arange(len(forks)) + i) for part in state] for i in (0, 1))
             start, stop = trees.shared_start[forks], trees.shared_start[forks + 1]
             shared = [xp.astype(rows(s, stop) - rows(s, start), xp.float64) for s in shared_before]
-            branch = column(trees.support[forks]), column(trees.decay[forks])
+            branch = map(
+                column, (trees.support[forks], trees.decay[forks], trees.middle_decay(forks))
+            )
             duplicates = column(trees.is_duplication[forks]) > 0
             joined = zip(_duplicated(x, y, shared, same), _speciated(x, y, *branch), strict=True)
             tips = [
@@ -75,7 +78,9 @@ def _parts(state: list[Any]) -> tuple[list[Any], ...]:
     return state[:4], state[4:10], state[10:16], state[16:28], state[28:]
 
 
-def _speciated(x: list[Any], y: list[Any], support: DeviceArray, decay: DeviceArray) -> list[Any]:
+def _speciated(
+    x: list[Any], y: list[Any], support: DeviceArray, decay: DeviceArray, middle: DeviceArray
+) -> list[Any]:
     (mx, open_x, parted_x, tx, qx), (my, open_y, parted_y, ty, qy) = _parts(x), _parts(y)
     met, triples, fresh = [], [], []
     for p, ((a, b), (c, d)) in enumerate(zip(_PAIRS, reversed(_PAIRS), strict=True)):
@@ -87,8 +92,8 @@ def _speciated(x: list[Any], y: list[Any], support: DeviceArray, decay: DeviceAr
         fresh.append(open_x[p] + open_y[p] + (mx[a] * my[b] + mx[b] * my[a]))
     return [
         *((mx[g] + my[g]) * decay for g in range(4)),
-        *(pairs * (1 - support) for pairs in fresh),
-        *(parted_x[p] + parted_y[p] + fresh[p] * support for p in range(6)),
+        *(pairs * (1 - support) * middle for pairs in fresh),
+        *((parted_x[p] + parted_y[p] + fresh[p] * support) * middle for p in range(6)),
         *triples,
         *(qx[t] + qy[t] + (met[t] + met[5 - t]) for t in range(3)),
     ]

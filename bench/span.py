@@ -1,0 +1,125 @@
+"""Wrong branches under `span`, beside `hybrid` and the peers on PATH, on data kept from tuning.
+
+    python bench/span.py [s100 | simulated] [TOOL ...]
+
+S100 is read from a clone of github.com/RuneBlaze/wastrid-extra-data, at commit 7e83605, in the data
+folder or where S100 names it. Each of replicates 26 to 50 gives three of its seven conditions, in
+rotation, and wASTRAL, which is slowest, takes the first of the three. The peers' trees are kept in
+bench/results/span/, and are not made again.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from common import FOLDER, RESULTS, Record, timed
+
+import gpuquartet as gq
+
+S100 = Path(os.environ.get("S100") or FOLDER / "wastrid-extra-data") / "s100_missing_data"
+CONDITIONS = ("p0.2", "p0.4", "p0.6", "p0.8", "clade.p0.2", "clade.p0.4", "clade.p0.6")
+WEIGHTINGS = ("span", "hybrid")
+PEERS = {
+    "tree-qmc": {"abayes": ["--hybrid", "--bayes"], "percent": ["--hybrid", "--bootstrap"]},
+    "wastral": {"abayes": ["-B", "-t", 1], "percent": ["-S", "-t", 1]},
+}
+
+
+class Problem(NamedTuple):
+    condition: str
+    replicate: int
+    genes: str
+    true: gq.Tree
+    scale: str
+    is_for_wastral: bool = True
+
+    def read(self):
+        return gq.read(self.genes, support_scale=self.scale)
+
+    def wrong(self, tree):
+        return len(tree.on_taxa(self.true.taxa).clusters - self.true.clusters)
+
+
+def s100(replicates=range(26, 51), steps=(0, 2, 4)):
+    if not S100.is_dir():
+        sys.exit(f"{S100} is missing; see the top of bench/span.py")
+    for step in steps:
+        for replicate in replicates:
+            folder, condition = S100 / f"{replicate:02}", CONDITIONS[(replicate + step) % 7]
+            genes = (folder / f"g200.{condition}.tre").read_text().replace(")/", ")")
+            true = gq.read(folder / "s_tree.trees")[0]
+            yield Problem(condition, replicate, genes, true, "abayes", step == 0)
+
+
+def simulated(seeds=range(1000, 1018)):
+    """Yule trees of 50 taxa, 2, 5 or 10 coalescent units tall, and genes as if from 200 sites."""
+    for condition, count, missing in (("complete", 100, 0), ("patchy", 200, 0.6)):
+        for seed in seeds:
+            species = gq.simulate.model_tree(50, height=(2, 5, 10)[seed % 3], seed=seed)
+            genes = gq.simulate.gene_trees(species, count, missing=missing, sites=200, seed=seed)
+            yield Problem(condition, seed, "\n".join(genes) + "\n", species.tree, "percent")
+
+
+def peer_tree(peer, problem):
+    kept = RESULTS / "span" / f"{problem.replicate}.{problem.condition}.{peer}.nwk"
+    if not kept.exists() and shutil.which(peer) and (peer != "wastral" or problem.is_for_wastral):
+        with tempfile.TemporaryDirectory() as folder:
+            genes, tree = Path(folder) / "genes.tre", Path(folder) / "tree.nwk"
+            genes.write_text(problem.genes)
+            timed([peer, *PEERS[peer][problem.scale], "-i", genes, "-o", tree])
+            kept.parent.mkdir(exist_ok=True)
+            shutil.copy(tree, kept)
+    return gq.read(kept)[0] if kept.exists() else None
+
+
+def measured(tool, problem):
+    if tool in PEERS:
+        tree = peer_tree(tool, problem)
+        return tree and {"wrong": problem.wrong(tree)}
+    started = time.process_time()
+    result = gq.infer(problem.read(), weighting=tool, max_memory="4G", threads=1)
+    seconds, given = time.process_time() - started, result.proved_given
+    return {"wrong": problem.wrong(result.tree), "given": given and len(given), "seconds": seconds}
+
+
+def paired(one, other):
+    """Of counts by (condition, replicate). A replicate's files share a species tree, so the
+    standard error is over replicates."""
+    files, by_replicate = sorted(one.keys() & other.keys()), defaultdict(list)
+    for file in files:
+        by_replicate[file[1]].append(one[file] - other[file])
+    sums, sizes = (np.array([*map(f, by_replicate.values())]) for f in (sum, len))
+    mean, count = sums.sum() / len(files), len(sums)
+    error = np.sqrt(((sums - mean * sizes) ** 2).sum() * count / max(count - 1, 1)) / len(files)
+    totals = "/".join(str(sum(own[file] for file in files)) for own in (one, other))
+    return {"files": len(files), "wrong": totals, "difference": f"{mean:+.2f}±{error:.2f}"}
+
+
+def compare(record, problems, tools):
+    wrong = defaultdict(dict)
+    for problem in problems:
+        for tool in tools:
+            if row := measured(tool, problem):
+                record.add(
+                    condition=problem.condition, replicate=problem.replicate, tool=tool, **row
+                )
+                wrong[tool][problem.condition, problem.replicate] = row["wrong"]
+    span = wrong.pop("span", {})
+    for condition in ["all", *sorted({condition for condition, _ in span})]:
+        own = {file: count for file, count in span.items() if condition in ("all", file[0])}
+        for tool, other in wrong.items():
+            if own.keys() & other.keys():
+                record.add(condition=condition, span_against=tool, **paired(own, other))
+
+
+if __name__ == "__main__":
+    sets, words = {"s100": s100, "simulated": simulated}, sys.argv[1:]
+    for name in [word for word in words if word in sets] or sets:
+        tools = [word for word in words if word not in sets] or [*WEIGHTINGS, *PEERS]
+        compare(Record(f"span_{name}"), sets[name](), tools)
