@@ -90,7 +90,8 @@ def test_given_branches_are_reported_and_marked(tmp_path):
 
 def test_weighting_is_suggested_only_where_it_could_be_used():
     loci = [path.read_text() for path in sorted(ROOT.glob("examples/simulated_loci/*"))]
-    assert "`weighting='hybrid'`" in gq.infer(loci).summary()
+    hint = gq.infer(loci).summary()
+    assert "`weighting='span'`" in hint and "`weighting='hybrid'` is the one to cite" in hint
     assert "`weighting" not in gq.infer(GENES).summary()
     weighted = gq.infer(loci, weighting="hybrid")
     assert "`weighting" not in weighted.summary()

@@ -7,7 +7,7 @@ _MAP = "use --map FILE"
 _SCORE = "to score a tree, use: gpuquartet score INPUT --tree FILE"
 _ROOT = "use --outgroup NAME"
 _TABLE = "--table FILE writes each branch's support"
-_WEIGHTING = "use --weighting support, length or hybrid"
+_WEIGHTING = "use --weighting support, length, hybrid or span"
 # The flags of ASTRAL, ASTER and TREE-QMC.
 _PEER_FLAGS = {
     **dict.fromkeys(("-i", "--input"), _INPUT),

@@ -11,11 +11,12 @@ _SEARCHES = ("optimal", "search")
 def _conditions(options: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], bool, str]]:
     """Some flags, whether they are idle, and when that is."""
     method, backend = options.get("method", "optimal"), options.get("backend", "auto")
-    uses_support = "min_support" in options or options.get("weighting") in ("support", "hybrid")
+    weighs_support = options.get("weighting") in ("support", "hybrid", "span")
+    uses_support = "min_support" in options or weighs_support
     yield (
         ("support_scale", "support_field"),
         not uses_support,
-        "without --min-support, or --weighting support or hybrid",
+        "without --min-support, or --weighting support, hybrid or span",
     )
     yield ("effort",), method not in _SEARCHES, f"on {method}"
     yield ("time_limit",), method not in _SEARCHES and "bootstrap" not in options, f"on {method}"

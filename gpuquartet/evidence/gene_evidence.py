@@ -60,10 +60,11 @@ class GeneEvidence(Evidence):
 
     def advice(self) -> Iterator[str]:
         if self.weighting == "none" and not self.genes.families and has_support(self.genes):
-            better = "support" if np.isnan(self.genes.forest.length).all() else "hybrid"
+            published = "support" if np.isnan(self.genes.forest.length).all() else "hybrid"
             yield (
-                f"the gene trees have support values; `weighting='{better}'` discounts their weak "
-                "branches"
+                "the gene trees have support values; `weighting='span'` discounts their weak "
+                "branches. It is this program's own, unpublished criterion; "
+                f"`weighting='{published}'` is the one to cite"
             )
 
     @property

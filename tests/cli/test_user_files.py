@@ -169,6 +169,7 @@ def test_names_like_comments_survive_a_round_trip(command, step):
     [
         ("--support-scale percent", "--weighting length", "--min-support 5"),
         ("--support-field 1", "", "--weighting hybrid"),
+        ("--support-scale percent", "", "--weighting span"),
         ("--effort 2", "-m nj", ""),
         ("--time-limit 60", "-m nj", "-m nj --bootstrap 2"),
         ("--threads 1", "--backend numpy", ""),
