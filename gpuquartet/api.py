@@ -1,7 +1,6 @@
 """The public functions."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any, Unpack
 
 from .analysis import Analysis, checked_source, notes_on
@@ -17,13 +16,15 @@ from .methods.scoring import scored, unresolved_share
 from .model.dataset import Dataset
 from .model.distances import Distances
 from .model.quartets import QuartetWeights
+from .model.tree import Tree
 from .reading import ReadOptions, load
 from .result import Result
 from .run.checkpoint import Checkpoint, fingerprint_of
 from .run.job import Job
 from .run.opening import RunOptions, run_job
-from .solve.resampling import bootstrap_shares
+from .solve.resampling import drawn_replicates
 from .storage import Path
+from .support.branches import Measure
 from .wording import Caution
 
 
@@ -85,16 +86,30 @@ def infer(
             settings = [source.taxa, method, job.seed, *_stored_settings(given | own)]
             job.checkpoint = Checkpoint(checkpoint, fingerprint_of(settings, source.fingerprint()))
         answer, evidence = chosen.answer(job, source, **own)
-        job.checkpoint.save()
-        job.notes += [f"resumed from {checkpoint}"] * job.checkpoint.resumed
-        if job.checkpoint.failure:
-            job.notes.append(Caution(f"the checkpoint is out of date: {job.checkpoint.failure}"))
-        again = partial(chosen.tree, **{key: x for key, x in own.items() if key != "tie"})
-        resample = partial(bootstrap_shares, job, again, source, bootstrap) if bootstrap else None
+        _save(job)
+
+        def resample(tree: Tree) -> Measure | None:
+            if not bootstrap:
+                return None
+            from .methods import replicating
+
+            replicates = drawn_replicates(source, job.seed, bootstrap)
+            try:
+                return replicating.bootstrap(job, method, own, replicates, tree)
+            finally:
+                _save(job)
+
         return analysis.result(job, evidence, answer, resample)
 
     seconds = (1 + (bootstrap or 0)) * (source.cost.setup + chosen.seconds(source.cost))
     return run_job(work, options, time_limit, effort, seconds=seconds)
+
+
+def _save(job: Job) -> None:
+    job.checkpoint.save()
+    job.notes += [f"resumed from {job.checkpoint.path}"] * job.checkpoint.resumed
+    if job.checkpoint.failure:
+        job.notes.append(Caution(f"the checkpoint is out of date: {job.checkpoint.failure}"))
 
 
 def _stored_settings(options: dict[str, Any]) -> list[object]:

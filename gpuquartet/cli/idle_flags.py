@@ -20,7 +20,8 @@ def _conditions(options: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], b
     )
     yield ("effort",), method not in _SEARCHES, f"on {method}"
     yield ("time_limit",), method not in _SEARCHES and "bootstrap" not in options, f"on {method}"
-    yield ("checkpoint",), method in ("nj", "geometric", "short-quartet"), f"on {method}"
+    saves_nothing = method in ("nj", "geometric", "short-quartet") and "bootstrap" not in options
+    yield ("checkpoint",), saves_nothing, f"on {method}"
     yield ("threads",), backend not in ("auto", "cpu", "cuda"), f"on the {backend} backend"
     yield ("max_distance",), options.get("model") == "parsimony", "with --model parsimony"
     yield ("fans",), options.get("objective") == "splits", "on the tree with --objective splits"
