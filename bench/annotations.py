@@ -1,21 +1,24 @@
 """What a result is annotated with, beside the peers that are on PATH.
 
-    python bench/annotations.py [lengths] [polytomy]
+    python bench/annotations.py [lengths] [polytomy] [concordance]
 
 `lengths` compares --lengths substitutions with `astral4 -C -c TREE --root X`, and `polytomy` the
-column polytomy_p with `astral3 -q TREE -t 10`. Both programs are given the same tree.
+column polytomy_p with `astral3 -q TREE -t 10`. `concordance` compares the counts of genes with
+`iqtree2 -t TREE --gcf`. Both programs are given the same tree.
 """
 
+import csv
 import gzip
 import re
 import shutil
 import sys
 import tempfile
+import time
 from io import StringIO
 from pathlib import Path
 
 from Bio import Phylo
-from common import DATA, Record, timed
+from common import DATA, Record, find_data, plain_copy, timed
 
 import gpuquartet as gq
 
@@ -29,6 +32,7 @@ WITH_LENGTHS = (
     DATA / "genetrees" / "rosids375.tre",
 )
 FOR_THE_TEST = ("mammals37_song", "laurels52_bs10", "bees_nomiinae", "prokaryotes72")
+FOR_CONCORDANCE = ("hillieae42", "laurels52_bs10", "ozfrogs101", "plants103_1kp")
 
 
 def clades_by_side(newick, root):
@@ -47,13 +51,17 @@ def lengths_by_side(newick, root):
     return lengths
 
 
+def bare_newick(tree):
+    return re.sub(r"(?<=\))[^,();]+|:[^,();]+", "", tree.newick()) + "\n"
+
+
 def peer_output(command, path, tree):
     """The command gets the gene trees in place of GENES, and the bare tree in place of TREE."""
     with tempfile.TemporaryDirectory() as folder:
         files = {name: Path(folder, name) for name in ("GENES", "TREE")}
         text = path.read_bytes()
         files["GENES"].write_bytes(gzip.decompress(text) if path.suffix == ".gz" else text)
-        files["TREE"].write_text(re.sub(r"(?<=\))[^,();]+|:[^,();]+", "", tree.newick()) + "\n")
+        files["TREE"].write_text(bare_newick(tree))
         return timed([files.get(word, word) for word in command])
 
 
@@ -102,7 +110,36 @@ def polytomy(record):
         )
 
 
+def iqtree_counts(path, tree):
+    """By the side of each branch that lacks the first taxon."""
+    with tempfile.TemporaryDirectory() as folder:
+        (given := Path(folder, "tree")).write_text(bare_newick(tree))
+        peer = timed(["iqtree2", "-t", given, "--gcf", plain_copy(path, folder), "-T", "1"])
+        lines = Path(folder, "tree.cf.stat").read_text().splitlines()
+        numbered = Path(folder, "tree.cf.branch").read_text()
+    rows = csv.DictReader((line for line in lines if line[0] != "#"), delimiter="\t")
+    by_id = {row["ID"]: [int(row[x]) for x in ("gN", "gCF_N", "gDF1_N", "gDF2_N")] for row in rows}
+    sides = clades_by_side(numbered, tree.taxa[0])
+    return {s: by_id[str(int(c.confidence))] for s, c in sides if c.confidence}, peer.seconds
+
+
+def concordance(record):
+    """IQ-TREE does not say which rival is which, so the two are compared as a pair."""
+    for name in FOR_CONCORDANCE if shutil.which("iqtree2") else ():
+        result, started = gq.infer(path := find_data(name), "search"), time.perf_counter()
+        ours, seconds = result.concordance, time.perf_counter() - started
+        theirs, peer_seconds = iqtree_counts(path, result.tree)
+        pairs = [(list(own), theirs[frozenset(result.tree.names_in(c))]) for c, own in ours.items()]
+        record.add(
+            data=path.name.partition(".")[0],
+            branches=len(pairs),
+            equal=sum(a[:2] == b[:2] and sorted(a[2:]) == sorted(b[2:]) for a, b in pairs),
+            seconds=seconds,
+            iqtree_seconds=peer_seconds,
+        )
+
+
 if __name__ == "__main__":
-    comparisons = {"lengths": lengths, "polytomy": polytomy}
+    comparisons = {"lengths": lengths, "polytomy": polytomy, "concordance": concordance}
     for name in sys.argv[1:] or comparisons:
         comparisons[name](Record(name))

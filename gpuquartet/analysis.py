@@ -1,25 +1,25 @@
 """One analysis: checked data, a method's answer, and what every tree then gains."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 from .errors import Error, InputError
-from .evidence.base import Evidence, Source, Tabulator
+from .evidence.base import Evidence, Source
 from .evidence.kinds import WeighOptions, source_of
+from .evidence.places import tables_of
 from .evidence.screening import spelling_remarks
 from .findings import Answer, Run
 from .io.splits import name_warnings
-from .io.tsv import Rows
 from .limits import check_whole
 from .methods import METHODS
 from .model.dataset import Dataset
 from .model.taxa import check_taxon_count, some_names
 from .model.tree import Tree, outgroup_mask, outgroup_notes
 from .result import Result
-from .run.job import Job
+from .run.job import Job, Outcome
 from .run.opening import RunOptions, run_job
 from .support.branches import Measure
 from .wording import Caution
@@ -79,7 +79,7 @@ class Analysis:
                 if tree := answer.tree:
                     parts["outgroup"] = side = self._root(job, tree)
                     rooted = Tree(tree.taxa, tree.clusters, outgroup=side)
-                    parts["tables"] = self._tables(job, rooted)
+                    parts |= self._counted_later(job, rooted)
                     with job.monitor.stage("support"):
                         parts["support"] = evidence and evidence.support(job, tree)
                     if self.lengths == "substitutions":
@@ -109,14 +109,15 @@ class Analysis:
             )
         return side
 
-    def _tables(self, job: Job, tree: Tree) -> Mapping[str, Callable[[], Rows]]:
-        """Under `auto`, a GPU that fails in one must not cost it either."""
+    def _counted_later(self, job: Job, tree: Tree) -> dict[str, Any]:
+        """Under `auto`, a GPU that fails in a table must not cost it either."""
         was_chosen = job.backend.name == "cuda" and self.options.get("backend", "auto") == "auto"
         backend = "auto" if was_chosen else job.backend.name
         here = self.options | {"backend": backend, "scheduler": None}
+        tables, genes = tables_of(self.source), self.source.concordance()
         return {
-            name: partial(_counted, tabulate, tree, here)
-            for name, tabulate in self.source.tables().items()
+            "tables": {name: partial(_counted, own, tree, here) for name, own in tables.items()},
+            "count_genes": genes and partial(_counted, genes, tree, here),
         }
 
     @cached_property
@@ -140,5 +141,5 @@ class Analysis:
         )
 
 
-def _counted(tabulate: Tabulator, tree: Tree, options: RunOptions) -> Rows:
-    return run_job(lambda job: tabulate(job, tree), options)
+def _counted(count: Callable[[Job, Tree], Outcome], tree: Tree, options: RunOptions) -> Outcome:
+    return run_job(lambda job: count(job, tree), options)

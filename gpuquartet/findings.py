@@ -11,6 +11,7 @@ from .model.taxa import Taxa
 from .model.tree import Tree
 from .proof.claim import Claim
 from .support.branches import Lengths, Measure, Support
+from .support.concordance import Concordance
 from .support.tree_set import TreeSet
 
 
@@ -68,7 +69,13 @@ class Findings:
     bootstrap: Measure | None = None
     # Tables that go back to the data, by their names. Each is counted when it is asked for.
     tables: Mapping[str, Callable[[], Rows]] = field(default_factory=dict)
+    count_genes: Callable[[], Mapping[int, Concordance]] | None = None
     others: "Sequence[Findings] | None" = None  # for `score`, the trees after the first
+
+    @cached_property
+    def concordance(self) -> Mapping[int, Concordance]:
+        """By cluster, counted at first use; empty without gene trees."""
+        return self.count_genes() if self.count_genes else {}
 
     @property
     def _shown_support(self) -> Support | None:

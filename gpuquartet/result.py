@@ -109,6 +109,24 @@ class Result(Findings):
         """
         return tsv(*tables.counted_rows(self, "gene_table"))
 
+    def branch_genes(self) -> str:
+        """What `--branch-genes` writes: the genes that have each branch, and each of its rivals.
+
+        >>> import gpuquartet as gq
+        >>> gq.infer("((a,b),c,d);((a,c),b,d);((a,b),c,d);").branch_genes().split()[4:]
+        ['c,d', '1,3', '2']
+        """
+        return tsv(*tables.counted_rows(self, "branch_genes"))
+
+    def taxon_table(self) -> str:
+        """What `--taxon-table` writes: how firm each taxon's place is, and its second-best place.
+
+        >>> import gpuquartet as gq
+        >>> gq.infer("((a,b),c,d);((a,c),b,d);((a,b),c,d);").taxon_table().split()[7:13]
+        ['a', '3', '0.6666666667', 'c', '1', '1']
+        """
+        return tsv(*tables.counted_rows(self, "taxon_table"))
+
     def nexus(self) -> str:
         """The splits of a network, as SplitsTree reads them."""
         if self.answer.network is None:

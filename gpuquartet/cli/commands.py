@@ -12,6 +12,7 @@ from .. import api
 from ..conservative.qstar import displayed_quartets
 from ..errors import Error, InputError
 from ..evidence.kinds import WeighOptions, source_of
+from ..evidence.places import tables_of
 from ..io.distances import phylip_lines
 from ..io.quartets import quartet_lines
 from ..io.tsv import tsv
@@ -70,7 +71,7 @@ def _analyse(
     reading = time.monotonic() - started
     for name in COUNTED.keys() & outputs.paths.keys():
         weighing = api.take_out(dict(options), WeighOptions.__annotations__)
-        if name not in source_of(data, **weighing).tables():
+        if name not in tables_of(source_of(data, **weighing)):
             raise InputError(COUNTED[name])
     if options.get("time_limit", 0) > 0:
         options["time_limit"] = max(options["time_limit"] - reading, 0)

@@ -60,6 +60,8 @@ _ANNOTATING: Flags = [
     ("--lengths", "the unit of the branch lengths (default: coalescent)", LENGTHS),
     ("--gene-length N", "sites in a gene, for --lengths substitutions (default: 1000)", int),
     ("--gene-table TSV", "write each gene's taxa and its share of quartets that agree"),
+    ("--branch-genes TSV", "write which genes have each branch, and which have its rivals"),
+    ("--taxon-table TSV", "write how firm each taxon's place is, and its second-best place"),
 ]
 _INFERRING: Flags = [
     ("-m --method METHOD", "see below (default: optimal)", METHODS),

@@ -11,7 +11,19 @@ from ..report.plot import plot_format
 from ..storage import Writer, check_writable, descriptor_of, write_file
 from .messages import tell
 
-FLAGS = ("output", "json", "table", "gene_table", "plot", "ties", "qstar", "save_tree", "save_map")
+FLAGS = (
+    "output",
+    "json",
+    "table",
+    "gene_table",
+    "branch_genes",
+    "taxon_table",
+    "plot",
+    "ties",
+    "qstar",
+    "save_tree",
+    "save_map",
+)
 _INPUTS = ("input", "tree", "map", "constraint", "splits", "fans", "complete_with", "checkpoint")
 
 

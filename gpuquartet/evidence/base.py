@@ -22,6 +22,7 @@ from ..ops.counting.fold_table import narrowed
 from ..ops.counting.tally import Tally
 from ..run.job import Job
 from ..support.branches import Lengths, Support, share_support
+from ..support.concordance import Concordance
 from .move_scorers import MoveScorer
 
 Groups = Sequence[Sequence[int]]  # disjoint sets of taxa that cover them all
@@ -110,6 +111,10 @@ class Source(ABC):
 
     def substitutions(self, job: Job, tree: Tree, gene_length: int | None) -> Lengths:
         raise NotImplementedError
+
+    def concordance(self) -> Callable[[Job, Tree], Mapping[int, Concordance]] | None:
+        """What counts the genes for and against each branch, where there are genes."""
+        return None
 
     def tables(self) -> Mapping[str, Tabulator]:
         """What it can count for a finished tree, by the names in report/tables.py."""

@@ -1,16 +1,21 @@
 """How well gene trees agree with a species tree, together and one by one."""
 
+from collections.abc import Iterator
 from itertools import combinations
+from math import isnan
 
 import numpy as np
 
 from ..backend import Array
 from ..io.tsv import Rows, names_cell
+from ..model.branch_groups import BranchGroups
 from ..model.copies import Copies
 from ..model.gene_trees import GeneTrees
 from ..model.tree import Tree
-from ..ops.arrays import windows
-from ..ops.search.quadripartitions import ArcCounter
+from ..ops.arrays import WINDOW, windows
+from ..ops.search.quadripartitions import ArcCounter, Quadripartitions
+from ..support.concordance import Concordance, backers
+from ..support.outliers import agreement_z
 
 COUNTS_AT_ONCE = 1 << 20
 
@@ -66,15 +71,51 @@ def agreement_by_gene(counter: ArcCounter, tree: Tree, individuals: bool) -> Arr
     return sums - agreement_by_gene(counter, Tree(tree.taxa, []), False) if individuals else sums
 
 
+def counts_by_branch(
+    counter: ArcCounter, around: BranchGroups
+) -> Iterator[tuple[Array, Array, Array]]:
+    """For some branches at a time: their queries, where each branch's start among those, and the
+    counts by gene, branch and resolution."""
+    queries, at_once = around.queries, max(32, COUNTS_AT_ONCE // len(counter.forest) // 4)
+    counter.arrange(around.order)
+    for window in windows(counter.backend, len(queries), at_once):
+        arcs = np.array([query for found in queries[window] for query in found])
+        firsts = np.cumsum([0, *map(len, queries[window])])[:-1]
+        yield arcs, firsts, np.add.reduceat(counter.count(arcs, by_gene=True), firsts, axis=1)
+
+
+def choices_by_branch(counter: Quadripartitions, arcs: Array, firsts: Array) -> Array:
+    """By gene and branch, the ways to take a tip from each of the four groups."""
+    backend, by_query = counter.backend, []
+    for queries in windows(backend, len(arcs), WINDOW // len(counter.forest)):
+        by_query.append(backend.to_host(backend.xp.prod(counter.sizes(arcs[queries]), axis=1)))
+    return np.add.reduceat(np.concatenate(by_query), firsts).T
+
+
+def gene_names(genes: GeneTrees) -> list[str]:
+    """As cells. A gene is named by its number if there is one file; else by its file, with its
+    number if that has several."""
+    if len(genes.sources) == 1:
+        return list(map(str, genes.origins[:, 1].tolist()))
+    trees = np.bincount(genes.origins[:, 0])
+    return [
+        names_cell([genes.sources[source] + f":{number}" * int(trees[source] > 1)])
+        for source, number in genes.origins.tolist()
+    ]
+
+
 def gene_rows(genes: GeneTrees, counts: Array) -> Rows:
-    """A gene is named by its number if there is one file; else by its file, with its number if
-    that has several."""
-    trees, taxa = np.bincount(genes.origins[:, 0]), Copies.of(genes).taxa_by_gene().tolist()
+    taxa = Copies.of(genes).taxa_by_gene()
+    columns = taxa.tolist(), counts.tolist(), agreement_z(taxa, *counts.T).tolist()
     rows = []
-    for (source, number), size, (same, other) in zip(
-        genes.origins.tolist(), taxa, counts.tolist(), strict=True
-    ):
-        name = genes.sources[source] + f":{number}" * int(trees[source] > 1)
-        cell = names_cell([name]) if len(genes.sources) > 1 else number
-        rows.append((cell, size, same, other, same / (same + other) if same + other else None))
-    return ("gene", "taxa", "agreeing", "conflicting", "share"), rows
+    for name, size, (same, other), z in zip(gene_names(genes), *columns, strict=True):
+        share = same / (same + other) if same + other else None
+        rows.append((name, size, same, other, share, None if isnan(z) else round(z, 3) + 0.0))
+    return ("gene", "taxa", "agreeing", "conflicting", "share", "z"), rows
+
+
+def backer_rows(genes: GeneTrees, around: BranchGroups, verdicts: Array) -> Rows:
+    rows = [
+        (names_cell(side), *cells) for side, cells in backers(around, verdicts, gene_names(genes))
+    ]
+    return ("taxa", *Concordance._fields[1:]), rows

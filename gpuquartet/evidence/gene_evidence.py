@@ -1,7 +1,7 @@
 """What all evidence from gene trees shares: it is asked about four groups of taxa at a time."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from math import comb
 from typing import Any, Self
@@ -12,25 +12,34 @@ from ..backend import Array, Backend, DeviceArray
 from ..io.support import has_support
 from ..io.tsv import Rows
 from ..model.branch_groups import BranchGroups
+from ..model.copies import Copies
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
 from ..model.quartets import MAX_TOTAL, Scale
 from ..model.tree import Tree
 from ..model.weighted_forest import WeightedForest
-from ..ops.arrays import windows
 from ..ops.counting.fold_table import group_numbers
 from ..ops.counting.tally import Tally
 from ..ops.counting.weigh_quartets import QuartetWeigher, workspace
 from ..ops.search.quadripartitions import ArcCounter, Quadripartitions
 from ..run.job import Job
 from ..support.branches import Lengths, Support, coalescent_support
+from ..support.concordance import Concordance, concordance_of, verdicts
 from ..support.substitutions import check_gene_lengths, substitution_lengths
 from ..support.tip_lengths import tip_lengths
 from ..wording import counted
 from .base import Cost, Evidence, Groups, Tabulator
-from .gene_agreement import COUNTS_AT_ONCE, agreement_by_gene, gene_rows
+from .gene_agreement import (
+    COUNTS_AT_ONCE,
+    agreement_by_gene,
+    backer_rows,
+    choices_by_branch,
+    counts_by_branch,
+    gene_rows,
+)
 from .internode import internode_distances
 from .move_scorers import GeneMoveScorer, MoveScorer
+from .places import rows_from_genes
 from .screening import gene_remarks, urgent_gene_warnings
 from .tables import summed_tallies
 
@@ -98,7 +107,15 @@ class GeneEvidence(Evidence):
         return substitution_lengths(job, self.genes, tree, gene_length)
 
     def tables(self) -> Mapping[str, Tabulator]:
-        return {"gene_table": partial(_gene_table, self.unweighted())}
+        plain = self.unweighted()  # like any new instance, it holds nothing that was counted
+        return {
+            "gene_table": partial(_gene_table, plain),
+            "branch_genes": partial(_branch_genes, plain),
+            "taxon_table": partial(_taxon_table, self.with_genes(self.genes)),
+        }
+
+    def concordance(self) -> Callable[[Job, Tree], Mapping[int, Concordance]]:
+        return partial(_concordance, self.unweighted())
 
     @abstractmethod
     def unweighted(self) -> "GeneEvidence":
@@ -246,25 +263,32 @@ class GeneEvidence(Evidence):
             return iter([self])
         return map(self.share, np.array_split(np.arange(len(self.genes)), count))
 
-    def frequencies(self, backend: Backend, around: BranchGroups) -> Array:
+    def _batches_for(self, around: BranchGroups) -> Iterator[Self]:
         """Each gene has its own count of each query, and a branch at a polytomy has many."""
         widest = max(map(len, around.queries), default=1)
-        parts = self._in_batches(min(GENES_AT_ONCE, max(1, COUNTS_AT_ONCE // widest)))
-        sums = [part._summed_by_branch(backend, around) for part in parts]
+        return self._in_batches(min(GENES_AT_ONCE, max(1, COUNTS_AT_ONCE // widest)))
+
+    def frequencies(self, backend: Backend, around: BranchGroups) -> Array:
+        sums = []
+        for part in self._batches_for(around):
+            counter = part.counter(backend)
+            found = [part.branch_sums(counter, *own) for own in counts_by_branch(counter, around)]
+            sums.append(np.concatenate(found))
+            del counter
         return self.frequencies_from(np.sum(sums, axis=0))
 
-    def _summed_by_branch(self, backend: Backend, around: BranchGroups) -> Array:
-        counter, queries = self.counter(backend), around.queries
-        counter.arrange(around.order)
-        sums = []
-        for window in windows(
-            backend, len(queries), max(32, COUNTS_AT_ONCE // len(self.genes) // 4)
-        ):
-            arcs = np.array([query for found in queries[window] for query in found])
-            firsts = np.cumsum([0, *map(len, queries[window])])[:-1]
-            counts = np.add.reduceat(counter.count(arcs, by_gene=True), firsts, axis=1)
-            sums.append(self.branch_sums(counter, arcs, firsts, counts))
-        return np.concatenate(sums)
+    def verdicts(self, backend: Backend, around: BranchGroups) -> Iterator[Array]:
+        """Of unweighted genes on each branch, for a batch of genes at a time."""
+        for part in self._batches_for(around):
+            counter, found = part.counter(backend), [np.zeros((len(part.genes), 0), np.uint8)]
+            for arcs, firsts, counts in counts_by_branch(counter, around):
+                found.append(verdicts(counts, part.quartets_around(counter, arcs, firsts, counts)))
+            yield np.hstack(found)
+            del counter
+
+    def quartets_around(self, counter: Any, arcs: Array, firsts: Array, counts: Array) -> Array:
+        """By gene and branch, resolved or not."""
+        return choices_by_branch(counter, arcs, firsts)
 
     @abstractmethod
     def branch_sums(self, counter: Any, arcs: Array, firsts: Array, counts: Array) -> Array:
@@ -293,3 +317,26 @@ def _gene_table(plain: GeneEvidence, job: Job, tree: Tree) -> Rows:
         individuals = counter.most_tips.max() > 1 and not genes.families
         counts.append(agreement_by_gene(counter, tree, individuals))
     return gene_rows(genes, np.concatenate(counts))
+
+
+def _prepared(genes: GeneEvidence, job: Job) -> GeneEvidence:
+    """Checked against the memory; and a copy, so that a result does not keep what is counted."""
+    (fresh := genes.with_genes(genes.genes)).evidence(job)
+    return fresh
+
+
+def _concordance(genes: GeneEvidence, job: Job, tree: Tree) -> dict[int, Concordance]:
+    around = BranchGroups(tree)
+    return concordance_of(around, _prepared(genes, job).verdicts(job.backend, around))
+
+
+def _branch_genes(genes: GeneEvidence, job: Job, tree: Tree) -> Rows:
+    around = BranchGroups(tree)
+    found = _prepared(genes, job).verdicts(job.backend, around)
+    return backer_rows(genes.genes, around, np.concatenate(list(found)))
+
+
+def _taxon_table(genes: GeneEvidence, job: Job, tree: Tree) -> Rows:
+    fresh = _prepared(genes, job)
+    having = np.bincount(Copies.of(genes.genes).taxon, minlength=len(genes.taxa))
+    return rows_from_genes(fresh.counter(job.backend), tree, fresh.scale.unit, having)

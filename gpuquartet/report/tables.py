@@ -10,10 +10,15 @@ from ..model.branch_groups import BranchGroups
 from ..model.taxa import Taxa, smaller_side
 from ..model.tree import Tree
 from ..support.branches import Branch
+from ..support.concordance import Concordance
 from . import record
 
 # The tables that a kind of evidence may count, and what each needs.
-COUNTED = {"gene_table": "`gene_table` needs gene trees as input, and a tree as result"}
+COUNTED = {
+    "branch_genes": "`branch_genes` needs gene trees as input, and a tree as result",
+    "taxon_table": "`taxon_table` needs a tree as result",
+    "gene_table": "`gene_table` needs gene trees as input, and a tree as result",
+}
 NAMES_IN_A_GROUP = 4  # naming them all would make the table grow as the square of the taxa
 _SUPPORT = ("q1", "q2", "q3", "f1", "f2", "f3", "pp1", "pp2", "pp3", "genes")
 _GROUPS = ("group_a", "group_b", "group_c", "group_d")
@@ -55,10 +60,11 @@ def branch_rows(found: Findings) -> Rows:
                 None if given is None else int(cluster in given),
                 *groups[cluster],
                 *([substitutions.values[cluster]] if substitutions else []),
+                *found.concordance.get(cluster, [None] * len(Concordance._fields)),
             ]
         )
     header = ["taxa", *_SUPPORT, "length", *["bootstrap"] * bool(bootstrap), "polytomy_p", "given"]
-    return [*header, *_GROUPS, *["substitutions"] * bool(substitutions)], rows
+    return [*header, *_GROUPS, *["substitutions"] * bool(substitutions), *Concordance._fields], rows
 
 
 def _support_cells(branch: Branch | None) -> list[float | None]:

@@ -1,20 +1,15 @@
-import csv
-from io import StringIO
 from itertools import pairwise, product
 
 import numpy as np
 import pytest
 from definitions import gene_quartets, quartet, quartets_of, three_quartets
 from scipy.stats import chisquare
+from table_rows import rows_of
 
 import gpuquartet as gq
 from examples import messy_genes, random_splits, species_numbers, tree_of
 
 N = 7
-
-
-def rows_of(text):
-    return list(csv.DictReader(StringIO(text), delimiter="\t"))
 
 
 @pytest.mark.parametrize("individuals", [1, 2])
