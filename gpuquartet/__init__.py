@@ -11,6 +11,8 @@ from .errors import BackendError, Error, InputError, LimitError, NoTreeError
 if TYPE_CHECKING:
     from . import bounds, clusters, simulate
     from .api import distances, infer, quartets, score, split_decomposition
+    from .flow.branches import BranchTest
+    from .flow_api import GeneFlow, gene_flow
     from .model.alignment import Alignment
     from .model.distances import Distances
     from .model.gene_trees import GeneTrees
@@ -26,8 +28,10 @@ __all__ = [
     "Alignment",
     "BackendError",
     "Branch",
+    "BranchTest",
     "Distances",
     "Error",
+    "GeneFlow",
     "GeneTrees",
     "InputError",
     "LimitError",
@@ -39,6 +43,7 @@ __all__ = [
     "bounds",
     "clusters",
     "distances",
+    "gene_flow",
     "infer",
     "quartets",
     "read",
@@ -50,12 +55,15 @@ __all__ = [
 _HOMES = {
     "Alignment": "model.alignment",
     "Branch": "support.branches",
+    "BranchTest": "flow.branches",
     "Distances": "model.distances",
+    "GeneFlow": "flow_api",
     "GeneTrees": "model.gene_trees",
     "QuartetWeights": "model.quartets",
     "Result": "result",
     "Tree": "model.tree",
     "TreeSet": "support.tree_set",
+    "gene_flow": "flow_api",
     "read": "reading",
 }
 

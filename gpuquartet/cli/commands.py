@@ -133,6 +133,27 @@ def splits(options: Options) -> None:
     _analyse(options, api.split_decomposition, Result.nexus)
 
 
+def gene_flow(options: Options) -> None:
+    from .. import flow_api
+    from ..report.gene_flow import summary_lines
+
+    outputs, started = Outputs(options), time.monotonic()
+    data = _read(options)
+    reading = time.monotonic() - started
+    found = flow_api.gene_flow(data, **options)
+    found.species.run.seconds["read"] = reading
+    try:
+        outputs.write(
+            rescue=True,
+            output=text_writer(lambda: f"{found.tree}\n"),
+            json=_json(lambda: found.report() | {"notes": list(map(in_flags, found.notes))}),
+            table=text_writer(found.table),
+            plot=lambda file: flow_api.picture_writer(found, outputs.paths["plot"])(file),
+        )
+    finally:
+        _tell_notes(options, summary_lines(found))
+
+
 def quartets(options: Options) -> None:
     outputs, source = Outputs(options), api.take_source(_read(options), options)
     run: Any = options
@@ -198,6 +219,6 @@ def doctor(options: Options) -> int:
 
 
 COMMANDS: dict[str, Callable[[Options], int | None]] = {
-    command.__name__: command
-    for command in (infer, score, splits, quartets, distances, simulate, doctor)
+    command.__name__.replace("_", "-"): command
+    for command in (infer, score, splits, gene_flow, quartets, distances, simulate, doctor)
 }

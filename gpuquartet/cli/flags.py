@@ -99,6 +99,12 @@ _SCORING: Flags = [
     ("--tree FILE", "one or more trees, binary or not; may be repeated", EACH, REQUIRED),
     ("--unresolved", "what an unresolved quartet earns (default: 0)", _SHARES),
 ]
+_TESTING: Flags = [
+    ("--tree FILE", "the species tree (default: infer one)"),
+    ("--alpha P", "the chance of marking any branch when there is no flow (default: 0.05)", float),
+    ("--draws N", "random draws behind each p (default: 999)", int),
+    ("--effort X", "multiply the work past which sets of taxa are sampled (default: 1)", float),
+]
 
 
 def _writing(what: str, table: str = "") -> Flags:
@@ -133,6 +139,12 @@ COMMANDS = {
         "decompose into weakly compatible splits, for a network",
         [("--min-weight W", "leave out lighter splits", float)],
         _writing("the NEXUS splits", "the splits and their weights"),
+    ),
+    "gene-flow": _analysis(
+        "find the branches that lineage sorting does not explain",
+        _TESTING,
+        _writing("the tree of blobs", "each branch's worst set of four taxa") + _ANNOTATING[:1],
+        _RUNNING_HERE,
     ),
     "quartets": _analysis(
         "write weighted quartets, as wQFM and TREE-QMC read them", [], _writing("the quartets")

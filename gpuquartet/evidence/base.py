@@ -24,6 +24,7 @@ from ..run.job import Job
 from ..support.branches import Lengths, Support, share_support
 from ..support.concordance import Concordance
 from .move_scorers import MoveScorer
+from .voters import Voters
 
 Groups = Sequence[Sequence[int]]  # disjoint sets of taxa that cover them all
 Tabulator = Callable[[Job, Tree], Rows]
@@ -115,6 +116,10 @@ class Source(ABC):
     def concordance(self) -> Callable[[Job, Tree], Mapping[int, Concordance]] | None:
         """What counts the genes for and against each branch, where there are genes."""
         return None
+
+    def check_voters(self) -> None:
+        """That its evidence will have `voters`, before the tree is sought."""
+        raise InputError("the test of gene flow needs gene trees")
 
     def tables(self) -> Mapping[str, Tabulator]:
         """What it can count for a finished tree, by the names in report/tables.py."""
@@ -232,6 +237,10 @@ class Evidence(Source):
         sums = self.frequencies(backend, around)
         lead = sums[:, 0] - sums[:, 1:].max(axis=1)
         return 10 * lead / np.maximum(np.abs(sums).sum(axis=1), 1e-300)
+
+    def voters(self, job: Job, tree: Tree) -> Voters:
+        """Its independent parts, for the test of gene flow on this tree."""
+        raise NotImplementedError
 
     def require_start(self, backend: Backend, size: int) -> None:
         """That there is memory for joining neighbours, and for searching from there."""

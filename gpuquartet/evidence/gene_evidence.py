@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..backend import Array, Backend, DeviceArray
+from ..errors import InputError
 from ..io.support import has_support
 from ..io.tsv import Rows
 from ..model.branch_groups import BranchGroups
@@ -42,6 +43,7 @@ from .move_scorers import GeneMoveScorer, MoveScorer
 from .places import rows_from_genes
 from .screening import gene_remarks, urgent_gene_warnings
 from .tables import summed_tallies
+from .voters import GeneVoters, Voters
 
 GENES_AT_ONCE = 1 << 14  # where each has a count of its own
 NODES_AT_ONCE = 1 << 18
@@ -105,6 +107,14 @@ class GeneEvidence(Evidence):
 
     def substitutions(self, job: Job, tree: Tree, gene_length: int | None) -> Lengths:
         return substitution_lengths(job, self.genes, tree, gene_length)
+
+    def check_voters(self) -> None:
+        if self.genes.families:
+            raise InputError("the test of gene flow is for single-copy genes, not `families=True`")
+
+    def voters(self, job: Job, tree: Tree) -> Voters:
+        self._require_for_genes(job.backend, 150)
+        return GeneVoters(self.trees, self.counter(job.backend), float(self.scale.unit))
 
     def tables(self) -> Mapping[str, Tabulator]:
         plain = self.unweighted()  # like any new instance, it holds nothing that was counted

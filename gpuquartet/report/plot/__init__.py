@@ -3,13 +3,14 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, BinaryIO
 
 from ...backend import Backend
 from ...errors import BackendError, Error, InputError, LimitError
-from ...findings import Findings
+from ...findings import Findings, Run
 from ...storage import Path, Writer
 from ..summary import summary_lines
 
@@ -39,7 +40,11 @@ def can_plot() -> bool:
 
 
 def plot_writer(found: Findings, path: Path) -> Writer:
-    return partial(_draw, found, plot_format(path))
+    return figure_writer(found.run, partial(_figure, found), path)
+
+
+def figure_writer(run: Run, figure: Callable[[], "Figure"], path: Path) -> Writer:
+    return partial(_draw, run, figure, plot_format(path))
 
 
 def notebook_html(found: Findings) -> str:
@@ -49,37 +54,37 @@ def notebook_html(found: Findings) -> str:
 
     picture = f"<pre>{escape(str(found.tree or ''))}</pre>"
     if can_plot() and len(found.run.taxa) <= MOST_TAXA_IN_A_NOTEBOOK:
-        _draw(found, "svg", drawn := BytesIO())
+        _draw(found.run, partial(_figure, found), "svg", drawn := BytesIO())
         picture = "<svg" + drawn.getvalue().decode().partition("<svg")[2]
     summary = "\n".join(summary_lines(found))
     return f"<pre>{escape(summary)}</pre>{picture}"
 
 
-def _draw(found: Findings, extension: str, file: BinaryIO) -> None:
-    host = Backend(max_memory=found.run.max_memory)
-    needed = BYTES_PER_TAXON * len(found.run.taxa) + BYTES_TO_START * (
-        "matplotlib" not in sys.modules
-    )
+def _draw(run: Run, figure: Callable[[], "Figure"], extension: str, file: BinaryIO) -> None:
+    host = Backend(max_memory=run.max_memory)
+    needed = BYTES_PER_TAXON * len(run.taxa) + BYTES_TO_START * ("matplotlib" not in sys.modules)
     host.require(needed, "the plot", "raise `max_memory`")
     try:
-        _save(found, extension, file, host)
+        _save(figure(), extension, file, host)
     except (Error, MemoryError, OSError):
         raise
     except Exception as error:  # Matplotlib's own, such as for a missing font
         raise BackendError(f"Matplotlib cannot draw the plot ({error})") from error
 
 
-def _save(found: Findings, extension: str, file: BinaryIO, host: Backend) -> None:
-    from matplotlib import rc_context
-
+def _figure(found: Findings) -> "Figure":
     from .networks import network_figure
     from .trees import tree_figure
 
     if found.answer.network is None:
-        figure = tree_figure(found)
-    else:
-        fit = "" if found.answer.fit is None else f", fit {found.answer.fit:.1f}%"
-        figure = network_figure(found.answer.network, f"split decomposition{fit}")
+        return tree_figure(found)
+    fit = "" if found.answer.fit is None else f", fit {found.answer.fit:.1f}%"
+    return network_figure(found.answer.network, f"split decomposition{fit}")
+
+
+def _save(figure: "Figure", extension: str, file: BinaryIO, host: Backend) -> None:
+    from matplotlib import rc_context
+
     with rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         box = _bounds(figure)

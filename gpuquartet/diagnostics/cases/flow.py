@@ -1,0 +1,53 @@
+"""The cases of kernels/flow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...backend import Array, Backend
+from ...model.weighted_forest import weighted_forest
+from ...ops.flow.flip_votes import Draws
+from ...ops.flow.gene_votes import GenePaths
+from .. import inputs
+from .register import Run, Work, case
+
+
+def _sets(n: int, count: int) -> Array:
+    return np.argsort(np.random.default_rng(n).random((count, n)), axis=1)[:, :4]
+
+
+@case(100, ("i16", "i32"))
+def gene_votes(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    """Unless it is timed, two of the taxa have two individuals."""
+    count, taxa = 416 if timed else 140 if n < 10 else 9, n if timed else min(n, 14)
+    trees = inputs.weighted_trees(taxa + 2 * (not timed), count)
+    forest = trees.forest.with_tips(np.where(trees.forest.tip < 0, -1, trees.forest.tip % taxa))
+    trees = replace(trees, forest=forest, n=taxa, span_factor=1.0 if n % 2 else 0.75)
+    if variant == "i16":
+        trees = weighted_forest(forest, taxa, support=trees.support > 0.2)
+    sets = _sets(taxa, 20_000 if timed else 37)
+
+    def run(backend: Backend) -> list[Array]:
+        votes_on = GenePaths(backend, trees).among(np.arange(taxa)[::-1])
+        return [backend.to_host(votes_on.paths), backend.to_host(votes_on(sets))]
+
+    return run, {
+        "pair_paths": (taxa * taxa * count / 2, "pair-genes"),
+        "gene_votes": (len(sets) * count, "quartet-genes"),
+    }
+
+
+@case(100)
+def flipping(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    """Sets have few votes or many, and small or large. The second batch passes some over."""
+    random, count, voters = np.random.default_rng(n), 20_000 if timed else 12, 32 * (1 + n // 7)
+    sizes = random.choice([1, 20, int(32767 / voters**0.5)], size=(count, 1))
+    votes = random.integers(-sizes, sizes + 1, size=(count, voters))
+    votes *= random.random(votes.shape) < random.random((count, 1)) ** 4
+
+    def run(backend: Backend) -> list[Array]:
+        draws = Draws(backend, voters, 999 if n % 2 == 0 else 1030, np.random.default_rng(0))
+        halves = [backend.to_device(half, np.int16) for half in np.split(votes, 2)]
+        return [*map(draws.take, halves), draws.greatest_z]
+
+    return run, {"flip_votes": (int(np.count_nonzero(votes)), "votes")}

@@ -1,0 +1,1 @@
+"""Tests of a species tree for what lineage sorting does not explain."""

@@ -1,0 +1,146 @@
+"""The public test of gene flow, and its result."""
+
+from numbers import Real
+from typing import Any, Unpack
+
+from .analysis import Analysis
+from .api import Options, take_data, take_source
+from .errors import InputError
+from .findings import Answer
+from .flow.branches import BranchTest, tested_branches
+from .flow.findings import FlowFindings
+from .given import on_common_taxa
+from .io.tsv import tsv
+from .limits import check_whole
+from .methods import METHODS
+from .model.tree import Tree
+from .report import gene_flow as words
+from .report.plot import figure_writer
+from .run.job import Job
+from .run.opening import run_job
+from .storage import Path, Writer, check_writable, write_file
+from .wording import Caution, counted
+
+MOST_DRAWS = 10**6
+
+
+class GeneFlow(FlowFindings):
+    """What `gene_flow` returns. `tree` is the tree of blobs."""
+
+    @property
+    def species_tree(self) -> Tree:
+        """The tree that was tested, with its support."""
+        assert self.species.tree is not None
+        return self.species.tree
+
+    @property
+    def branches(self) -> list[BranchTest]:
+        """A test for each internal branch of the species tree."""
+        return words.branches(self)
+
+    @property
+    def notes(self) -> list[str]:
+        return self.species.run.notes
+
+    def summary(self) -> str:
+        """The outcome in a few plain lines."""
+        return "\n".join(words.summary_lines(self))
+
+    def report(self) -> dict[str, Any]:
+        """What `--json` writes."""
+        return words.report(self)
+
+    def table(self) -> str:
+        """What `--table` writes: each branch's worst set of four taxa."""
+        return tsv(*words.branch_rows(self))
+
+    def plot(self, path: Path) -> None:
+        """Draw the species tree with its blobs, as SVG, PNG or PDF by the path's extension."""
+        writer = picture_writer(self, path)
+        check_writable(path)
+        write_file(path, writer)
+
+    def __repr__(self) -> str:
+        return f"<GeneFlow: {'; '.join(words.summary_lines(self)[:4])}>"
+
+
+def picture_writer(found: FlowFindings, path: Path) -> Writer:
+    def figure() -> Any:
+        from .report.plot.blobs import blobs_figure
+
+        return blobs_figure(found)
+
+    return figure_writer(found.species.run, figure, path)
+
+
+def gene_flow(
+    data: Any,
+    tree: Any = None,
+    *,
+    alpha: float = 0.05,
+    draws: int = 999,
+    outgroup: str | list[str] | None = None,
+    effort: float = 1,
+    **options: Unpack[Options],
+) -> GeneFlow:
+    """Find the branches of a species tree that lineage sorting does not explain.
+
+    `data` are gene trees or sites. `tree` is the species tree, which is inferred if none is given.
+    `alpha` is the chance of marking any branch when there is no gene flow, and `draws` the number
+    of random draws behind each p. `effort` multiplies the work past which sets of taxa are sampled.
+    `outgroup` roots the tree. The other keywords are those of `infer`.
+
+    The result has the tree of blobs as `tree`, and the test of each branch in `branches`.
+
+    >>> genes = ["((a,b),(c,d));"] * 60 + ["((a,c),(b,d));"] * 35 + ["((a,d),(b,c));"] * 5
+    >>> (branch,) = gene_flow(genes).branches
+    >>> branch.n1, branch.n2, branch.n3, round(branch.z, 2), branch.marked
+    (60, 35, 5, 4.74, True)
+    """
+    _check_level(alpha, draws)
+    notes, data, given = list[str](), take_data(data, options), None
+    if tree is not None:
+        data, (given, *others) = on_common_taxa(tree, data, notes)
+        if others:
+            raise InputError(f"`tree` must be one tree, not {1 + len(others):,}")
+    source, method = take_source(data, options), METHODS["optimal"]
+    source.check_voters()
+    analysis = Analysis(source, "optimal" if given is None else "score", options, outgroup)
+
+    def work(job: Job) -> GeneFlow:
+        job.notes += notes
+        answer, evidence = (
+            method.answer(job, source) if given is None else (Answer(tree=given), None)
+        )
+        evidence = evidence or source.evidence(job)
+        assert answer.tree is not None
+        job.notes += _notes_on(answer.tree)
+        with job.monitor.stage("gene flow"):
+            voters = evidence.voters(job, answer.tree)
+            tests = tested_branches(job, voters, answer.tree, alpha, draws)
+        return GeneFlow(
+            species=analysis.result(job, evidence, answer),
+            tests=tests,
+            alpha=alpha,
+            draws=draws,
+            voters=counted(voters.count, voters.one, voters.many),
+        )
+
+    seconds = source.cost.setup + 3 * method.seconds(source.cost)
+    return run_job(work, options, effort=effort, seconds=seconds)
+
+
+def _check_level(alpha: float, draws: int) -> None:
+    check_whole("the number of draws", draws, 1, MOST_DRAWS)
+    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+        raise InputError(f"`alpha` must be above 0 and below 1, not {alpha}")
+    if 1 / (1 + draws) > alpha:
+        raise InputError(
+            f"with {counted(draws, 'draw')} no p is as low as {alpha:g}; raise `draws` or `alpha`"
+        )
+
+
+def _notes_on(tree: Tree) -> list[str]:
+    if tree.is_binary:
+        return []
+    return [Caution("the given tree has polytomies; sets that it leaves unresolved are not tested")]

@@ -1,0 +1,123 @@
+"""The summary, the table and the report of a test of gene flow."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from ..flow.branches import BranchTest
+from ..flow.findings import FlowFindings
+from ..io.tsv import Rows, names_cell
+from ..model.taxa import some_names
+from ..wording import counted
+from . import record
+
+SETS_SHOWN = 3
+
+
+def branches(found: FlowFindings) -> list[BranchTest]:
+    """In the order of the rows of `infer`'s table."""
+    tests = found.tests.by_cluster
+    return [tests[cluster] for cluster in record.smallest_first(found.tree.taxa, tests)]
+
+
+def quartet_text(names: tuple[str, ...]) -> str:
+    return f"{names_cell(names[:2])}|{names_cell(names[2:])}"
+
+
+def branch_rows(found: FlowFindings) -> Rows:
+    rows = [
+        (
+            *(names_cell(test.taxa), test.z, test.p, quartet_text(test.quartet)),
+            *(test.n1, test.n2, test.n3, test.excess, int(test.marked)),
+        )
+        for test in branches(found)
+    ]
+    return ("taxa", "z", "p", "quartet", "n1", "n2", "n3", "excess", "marked"), rows
+
+
+def report(found: FlowFindings) -> dict[str, Any]:
+    run, species_tree = found.species.run, found.species.tree
+    return {
+        "schema": record.SCHEMA,
+        "tree": found.tree.newick(),
+        "species_tree": species_tree and species_tree.newick(),
+        "taxa": list(run.taxa),
+        **run.input_keys,
+        "alpha": found.alpha,
+        "draws": found.draws,
+        "threshold": found.tests.threshold,
+        "sets": found.tests.sets,
+        "exhaustive": found.tests.panel is None,
+        "branches": [
+            asdict(test) | {"taxa": [*test.taxa], "quartet": [*test.quartet], "excess": test.excess}
+            for test in branches(found)
+        ],
+        "backend": run.backend,
+        "notes": list(run.notes),
+        "seconds": {stage: round(seconds, 6) for stage, seconds in run.seconds.items()},
+    }
+
+
+def summary_lines(found: FlowFindings) -> list[str]:
+    run = found.species.run
+    return [
+        f"read {run.input_was}",
+        _species_tree(found),
+        _coverage(found),
+        *_verdict(found),
+        *run.notes,
+        f"took {sum(run.seconds.values()):.2f} s on the {run.backend} backend",
+    ]
+
+
+def _species_tree(found: FlowFindings) -> str:
+    if (claim := found.species.answer.claim) is None:
+        return "the species tree is the one given"
+    return "the species tree is " + (
+        "proved optimal" if claim.optimal else "the best that was found, as by `infer`"
+    )
+
+
+def _coverage(found: FlowFindings) -> str:
+    tests = found.tests
+    against = f"against {counted(found.draws, 'draw')} of signs for {found.voters}"
+    if tests.panel is None:
+        return f"tested all {counted(tests.sets, 'set')} of four taxa that it resolves, {against}"
+    return (
+        f"tested a sample of {counted(tests.sets, 'set')} of four taxa, those of {tests.panel} "
+        f"taxa around each branch, {against}; a higher `effort` tests more, or all"
+    )
+
+
+def _verdict(found: FlowFindings) -> Iterator[str]:
+    tests = sorted(branches(found), key=lambda test: -test.z)
+    marked = [test for test in tests if test.marked]
+    level = f"p <= {found.alpha:g}, which needs z above {found.tests.threshold:.2f}"
+    of_all = f"of {counted(len(tests), 'branch', 'branches')}"
+    if not marked:
+        yield f"none {of_all} is marked ({level}); that does not rule out gene flow"
+        yield from (f"nearest: {_described(test)}" for test in tests[:1])
+        return
+    verb = "is" if len(marked) == 1 else "are"
+    yield f"{len(marked):,} {of_all} {verb} not explained by lineage sorting ({level})"
+    by_set = {frozenset(test.quartet): test for test in reversed(marked)}
+    for test in sorted(by_set.values(), key=lambda test: -test.z)[:SETS_SHOWN]:
+        yield f"  {_described(test)}"
+    yield "gene flow gives such an excess, but so do biased gene trees or sites, and paralogs"
+    yield "the tree written is the tree of blobs: the species tree without those branches"
+
+
+def weights_text(test: BranchTest) -> list[str]:
+    return [
+        f"{weight:,.0f}" if isinstance(weight, int) or abs(weight) >= 100 else f"{weight:.3g}"
+        for weight in (test.n1, test.n2, test.n3)
+    ]
+
+
+def _described(test: BranchTest) -> str:
+    n1, n2, n3 = weights_text(test)
+    return (
+        f"{quartet_text(test.quartet)} weighs {n1} and its rivals {n2} and {n3}, an excess of "
+        f"{test.excess:.1%} (z {test.z:.2f}, p {test.p:.3g}), across the branch to "
+        + some_names(test.taxa, 3)
+    )
