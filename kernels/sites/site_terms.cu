@@ -19,7 +19,7 @@ KERNEL(site_terms,
        In(T, groups, 4, width) masses,
        In(i32, width) chunk_of_site,
        In(i32, _, 4) factors,
-       Out(T, 32 * words, 4, padded) ranked,
+       Out(T, 32 * words + 1, 4, padded) ranked,
        Out(i32, 32 * words, 4) ranked_factors,
        Out(u32, groups, 3, words) carriers) {
     SHARED i32 masks[3][THREADS];

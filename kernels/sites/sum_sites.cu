@@ -6,15 +6,15 @@
 VARIANTS(u8, i32)
 constexpr i32 THREADS = 128;
 constexpr i32 RUN = 128;
-constexpr i32 DROPPED = 12;  // bits that a product of large masses loses, beside 62
 
 template <class Mass>
 struct Arithmetic {
     typedef i64 Pair;
+    // Without its lowest 62 + 12 bits.
     DEVICE i64 product(i64 x, i64 y) {
         const u64 x1 = (u32)(x >> 31), x0 = x & 0x7FFFFFFF, y1 = (u32)(y >> 31),
                   y0 = y & 0x7FFFFFFF;
-        return (i64)((x1 * y1 + ((x1 * y0 + x0 * y1) >> 31)) >> DROPPED);
+        return (i64)((x1 * y1 + ((x1 * y0 + x0 * y1) >> 31)) >> 12);
     }
 };
 template <>

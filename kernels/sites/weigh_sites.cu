@@ -10,7 +10,6 @@ constexpr i32 THREADS = 256;
 constexpr i32 SIDE = 64;
 constexpr i32 CHAIN = 64;
 constexpr i32 WINDOW = 64;  // words that are listed at once
-constexpr i32 PADDING = 16;
 
 template <class Mass>
 struct Arithmetic {
@@ -65,6 +64,29 @@ list_terms(const u32* one, const u32* other, i32 word, i32 layer, i32* queue, i3
     return end;
 }
 
+// A side that passes the last group reads on into the next row, and those sums are not used.
+DEVICE void lay_term(const Number* weights,
+                     const T* __restrict__ r,
+                     const T* __restrict__ s,
+                     const T* __restrict__ r_of_d,
+                     Number* __restrict__ left,
+                     Number* __restrict__ right) {
+    const Number of_r = weights[0], of_s = weights[1];
+    ROLLED
+    for (i32 i = LANE % SIDE; i < SIDE; i += MANY_LANES ? SIDE : 1)
+        left[i] = of_r * (Number)r[i] + of_s * (Number)s[i], right[i] = (Number)r_of_d[i];
+}
+
+DEVICE void add_patch(i32 count, const Number* left, const Number* right, f64* sums) {
+    Numbers sum[DEEP] = {};
+    ROLLED
+    for (const Number* end = left + count * SIDE; left < end; left += SIDE, right += SIDE)
+        FOR_UNROLLED (j, DEEP) sum[j] += *(const Numbers*)left * right[j];
+    alignas(64) Number flat[DEEP * WIDE];
+    FOR_UNROLLED (j, DEEP) ((Numbers*)flat)[j] = sum[j];
+    for (i32 i = 0; i < DEEP * WIDE; i++) sums[i] += flat[i];
+}
+
 // The table holds the sets whose last group is in [first_d, end_d). Each of `layers` is a mask and
 // the places of four bases, p, q, r and s. With `same` and `differ` for a and b over p and q, its
 // term is ((f0 same + f2 differ) r[c] + (f1 same + f3 differ) s[c]) * r[d]. Under xxyy that is just
@@ -79,7 +101,7 @@ KERNEL(weigh_sites,
        i32 layer_count,
        f64 scale,
        In(i32, layer_count, 5) layers,
-       In(T, 32 * words, 4, padded) ranked,
+       In(T, 32 * words + 1, 4, padded) ranked,
        In(i32, 32 * words, 4) ranked_factors,
        In(u32, groups, 3, words) carriers,
        Out(i64, 3, choose4(end_d) - choose4(first_d)) table) {
@@ -99,7 +121,7 @@ KERNEL(weigh_sites,
                first_c + c_of(patch) < lesser(d + DEEP, end_d) - 1;
     };
     auto bases = [&](i32 term, i32 which) {
-        return ranked + (4 * (i64)(term / 8) + layers[term % 8 * 5 + which]) * padded;
+        return ranked + (4 * (i64)(term >> 3) + layers[(term & 7) * 5 + which]) * padded;
     };
     alignas(64) f64 sums[OWN(PATCHES)][DEEP * WIDE];
     FOR_LANES (patch, PATCHES)
@@ -109,7 +131,7 @@ KERNEL(weigh_sites,
     auto add_chain = [&](const i32* terms, i32 count) {
         FOR_LANES (t, count) {
             const T *p = bases(terms[t], 1), *q = bases(terms[t], 2);
-            const i32* f = ranked_factors + 4 * (i64)(terms[t] / 8);
+            const i32* f = ranked_factors + 4 * (i64)(terms[t] >> 3);
             const Number pa = p[a], pb = p[b], qa = is_caster ? q[a] : 0, qb = is_caster ? q[b] : 0;
             const Number same = (pa * pb + qa * qb) * Arithmetic<T>::scale;
             const Number differ = (pa * qb + qa * pb) * Arithmetic<T>::scale;
@@ -118,34 +140,13 @@ KERNEL(weigh_sites,
         barrier();
         ROLLED
         for (i32 t = LANE / SIDE; t < count; t += MANY_LANES ? THREADS / SIDE : 1) {
-            const T* __restrict__ r = bases(terms[t], 3), * __restrict__ s = bases(terms[t], 4);
-            const Number of_r = weights[t][0], of_s = weights[t][1];
-            auto lay = [&](i32 first, Number* __restrict__ out, auto value) {
-                const i32 length = lesser(SIDE, padded - first);
-#if MANY_LANES
-                if (LANE % SIDE < length) out[LANE % SIDE] = value(first + LANE % SIDE);
-#else
-                for (i32 pack = 0; pack < length; pack += PADDING)
-                    _Pragma("omp simd") for (i32 i = 0; i < PADDING; i++) out[pack + i] =
-                        value(first + pack + i);
-#endif
-            };
-            lay(first_c, left[t], [&](i32 c) { return of_r * (Number)r[c] + of_s * (Number)s[c]; });
-            lay(from_d, right[t], [&](i32 d) { return (Number)r[d]; });
+            const T *r = bases(terms[t], 3), *s = bases(terms[t], 4);
+            lay_term(weights[t], r + first_c, s + first_c, r + from_d, left[t], right[t]);
         }
         barrier();
-        FOR_LANES (patch, PATCHES) {
-            if (!is_needed(patch)) continue;
-            Numbers sum[DEEP] = {};
-            ROLLED
-            for (i32 t = 0; t < count; t++) {
-                const Numbers of_c = *(const Numbers*)&left[t][c_of(patch)];
-                FOR_UNROLLED (j, DEEP) sum[j] += of_c * right[t][d_of(patch) + j];
-            }
-            alignas(64) Number flat[DEEP * WIDE];
-            FOR_UNROLLED (j, DEEP) ((Numbers*)flat)[j] = sum[j];
-            for (i32 i = 0; i < DEEP * WIDE; i++) sums[OWN(patch)][i] += flat[i];
-        }
+        FOR_LANES (patch, PATCHES)
+            if (is_needed(patch))
+                add_patch(count, left[0] + c_of(patch), right[0] + d_of(patch), sums[OWN(patch)]);
     };
 
     i32 length = 0;
@@ -164,7 +165,7 @@ KERNEL(weigh_sites,
             for (i32 t = before; t < length; t++) {
                 FOR_UNROLLED (which, 4)
                     prefetch(bases(queue[t], 1 + which) + (which < 2 ? a : first_c));
-                prefetch(ranked_factors + 4 * (i64)(queue[t] / 8));
+                prefetch(ranked_factors + 4 * (i64)(queue[t] >> 3));
             }
         i32 done = 0;
         ROLLED
@@ -176,17 +177,30 @@ KERNEL(weigh_sites,
     }
     if (!has_terms) return;
 
+    // With a, b and d sorted as p < q < r, c lies below p, between p and q, or above q.
     const i64 sets = choose4(end_d) - choose4(first_d);
     FOR_LANES (patch, PATCHES) {
         if (!is_needed(patch)) continue;
-        FOR_UNROLLED (j, DEEP)
-            for (i32 i = 0; i < WIDE; i++) {
-                const i32 c = first_c + c_of(patch) + i, d = from_d + d_of(patch) + j;
-                const f64 sum = sums[OWN(patch)][j * WIDE + i] * scale;
-                if (c >= d || d >= end_d || d < least_d || sum == 0) continue;
-                if (c == a || c == b || d == a || d == b) continue;
-                atomic_add(table + entry_of(a, b, c, d, sets) - choose4(first_d),
-                           (i64)(sum + (sum < 0 ? -0.5 : 0.5)));
-            }
+        FOR_UNROLLED (j, DEEP) {
+            const i32 d = from_d + d_of(patch) + j, first = first_c + c_of(patch);
+            if (d >= end_d || d < least_d || d == a || d == b) continue;
+            const i32 p = lesser(a, d), r = greater(b, d), q = a + b + d - p - r;
+            i64* of_r = table + (choose4(r) - choose4(first_d));
+            auto add = [&](i32 from, i32 to, i64* entries, auto rank) {
+                const i32 end = lesser(lesser(to, d), first + WIDE);
+                for (i32 c = greater(from, first); c < end; c++) {
+                    const f64 sum =
+                        sums[OWN(patch)][j * WIDE + (MANY_LANES ? 0 : c - first)] * scale;
+                    atomic_add(entries + rank(c), (i64)(sum + (sum < 0 ? -0.5 : 0.5)));
+                }
+            };
+            add(0, p, of_r + ((d > a) + (d > b)) * sets + choose2(p) + choose3(q), [](i32 c) {
+                return (i64)c;
+            });
+            add(p + 1, q, of_r + (d == q ? 2 : 1) * sets + p + choose3(q), [](i32 c) {
+                return choose2(c);
+            });
+            add(q + 1, r, of_r + p + choose2(q), [](i32 c) { return choose3(c); });
+        }
     }
 }

@@ -19,6 +19,7 @@ FLOAT_SCALE = 2.0**-60
 # steps from them, and a chain adds it.
 FLOAT_ERROR = (CHAIN + 12) * 2.0**-24
 SITES_IN_A_WINDOW = 2048
+PADDING = 16  # of a row of groups; one spare site then covers what is read past the last
 CASTER_LAYERS = ((0, 2, 3, 0, 1), (1, 2, 3, 1, 0))
 XXYY_LAYERS = tuple((rare - 1, rare, rare, r, r) for rare in range(1, 4) for r in range(rare))
 
@@ -32,7 +33,7 @@ class Weighing(NamedTuple):
 
 
 def bytes_for_a_site(groups: int, dtype: str) -> int:
-    return 4 * rounded_up(groups, 16) * np.dtype(dtype).itemsize + 16 + groups // 2
+    return 4 * rounded_up(groups, PADDING) * np.dtype(dtype).itemsize + 16 + groups // 2
 
 
 def add_sites(
@@ -61,15 +62,15 @@ def _launch(
 ) -> None:
     xp, put, groups = backend.xp, backend.to_device, weighing.groups
     sizes, sites = kernel("weigh_sites").constants, rounded_up(sites, SITES_IN_A_WINDOW)
-    padded = rounded_up(groups, sizes["PADDING"])
-    ranked = aligned_empty(xp, sites * 4 * padded, getattr(xp, weighing.dtype))
+    padded = rounded_up(groups, PADDING)
+    ranked = aligned_empty(xp, (sites + 1) * 4 * padded, getattr(xp, weighing.dtype))
     ranked[...] = 0
     both = {
         "is_caster": weighing.is_caster,
         "groups": groups,
         "padded": padded,
         "words": sites // 32,
-        "ranked": xp.reshape(ranked, (sites, 4, padded)),
+        "ranked": xp.reshape(ranked, (sites + 1, 4, padded)),
         "ranked_factors": xp.empty((sites, 4), dtype=xp.int32),
         "carriers": xp.zeros((groups, 3, sites // 32), dtype=xp.uint32),
     }
