@@ -95,7 +95,7 @@ class Sites(Dataset):
         return even_cuts(self.locus_starts if self.origin == "loci" else whole, CHUNK)
 
 
-def even_cuts(starts: Array, most: int) -> Array:
+def even_cuts(starts: Array, most: int | Array) -> Array:
     """The starts and the end, with each span cut into the fewest even parts of up to `most`."""
     lengths = np.diff(starts)
     parts = -(-lengths // most)

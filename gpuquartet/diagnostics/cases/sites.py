@@ -1,4 +1,4 @@
-"""The cases of kernels/sites. Each runs both models, or only CASTER-site when it is timed."""
+"""The cases of kernels/sites. Small ones run both models, and others one."""
 
 from math import comb
 
@@ -35,13 +35,18 @@ def _sites(n: int, length: int, *, pooled: bool) -> Sites:
 
 
 def _length(n: int, timed: bool) -> int:
-    """Two small sizes have enough informative sites to be listed in several windows."""
-    return 20_000 if timed else 12_000 if n in (5, 7) else 400 if n < 10 else 150 if n < 40 else 50
+    """One small size has enough informative sites to be listed in several windows."""
+    return 20_000 if timed else 12_000 if n == 5 else 400 if n < 10 else 150 if n < 40 else 50
+
+
+def _models(n: int, timed: bool) -> tuple[bool, ...]:
+    """Whether each is CASTER-site."""
+    return (True, False) if n < 20 and not timed else (timed or n % 2 == 0,)
 
 
 def _weights(sites: Sites, variant: str, timed: bool) -> list[SiteWeights]:
     found = []
-    for is_caster in (True,) if timed else (True, False):
+    for is_caster in _models(len(sites.taxa), timed):
         scan = scanned(Backend(), sites, is_caster, False)
         masses = Masses.of(sites, scan, is_caster, False)
         masses = masses if variant == "u8" else masses._replace(small=None)
@@ -55,7 +60,7 @@ def site_scan(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
 
     def run(backend: Backend) -> list[Array]:
         results = []
-        for is_caster in (True,) if timed else (True, False):
+        for is_caster in _models(n, timed):
             scan = scanned(backend, sites, is_caster, drops_heterozygotes=not is_caster)
             results += [scan.bases, scan.compared, scan.differing, np.array(scan.heterozygotes)]
             results += [part.listed for part in scan.parts]

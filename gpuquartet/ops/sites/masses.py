@@ -47,7 +47,7 @@ def unpacked_calls(
     xp, put = backend.xp, backend.to_device
     chosen, samples = batch.sites if listed is None else len(listed), batch.sample_of_row[rows]
     individual = np.cumsum(np.diff(samples, prepend=-1) != 0)
-    spans = [np.searchsorted(individual, individual, side) for side in ("left", "right")]  # type: ignore[call-overload]
+    spans = [np.searchsorted(individual, individual + step) for step in (0, 1)]
     calls, packed = xp.zeros((len(rows), width), dtype=xp.uint8), put(batch.calls)
     if backend.has_kernels:
         tile = kernel("unpack_calls").constants["TILE"]
@@ -69,8 +69,8 @@ def unpacked_calls(
         return calls
     if listed is not None:
         packed = xp.take(packed, put(listed), axis=1)
-    for own, row in enumerate(rows.tolist()):
-        calls[own, :chosen] = packed[row // 2, :] >> 4 * (row % 2) & 15
+    for place, row in enumerate(rows.tolist()):
+        calls[place, :chosen] = packed[row // 2, :] >> 4 * (row % 2) & 15
     for first, end in dict.fromkeys(zip(*spans, strict=True)) if drops_heterozygotes else ():
         own = slice(int(first), int(end))
         bases = sum(xp.max(calls[own, :] >> base & 1, axis=0) for base in range(4))

@@ -103,7 +103,8 @@ def _reference(
         states = xp.stack([held[0] + held[1], held[2] + held[3]] if is_caster else held)
         is_in_two = xp.sum(widened(xp, states > 0), axis=1) > 1
         weighs[sites] = xp.astype(xp.sum(widened(xp, is_in_two), axis=0) > 1, xp.uint8)
-        compared = sum(held) @ sum(held).T
+        called = xp.sum(xp.stack(held), axis=0)
+        compared = called @ called.T
         differing = compared - sum(has @ has.T for has in held)
         pair_sums += 4 * widened(xp, xp.stack([compared, differing])) * is_below
     before = xp.take(running_sum(xp, by_site), put(chunk_starts), axis=0)
