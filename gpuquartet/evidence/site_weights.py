@@ -11,8 +11,7 @@ import numpy as np
 from ..backend import Array, Backend
 from ..model.quartets import MAX_TOTAL
 from ..model.sites import Sites, even_cuts
-from ..ops.arrays import rounded_up
-from ..ops.sites.masses import SITES_IN_A_TILE, Pooling, site_masses
+from ..ops.sites.masses import Pooling, padded_width, site_masses
 from ..ops.sites.sum_sites import (
     LOST_BITS,
     MOST_SMALL_MASS,
@@ -150,7 +149,7 @@ class Tabling(NamedTuple):
             )
             for part in step
         )
-        sites = sum(rounded_up(len(part.listed), SITES_IN_A_TILE) for part in step)
+        sites = sum(padded_width(len(part.listed)) for part in step)
         add_sites(backend, table, last_groups, self.weighing, parts, sites)
 
 
@@ -246,7 +245,7 @@ class SiteWeights:
         steps: list[list[Part]] = []
         held = most
         for part in self.scan.parts:
-            sites = rounded_up(len(part.listed), SITES_IN_A_TILE)
+            sites = padded_width(len(part.listed))
             if held + sites > most:
                 steps.append([])
                 held = 0

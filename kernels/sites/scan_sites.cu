@@ -22,27 +22,30 @@ KERNEL(scan_sites,
        Out(i64, chunks, 5) counts,
        Out(u32, tiles, count, PLANES, THREADS) planes) {
     SHARED i32 alleles[5][TILE];
-    SHARED u8 seen[TILE], once[TILE], twice[TILE];
+    alignas(64) u8 recent[5][OWN(TILE)], seen[OWN(TILE)], once[OWN(TILE)], twice[OWN(TILE)];
     const i32 first = (i32)BLOCK * TILE;
     FOR_LANES (i, TILE) {
-        seen[i] = once[i] = twice[i] = 0;
-        FOR_UNROLLED (base, 5) alleles[base][i] = 0;
+        seen[OWN(i)] = once[OWN(i)] = twice[OWN(i)] = 0;
+        FOR_UNROLLED (base, 5) alleles[base][i] = recent[base][OWN(i)] = 0;
     }
     ROLLED
     for (i32 row = 0; row < count; row++) {
         const u8* own = calls + (i64)row * tiles * TILE + first;
-        const i32 doubling = rows[2 * row + 1] - 1;
+        const u8 of_one = (u8)rows[2 * row + 1];
         FOR_LANES (i, TILE) {
-            const i32 call = own[i], is_mixed = (call & (call - 1)) != 0;
-            const i32 each = is_mixed ? 1 : 1 + doubling;
-            FOR_UNROLLED (base, 4) alleles[base][i] += call >> base & 1 ? each : 0;
-            alleles[4][i] += is_mixed;
+            const u8 call = own[i], is_mixed = (call & (u8)(call - 1)) != 0;
+            const u8 each = is_mixed ? 1 : of_one;
+            FOR_UNROLLED (base, 4) recent[base][OWN(i)] += call & 1 << base ? each : 0;
+            recent[4][OWN(i)] += is_mixed, seen[OWN(i)] |= call;
         }
-        FOR_LANES (i, TILE) seen[i] |= own[i];
+        if (row + 1 == count || row % 127 == 126)  // before a byte is full
+            FOR_UNROLLED (base, 5)
+                FOR_LANES (i, TILE)
+                    alleles[base][i] += recent[base][OWN(i)], recent[base][OWN(i)] = 0;
         if (row + 1 == count || rows[2 * row + 2] != rows[2 * row])
             FOR_LANES (i, TILE) {
-                const u8 has = is_caster ? (seen[i] | seen[i] >> 1) & 5 : seen[i];
-                twice[i] |= once[i] & has, once[i] |= has, seen[i] = 0;
+                const u8 has = is_caster ? (seen[OWN(i)] | seen[OWN(i)] >> 1) & 5 : seen[OWN(i)];
+                twice[OWN(i)] |= once[OWN(i)] & has, once[OWN(i)] |= has, seen[OWN(i)] = 0;
             }
         u32 bases[4][PER_LANE] = {};
         ROLLED
@@ -59,7 +62,7 @@ KERNEL(scan_sites,
             out[3 * THREADS + lane] = c | t, out[4 * THREADS + lane] = t | (g & ~c);
         }
     }
-    FOR_LANES (i, TILE) weighs[first + i] = (twice[i] & (twice[i] - 1)) != 0;
+    FOR_LANES (i, TILE) weighs[first + i] = (twice[OWN(i)] & (twice[OWN(i)] - 1)) != 0;
     barrier();
     const i32 first_chunk = chunks_of_tile[2 * BLOCK];
     FOR_LANES (turn, 5 * (chunks_of_tile[2 * BLOCK + 1] - first_chunk)) {

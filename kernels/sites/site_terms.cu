@@ -35,6 +35,7 @@ KERNEL(site_terms,
                 having[4 + side][MINE(i)] += (x[i] | z[i]) != 0;
             }
         }
+    i32 rows[4][PER_LANE];
     FOR_LANES (i, THREADS) {
         const bool purines_first = having[4][MINE(i)] > having[5][MINE(i)];
         const i64 site = first_site + first + i;
@@ -48,11 +49,7 @@ KERNEL(site_terms,
             FOR_UNROLLED (other, 4) place += keys[other] > keys[base];
             in_place |= 1 << base << 4 * place;
             has_second |= place == 1 && having[base][MINE(i)];
-            const T* from = of(0, base) + i;
-            T* to = ranked + (4 * site + place) * padded;
-            if (having[base][MINE(i)])
-                for (i32 group = 0; group < groups; group++)
-                    to[group] = from[4 * (i64)group * width];
+            rows[base][MINE(i)] = (4 * i + place) * padded;
         }
         const i32 rare = (in_place >> 8 | in_place >> 12) & 15;
         masks[0][i] = is_caster ? rare : in_place >> 4 & 15;
@@ -61,6 +58,12 @@ KERNEL(site_terms,
         const i32* own = factors + 4 * (i64)chunk_of_site[first + i];
         FOR_UNROLLED (k, 4)
             ranked_factors[4 * site + k] = own[purines_first ? k / 2 + k % 2 * 2 : k];
+    }
+    T* tile = ranked + 4 * (first_site + first) * padded;
+    FOR_UNROLLED (base, 4) {
+        ROLLED
+        for (i32 group = 0; group < groups; group++)
+            FOR_LANES (i, THREADS) tile[rows[base][MINE(i)] + group] = of(group, base)[i];
     }
     barrier();
     FOR_LANES (turn, groups * (THREADS / 32)) {

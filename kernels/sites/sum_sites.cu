@@ -6,6 +6,12 @@
 VARIANTS(u8, i32)
 constexpr i32 THREADS = 128;
 constexpr i32 RUN = 128;
+constexpr i32 SPARE = 32;  // sites that may be read past the last run
+
+// Spares a core's loops their slow remainders.
+DEVICE i32 padded(i32 length, i32 multiple) {
+    return MANY_LANES ? length : (length + multiple - 1) & -multiple;
+}
 
 template <class Mass>
 struct Arithmetic {
@@ -62,7 +68,7 @@ DEVICE void sum_query(i32 n,
         ends[g][2] = running + AT(greater(stop - n, 0), 0, 0);
     }
     ROLLED
-    for (i32 site = 0; site < length; site++) {
+    for (i32 site = 0; site < padded(length, 16); site++) {
         auto held = [&](i32 g, i32 channel) {
             const i64 at = AT(0, channel, site);
             return ends[g][1][at] - ends[g][0][at] + ends[g][2][at];
@@ -85,11 +91,12 @@ DEVICE void sum_query(i32 n,
 
 template <bool IS_CASTER, bool IS_WITHIN>
 DEVICE void add_taxon(i32 n, i32 place, i32 length, i64 width, const T* own, Pair* running) {
+    const i32 sites = padded(length, SPARE);
     INDEPENDENT
-    FOR_LANES (site, length) {
+    FOR_LANES (site, sites) {
         i32 mass[4];
         Pair pair[4];
-        FOR_UNROLLED (k, 4) mass[k] = own[k * width + site];
+        FOR_UNROLLED (k, 4) mass[k] = own[k * width + site] & -(site < length);
         pair_up<IS_CASTER>(mass, mass, pair);
         FOR_UNROLLED (k, IS_WITHIN ? 8 : 4)
             running[AT(place + 1, k, site)] =
@@ -126,15 +133,10 @@ KERNEL(sum_sites,
     const i64 run = BLOCK / order_count, order = BLOCK % order_count;
     const i32 length = runs[3 * run + 1];
     Pair* running = (Pair*)(scratch + SLOT * (n + 1) * 8 * RUN);
-    const i32 padded = MANY_LANES ? length : (length + 15) & -16;  // spares a core's loops a rest
     auto work = [&](auto caster, auto within) {
         constexpr bool IS_CASTER = decltype(caster)::value, IS_WITHIN = decltype(within)::value;
-        ROLLED
-        for (i32 place = 0; place <= n; place++)
-            if (place == 0 || padded > length)
-                FOR_UNROLLED (k, IS_WITHIN ? 8 : 4)
-                    FOR_LANES (i, place ? 16 : RUN)
-                        running[AT(place, k, place ? padded - 16 + i : i)] = 0;
+        FOR_UNROLLED (k, 8)
+            FOR_LANES (site, RUN) running[AT(0, k, site)] = 0;
         ROLLED
         for (i32 place = 0; place < n; place++) {
             const T* own = masses + 4 * (i64)orders[order * n + place] * width + runs[3 * run];
@@ -145,7 +147,7 @@ KERNEL(sum_sites,
             const i64 query = first_query[order] + turn;
             i64 sums[3][4] = {};
             sum_query<IS_CASTER, IS_WITHIN>(
-                n, padded, grouping == APART, running, arcs + 8 * query, sums);
+                n, length, grouping == APART, running, arcs + 8 * query, sums);
             FOR_UNROLLED (plane, 3) {
                 f64 weight = 0;
                 FOR_UNROLLED (k, 4) weight += (f64)sums[plane][k] * factors[4 * run + k];

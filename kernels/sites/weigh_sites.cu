@@ -44,24 +44,26 @@ list_terms(const u32* one, const u32* other, i32 word, i32 layer, i32* queue, i3
     barrier();
     FOR_LANES (i, WINDOW) both[i] = one[word + i] & other[word + i];
     barrier();
-    i32 end = length;
-    for (i32 i = 0; i < WINDOW; i++) end += popcount(both[i]);
-    if (end == length) return end;
-    FOR_LANES (i, WINDOW) {
-        if (MANY_LANES)
-            for (i32 before = 0; before < i; before++) length += popcount(both[before]);
-        // A core writes past the end, which costs less than a branch that it cannot foresee.
-        u32 bits = both[i];
-        do
-            FOR_UNROLLED (turn, 3) {
-                if (bits || !MANY_LANES)
-                    queue[length] = 8 * (32 * (word + i) + lowest_bit(bits | 1u << 31)) + layer;
-                length += bits != 0, bits &= bits - 1;
-            }
-        while (bits);
+    ROLLED
+    for (i32 first = 0; first < WINDOW; first += 32) {
+        u32 held = 0;
+        ROLLED
+        for (i32 i = 0; i < 32; i++) held |= (u32)(both[first + i] != 0) << i;
+        for (; held; held &= held - 1) {
+            // Writing past the end costs less than a branch that cannot be foreseen.
+            const i32 i = first + lowest_bit(held);
+            u32 bits = both[i];
+            do
+                FOR_UNROLLED (turn, 4) {
+                    if (LANE == 0)
+                        queue[length] = 8 * (32 * (word + i) + lowest_bit(bits | 1u << 31)) + layer;
+                    length += bits != 0, bits &= bits - 1;
+                }
+            while (bits);
+        }
     }
     barrier();
-    return end;
+    return length;
 }
 
 // A side that passes the last group reads on into the next row, and those sums are not used.
@@ -180,17 +182,18 @@ KERNEL(weigh_sites,
     // With a, b and d sorted as p < q < r, c lies below p, between p and q, or above q.
     const i64 sets = choose4(end_d) - choose4(first_d);
     FOR_LANES (patch, PATCHES) {
-        if (!is_needed(patch)) continue;
+        if (!MANY_LANES && c_of(patch)) continue;  // a core takes the whole side at once
         FOR_UNROLLED (j, DEEP) {
             const i32 d = from_d + d_of(patch) + j, first = first_c + c_of(patch);
             if (d >= end_d || d < least_d || d == a || d == b) continue;
             const i32 p = lesser(a, d), r = greater(b, d), q = a + b + d - p - r;
             i64* of_r = table + (choose4(r) - choose4(first_d));
             auto add = [&](i32 from, i32 to, i64* entries, auto rank) {
-                const i32 end = lesser(lesser(to, d), first + WIDE);
+                const i32 end = lesser(lesser(to, d), first + (MANY_LANES ? 1 : SIDE));
                 for (i32 c = greater(from, first); c < end; c++) {
-                    const f64 sum =
-                        sums[OWN(patch)][j * WIDE + (MANY_LANES ? 0 : c - first)] * scale;
+                    const u32 i = MANY_LANES ? 0 : c - first;
+                    const f64 sum = sums[OWN(patch) + i / WIDE][j * WIDE + i % WIDE] * scale;
+                    prefetch(entries + rank(c) + PACK);
                     atomic_add(entries + rank(c), (i64)(sum + (sum < 0 ? -0.5 : 0.5)));
                 }
             };

@@ -28,6 +28,11 @@ class Pooling(NamedTuple):
         return (4 * self.whole + alleles) // (2 * alleles)
 
 
+def padded_width(sites: int) -> int:
+    """In whole tiles, with the spare sites of sum_sites.cu."""
+    return rounded_up(sites + 32, SITES_IN_A_TILE)
+
+
 def rows_by_group(batch: Batch, group_of_sample: Array, pool_of_sample: Array) -> Array:
     """The rows that are in a group, sorted by group, pool and sample."""
     samples = batch.sample_of_row
@@ -89,8 +94,8 @@ def allele_counts(backend: Backend, calls: Array, alleles_of_row: Array) -> Arra
 def site_masses(
     backend: Backend, batch: Batch, listed: Array, pooling: Pooling, group_of_sample: Array
 ) -> Array:
-    """By group, base and listed site, padded with zeros to whole tiles."""
-    xp, width = backend.xp, rounded_up(len(listed), SITES_IN_A_TILE)
+    """By group, base and listed site, padded with zeros."""
+    xp, width = backend.xp, padded_width(len(listed))
     rows = rows_by_group(batch, group_of_sample, pooling.pool_of_sample)
     calls = unpacked_calls(backend, batch, rows, listed, width, pooling.drops_heterozygotes)
     samples, shares = batch.sample_of_row[rows], backend.to_device(pooling.shares, np.int32)
