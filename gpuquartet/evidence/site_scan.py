@@ -65,7 +65,7 @@ def _parts(batch: Batch, first: int, listed: Array, n: int) -> list[Part]:
 
 def scanned(backend: Backend, sites: Sites, is_caster: bool, drops_heterozygotes: bool) -> SiteScan:
     xp, n = backend.xp, len(sites.taxa)
-    backend.require(64 * n * n, f"comparing {n:,} taxa", "raise --max-memory or use fewer taxa")
+    backend.require(64 * n * n, f"comparing {n:,} taxa", "raise `max_memory` or use fewer taxa")
     chunk_starts = sites.chunk_starts() if is_caster else np.array([0, len(sites)])
     counts = np.zeros((len(chunk_starts) - 1, 5), dtype=np.int64)
     pair_sums = xp.zeros((2, n, n), dtype=xp.int64)

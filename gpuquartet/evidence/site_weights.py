@@ -122,7 +122,7 @@ class Summing(NamedTuple):
         xp = backend.xp
         starts = self.chunk_starts[[0, -1]] if block_starts is None else block_starts
         shape = (len(starts) - 1, len(queries.arcs), 3)
-        backend.require(16 * math.prod(shape), "the sums of each block", "raise --max-memory")
+        backend.require(16 * math.prod(shape), "the sums of each block", "raise `max_memory`")
         totals = xp.zeros(shape, dtype=xp.int64)
         for part, masses in parts if len(queries.arcs) else ():
             sum_sites(backend, totals, self.is_caster, masses, *self.runs(part, starts), queries)
