@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .model.distances import Distances
     from .model.gene_trees import GeneTrees
     from .model.quartets import QuartetWeights
+    from .model.sites import Sites
     from .model.tree import Tree
     from .reading import read
     from .result import Result
@@ -38,6 +39,7 @@ __all__ = [
     "NoTreeError",
     "QuartetWeights",
     "Result",
+    "Sites",
     "Tree",
     "TreeSet",
     "bounds",
@@ -61,6 +63,7 @@ _HOMES = {
     "GeneTrees": "model.gene_trees",
     "QuartetWeights": "model.quartets",
     "Result": "result",
+    "Sites": "model.sites",
     "Tree": "model.tree",
     "TreeSet": "support.tree_set",
     "gene_flow": "flow_api",

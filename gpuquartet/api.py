@@ -16,6 +16,7 @@ from .methods.scoring import scored, unresolved_share
 from .model.dataset import Dataset
 from .model.distances import Distances
 from .model.quartets import QuartetWeights
+from .model.sites import SITE_MODELS
 from .model.tree import Tree
 from .reading import ReadOptions, load
 from .result import Result
@@ -43,7 +44,8 @@ def take_out(options: Any, keys: Iterable[str]) -> Any:
 
 def take_data(data: Any, options: Any, prefer: str | None = None) -> Dataset:
     """Takes the keywords for reading out of the options."""
-    prefer = "alignment" if options.get("model") else prefer
+    if model := options.get("model"):
+        prefer = "sites" if model in SITE_MODELS else "alignment"
     return load(
         data,
         prefer,

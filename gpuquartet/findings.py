@@ -16,13 +16,14 @@ from .support.tree_set import TreeSet
 
 
 class Scores(NamedTuple):
-    """The percentages are None where weights of both signs leave them no meaning."""
+    """The percentages are None where weights of both signs leave them no meaning. Sites give
+    no total, and so none of them."""
 
     score: int | float
-    total_weight: int | float
+    total_weight: int | float | None
     percent: float | None
     percent_compensated: float | None
-    percent_satisfied: float
+    percent_satisfied: float | None
     rounding: float
 
 

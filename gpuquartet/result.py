@@ -11,7 +11,7 @@ from .io.tsv import tsv
 from .model.quartets import QuartetWeights
 from .model.taxa import Taxa
 from .report import record, tables
-from .report.plot import notebook_html, plot_writer
+from .report.plot import notebook_html, plot_writer, window_plot_writer
 from .report.summary import summary_lines
 from .storage import Path, check_writable, write_file
 from .support.branches import Branch
@@ -126,6 +126,24 @@ class Result(Findings):
         ['a', '3', '0.6666666667', 'c', '1', '1']
         """
         return tsv(*tables.counted_rows(self, "taxon_table"))
+
+    def windows(self) -> str:
+        """What `--windows` writes: each branch's three sums in each window of the sites.
+
+        It is counted at each call, in windows of the `window_size` that the analysis was given.
+
+        >>> import gpuquartet as gq
+        >>> sites = gq.Alignment({"a": "AAA", "b": "AAC", "c": "CCA", "d": "CCC"})
+        >>> gq.infer(sites, model="xxyy").windows().split()[7:]
+        ['alignment', '1', '3', 'c,d', '2', '1', '0']
+        """
+        return tsv(*tables.counted_rows(self, "windows"))
+
+    def window_plot(self, path: Path) -> None:
+        """Draw those sums along the genome as SVG, PNG or PDF, by the path's extension."""
+        writer = window_plot_writer(self, path)
+        check_writable(path)
+        write_file(path, writer)
 
     def nexus(self) -> str:
         """The splits of a network, as SplitsTree reads them."""

@@ -24,7 +24,7 @@ def genotypes(sites):
 
 def random_sites(random, n, *, ploidies=(2,), individuals=0, heterozygous=0.2, loci=3, length=40):
     """Near a random tree, with gaps, loci that lack samples, and up to four alleles."""
-    names = [f"t{i}" for i in range(n)] + [f"t{i}" for i in random.integers(n, size=individuals)]
+    names = [f"t{i + 1}" for i in (*range(n), *random.integers(n, size=individuals))]
     parents = [int(random.integers(max(i, 1))) for i in range(len(names))]
     ploidy = random.choice(ploidies, len(names))
     builder = SiteBuilder("loci")

@@ -19,7 +19,7 @@ from ..io.tsv import tsv
 from ..methods import METHODS
 from ..model.dataset import Dataset
 from ..model.quartets import QuartetWeights
-from ..report.plot import plot_writer
+from ..report.plot import plot_writer, window_plot_writer
 from ..report.record import ties_report
 from ..report.summary import summary_lines
 from ..report.tables import COUNTED, counted_rows, score_rows
@@ -69,7 +69,7 @@ def _analyse(
     outputs, started = Outputs(options), time.monotonic()
     data = _read(options)
     reading = time.monotonic() - started
-    for name in COUNTED.keys() & outputs.paths.keys():
+    for name in COUNTED.keys() & {flag.replace("window_plot", "windows") for flag in outputs.paths}:
         weighing = api.take_out(dict(options), WeighOptions.__annotations__)
         if name not in tables_of(source_of(data, **weighing)):
             raise InputError(COUNTED[name])
@@ -105,6 +105,7 @@ def _writers(
         "json": _json(lambda: result.report() | {"notes": list(map(in_flags, result.notes))}),
         "table": text_writer(result.table),
         "plot": lambda file: plot_writer(result, outputs.paths["plot"])(file),
+        "window_plot": lambda file: window_plot_writer(result, outputs.paths["window_plot"])(file),
         "ties": _json(partial(ties_report, result)),
         "qstar": text_writer(partial(_qstar_text, result)),
     }

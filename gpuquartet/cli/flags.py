@@ -12,6 +12,7 @@ from ..evidence.sequence_distances import MODELS
 from ..io.detect import KINDS
 from ..io.support import SCALES
 from ..methods import METHODS
+from ..model.sites import HETEROZYGOTES
 
 Flags = list[tuple[Any, ...]]
 EACH, NAMES, REQUIRED = "each", "names", "required"  # all values count; those are lists; needed
@@ -37,7 +38,12 @@ _OF_ANY_INPUT: Flags = [
 _MODELS = f"for an alignment: {', '.join(MODELS)}"
 _READING: Flags = [
     *_OF_ANY_INPUT,
-    ("--model M", f"{_MODELS}, or parsimony for quartets (default: by the kind of sequence)"),
+    (
+        "--model M",
+        "caster-site (the default for loci and MAF) or xxyy (for VCF); "
+        f"{_MODELS} or parsimony too (default: by the kind of sequence)",
+    ),
+    ("--heterozygotes", "under a model of sites (default: both, a half each)", HETEROZYGOTES),
     ("--parsimony-replicates N", "for each quartet (default: 1000)", int),
     ("--map FILE", "which individuals are which species; a folder or several are joined", EACH),
     ("--map-columns A,B", "of the individuals and of their species, as in sample,species or 1,2+3"),
@@ -57,11 +63,18 @@ _RUNNING_HERE: Flags = [
 _RUNNING = [*_RUNNING_HERE, ("--scheduler ADDRESS", "share the work among Dask's workers")]
 _ANNOTATING: Flags = [
     ("--outgroup NAME[,NAME]", "root the tree on these; a name with a comma may be quoted", NAMES),
-    ("--lengths", "the unit of the branch lengths (default: coalescent)", LENGTHS),
+    (
+        "--lengths",
+        "the unit of the branch lengths (default: coalescent; substitutions for sites)",
+        LENGTHS,
+    ),
     ("--gene-length N", "sites in a gene, for --lengths substitutions (default: 1000)", int),
-    ("--gene-table TSV", "write each gene's taxa and its share of quartets that agree"),
+    ("--gene-table TSV", "write each gene's or locus's taxa, and how well it agrees"),
     ("--branch-genes TSV", "write which genes have each branch, and which have its rivals"),
     ("--taxon-table TSV", "write how firm each taxon's place is, and its second-best place"),
+    ("--windows TSV", "from sites: write each branch's three sums along the genome"),
+    ("--window-plot FILE", "draw those, as .svg, .png or .pdf"),
+    ("--window-size N", "in positions (default: 10000, or more for a long genome)", int),
 ]
 _INFERRING: Flags = [
     ("-m --method METHOD", "see below (default: optimal)", METHODS),

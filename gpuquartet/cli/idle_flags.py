@@ -24,6 +24,8 @@ def _conditions(options: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], b
     yield ("checkpoint",), saves_nothing, f"on {method}"
     yield ("threads",), backend not in ("auto", "cpu", "cuda"), f"on the {backend} backend"
     yield ("max_distance",), options.get("model") == "parsimony", "with --model parsimony"
+    has_windows = "windows" in options or "window_plot" in options
+    yield ("window_size",), not has_windows, "without --windows or --window-plot"
     yield ("fans",), options.get("objective") == "splits", "on the tree with --objective splits"
 
 

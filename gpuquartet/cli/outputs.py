@@ -23,6 +23,8 @@ FLAGS = (
     "qstar",
     "save_tree",
     "save_map",
+    "windows",
+    "window_plot",
 )
 _INPUTS = ("input", "tree", "map", "constraint", "splits", "fans", "complete_with", "checkpoint")
 
@@ -50,7 +52,7 @@ class Outputs:
         taken = {os.path.realpath(path) for path in paths if path != "-"}
         folders = tuple(os.path.join(path, "") for path in taken if os.path.isdir(path))
         for flag, path in self.paths.items():
-            if flag == "plot":
+            if flag in ("plot", "window_plot"):
                 plot_format(path)
             if path != "-":
                 check_writable(path)

@@ -108,7 +108,7 @@ class Source(ABC):
 
     def check_substitutions(self) -> None:
         """That `substitutions` will work, before the tree is sought."""
-        raise InputError("`lengths='substitutions'` is for gene trees")
+        raise InputError("`lengths='substitutions'` is for gene trees, or a model of sites")
 
     def substitutions(self, job: Job, tree: Tree, gene_length: int | None) -> Lengths:
         raise NotImplementedError
@@ -136,6 +136,7 @@ class Evidence(Source):
     criterion: str  # what a tree's score is, in words
     rounds_in_tables = False  # whether a table's rounding is its own, and not just the tally's
     counts_in_steps = False  # whether a table is worth a checkpoint and workers; see add_in_steps
+    shares_steps = False  # whether workers take those steps, and not pieces of the table
     may_be_negative = True  # false spares a look at every weight
     one_site = 0.0  # the margin that one site gives, where the weights are corrected distances
     notes: tuple[str, ...] = ()
@@ -169,9 +170,7 @@ class Evidence(Source):
     def pieces(self, backend: Backend, ranges: list[range]) -> Iterator[DeviceArray]:
         return (self.piece(backend, last_taxa) for last_taxa in ranges)
 
-    def add_in_steps(
-        self, backend: Backend, table: DeviceArray, done: int
-    ) -> Iterator[tuple[int, int]]:
+    def add_in_steps(self, job: Job, table: DeviceArray, done: int) -> Iterator[tuple[int, int]]:
         """Fills the table from step `done` on, and yields the steps done and their number."""
         raise NotImplementedError
 

@@ -233,10 +233,8 @@ class GeneEvidence(Evidence):
             pass
         return piece
 
-    def add_in_steps(
-        self, backend: Backend, table: DeviceArray, done: int
-    ) -> Iterator[tuple[int, int]]:
-        return self.add_to_piece(backend, table, range(len(self.taxa)), done)
+    def add_in_steps(self, job: Job, table: DeviceArray, done: int) -> Iterator[tuple[int, int]]:
+        return self.add_to_piece(job.backend, table, range(len(self.taxa)), done)
 
     def add_to_piece(
         self, backend: Backend, piece: DeviceArray, last_taxa: range, done: int

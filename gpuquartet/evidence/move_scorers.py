@@ -12,7 +12,6 @@ import numpy as np
 
 from ..backend import AnyArray, Array
 from ..model.binary_tree import BinaryTree, TreeBatch, other_ways
-from ..ops.search.quadripartitions import ArcCounter
 
 KEPT_PER_TAXON = 257
 BARRED = -(1 << 62)  # the gain of a crossing that is not allowed
@@ -100,6 +99,20 @@ class ArcSums:
         return stop - start + wrapped
 
 
+class GroupCounter(Protocol):
+    """What moves need of an `ArcCounter`, and of its like for sites."""
+
+    n: int
+    noise: int
+
+    @property
+    def bytes_for_an_order(self) -> int: ...
+
+    def arrange(self, orders: Array) -> None: ...
+
+    def count(self, arcs: Array, *, overlap: bool = False) -> Array: ...
+
+
 class GeneMoveScorer:
     """Asks the gene trees about each crossing, in memory that grows with their size alone.
 
@@ -109,7 +122,7 @@ class GeneMoveScorer:
 
     is_exhaustive = False
 
-    def __init__(self, counter: ArcCounter) -> None:
+    def __init__(self, counter: GroupCounter) -> None:
         self.counter = counter
         self.bytes_for_a_tree = counter.bytes_for_an_order
         random = np.random.default_rng(0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array, Backend
-from ..model.sites import Batch, Sites
+from ..model.sites import Batch, Sites, spans_within
 from ..ops.sites.scan import scan_sites
 
 CALLS_IN_A_PART = 1 << 22
@@ -38,12 +38,12 @@ class SiteScan:
         return sum(len(part.listed) for part in self.parts)
 
     def informative_in(self, starts: Array) -> Array:
-        """Between each two of these sites."""
-        before = np.zeros(len(starts), dtype=np.int64)
+        """Between each two of these sites, which go from 0 to the end."""
+        counts = np.zeros(len(starts) - 1, dtype=np.int64)
         for part in self.parts:
-            within = (starts - part.first).clip(0, part.batch.sites).astype(np.int32)
-            before += np.searchsorted(part.listed, within)
-        return np.diff(before)
+            spans, within = spans_within(starts, part.first, part.batch.sites)
+            counts[spans] += np.diff(np.searchsorted(part.listed, within.astype(np.int32)))
+        return counts
 
     def reordered(self, order: Array) -> "SiteScan":
         cells = np.ix_(order, order)
@@ -72,11 +72,7 @@ def scanned(backend: Backend, sites: Sites, is_caster: bool, drops_heterozygotes
     parts, first = [], 0
     for batch in sites.batches:
         backend.monitor.tick(first / len(sites))
-        chunks = slice(
-            np.searchsorted(chunk_starts, first, side="right") - 1,
-            np.searchsorted(chunk_starts, first + batch.sites),
-        )
-        starts = np.append((chunk_starts[chunks] - first).clip(min=0), batch.sites)
+        chunks, starts = spans_within(chunk_starts, first, batch.sites)
         listed, own = scan_sites(
             backend,
             batch,

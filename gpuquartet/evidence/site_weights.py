@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from copy import copy
 from fractions import Fraction
 from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array, Backend
-from ..model.quartets import MAX_TOTAL
+from ..backend import Array, Backend, DeviceArray
+from ..model.quartets import MAX_TOTAL, Scale
 from ..model.sites import Sites, even_cuts
 from ..ops.sites.masses import Pooling, padded_width, site_masses
 from ..ops.sites.sum_sites import (
@@ -25,6 +26,7 @@ from .site_scan import Part, SiteScan
 
 MOST_LARGE_MASS = 1 << 30  # of all taxa together
 LEAST_FACTOR = 1 << 20  # the coarsest that CASTER's largest is made, for the sake of integers
+MANY_SETS = 1_000_000  # in a table, from which its proof is worth the coarser unit of 32 bits
 LEAST_STEP_BYTES, MOST_STEP_BYTES = 1 << 25, 1 << 29
 
 
@@ -79,7 +81,7 @@ class Masses(NamedTuple):
     def for_sums(self) -> Pooling:
         return self.small or self.large
 
-    def of_part(self, backend: Backend, part: Part) -> Array:
+    def of_part(self, backend: Backend, part: Part) -> DeviceArray:
         return site_masses(backend, part.batch, part.listed, self.for_sums, self.taxon_of_sample)
 
 
@@ -114,7 +116,7 @@ class Summing(NamedTuple):
     def sums(
         self,
         backend: Backend,
-        parts: Iterable[tuple[Part, Array]],
+        parts: Iterable[tuple[Part, DeviceArray]],
         queries: Queries,
         block_starts: Array | None = None,
     ) -> Array:
@@ -128,7 +130,9 @@ class Summing(NamedTuple):
             sum_sites(backend, totals, self.is_caster, masses, *self.runs(part, starts), queries)
         return backend.to_host(totals)
 
-    def with_masses(self, backend: Backend, parts: Iterable[Part]) -> Iterator[tuple[Part, Array]]:
+    def with_masses(
+        self, backend: Backend, parts: Iterable[Part]
+    ) -> Iterator[tuple[Part, DeviceArray]]:
         return ((part, self.masses.of_part(backend, part)) for part in parts)
 
 
@@ -139,9 +143,11 @@ class Tabling(NamedTuple):
     pooling: Pooling
     group_of_sample: Array
     chunk_starts: Array
-    error: float  # the most that its arithmetic can change a tree's score
+    scale: Scale
 
-    def add(self, backend: Backend, table: Array, last_groups: range, step: list[Part]) -> None:
+    def add(
+        self, backend: Backend, table: DeviceArray, last_groups: range, step: list[Part]
+    ) -> None:
         parts = (
             (
                 site_masses(backend, part.batch, part.listed, self.pooling, self.group_of_sample),
@@ -158,18 +164,26 @@ def _power_of_two_above(value: float) -> Fraction:
 
 
 class SiteWeights:
-    """The unit is fine enough that a table is summed over any steps, in any order, in int64."""
+    """`total` is at least the sizes of all quartets' weights, added up. `unit` is that of sums."""
 
     def __init__(self, backend: Backend, scan: SiteScan, masses: Masses, is_caster: bool) -> None:
         self.scan, self.masses, self.is_caster = scan, masses, is_caster
         self.factors = caster_factors(scan.bases) if is_caster else np.array([[1.0, 0, 0, 0]])
         self._sizes = self._sizes_by_chunk(backend)
         self.total = math.fsum(self._sizes * np.abs(self.factors).max(axis=1))
-        """At least the sizes of all quartets' weights, added up."""
         self.unit = _power_of_two_above(4 * self.total / MAX_TOTAL)
         exact = Fraction(1, masses.for_sums.whole**4)
         self.is_exact = bool(masses.small) and not is_caster and exact >= self.unit
         self.unit = exact if self.is_exact else self.unit
+
+    def reordered(self, order: Array) -> "SiteWeights":
+        other, masses = copy(self), self.masses
+        other.scan = self.scan.reordered(order)
+        other.masses = masses._replace(
+            taxon_of_sample=np.append(np.argsort(order), -1)[masses.taxon_of_sample],
+            pools_of_taxon=masses.pools_of_taxon[order],
+        )
+        return other
 
     def _sizes_by_chunk(self, backend: Backend) -> Array:
         """At least the weight of all quartets, were every factor 1."""
@@ -227,17 +241,31 @@ class SiteWeights:
             fitting = (2**31 - 1) // CHAIN // int(largest) ** 4
             if fitting >= (LEAST_FACTOR if self.is_caster else 1):
                 pooling, most, relative = masses.small, fitting, 0.0
-        scale = most / (float(np.abs(self.factors).max()) or 1) if self.is_caster else 1
-        whole = np.round(self.factors * scale)
-        to_unit = float(1 / (pooling.whole**4 * self.unit)) / scale
-        weighing = Weighing(self.is_caster, groups, pooling.dtype, whole, to_unit)
-        error = math.fsum(self._sizes * np.abs(whole / scale - self.factors).max(axis=1))
-        if relative or not self.is_exact:
-            steps = len(self.steps(groups, pooling.dtype))
-            error += (relative + 1e-11) * self.total + steps * comb(groups, 4) * float(self.unit)
-        group_of_sample = np.append(group_of_taxon, -1)[masses.taxon_of_sample]
-        starts = self.scan.chunk_starts
-        return Tabling(weighing, pooling, group_of_sample, starts, error + self.error_of_masses)
+        stretch = most / (float(np.abs(self.factors).max()) or 1) if self.is_caster else 1
+        factors = np.round(self.factors * stretch)
+        error = math.fsum(self._sizes * np.abs(factors / stretch - self.factors).max(axis=1))
+        error += (relative + 1e-11) * self.total + self.error_of_masses
+        scale = self._table_scale(groups, pooling, error)
+        to_unit = float(1 / (pooling.whole**4 * scale.unit)) / stretch
+        return Tabling(
+            Weighing(self.is_caster, groups, pooling.dtype, factors, to_unit),
+            pooling,
+            np.append(group_of_taxon, -1)[masses.taxon_of_sample],
+            self.scan.chunk_starts,
+            scale,
+        )
+
+    def _table_scale(self, groups: int, pooling: Pooling, error: float) -> Scale:
+        """`error` is the most that arithmetic can do to a score. Each step then rounds entries."""
+        sets, unit = comb(groups, 4), self.unit
+        roundings = sets * max(len(self.steps(groups, pooling.dtype)), 1)
+        if groups == len(self.masses.pools_of_taxon):
+            unit = max(unit, _power_of_two_above(self.heaviest() * sets / MAX_TOTAL))
+            if sets > MANY_SETS and not self.is_exact:
+                unit = max(unit, Fraction(4 * error / roundings))
+        if self.is_exact and unit == self.unit and pooling is self.masses.small:
+            return Scale(unit)
+        return Scale(unit, error + roundings * float(unit))
 
     def steps(self, groups: int, dtype: str) -> list[list[Part]]:
         """Sums are rounded once in each, so they must not depend on the machine."""

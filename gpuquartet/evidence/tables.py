@@ -105,8 +105,8 @@ def _count_resumably(job: Job, evidence: Evidence, dtype: str) -> DeviceArray:
         return {"table": backend.to_host(table), "taxa": taxa, "words": words}
 
     checkpoint.changing("count")
-    if (job.workers is None and not taxa) or words:
-        for done, steps in evidence.add_in_steps(backend, table, words):
+    if ((job.workers is None or evidence.shares_steps) and not taxa) or words:
+        for done, steps in evidence.add_in_steps(job, table, words):
             checkpoint.offer("count", partial(state, 0, done))
             checkpoint.changing("count")
             job.monitor.tick(done / steps)

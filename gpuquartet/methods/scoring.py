@@ -8,7 +8,7 @@ from ..findings import Scores
 from ..model.decomposition import Decomposition
 from ..model.quartets import Scale
 from ..model.tree import Tree
-from ..ops.counting.tally import Tally
+from ..ops.counting.tally import UNCOUNTED, Tally
 from ..run.job import Job
 
 
@@ -22,9 +22,12 @@ def unresolved_share(unresolved: object) -> Fraction:
 
 
 def scores_of(tally: Tally, scale: Scale, unresolved: Fraction = Fraction(0)) -> Scores:
+    score = scale.value(tally.displayed + unresolved * tally.unresolved)
+    if tally.listed == UNCOUNTED:
+        return Scores(score, None, None, None, None, scale.rounding)
     is_share = 0 <= tally.displayed <= tally.total
     return Scores(
-        scale.value(tally.displayed + unresolved * tally.unresolved),
+        score,
         scale.value(tally.total),
         100 * tally.displayed / max(tally.total, 1) if is_share else None,
         100 * (3 * tally.displayed + tally.unresolved) / max(3 * tally.total, 1)

@@ -8,6 +8,7 @@ from ..backend import Array
 from .sites import Sites, even_cuts
 
 BLOCKS = 200  # into which long loci are cut, all together
+MOST_BLOCKS = 10_000  # beyond which a block holds several whole loci
 LEAST_SPAN = 10_000  # positions of a block that is cut from a locus, and of a window by default
 WINDOWS = 500  # at most, by default, beside one for each locus
 
@@ -43,7 +44,10 @@ def shortest_blocks(sites: Sites) -> Array:
     """The first site of each, and the end. A lone alignment may be SNPs, and tells no distances."""
     lengths = np.diff(sites.locus_starts)
     parts = lengths if sites.origin == "alignment" else np.maximum(_spans(sites) // LEAST_SPAN, 1)
-    return even_cuts(sites.locus_starts, np.maximum(-(-lengths // parts), -(-len(sites) // BLOCKS)))
+    starts = even_cuts(
+        sites.locus_starts, np.maximum(-(-lengths // parts), -(-len(sites) // BLOCKS))
+    )
+    return np.append(starts[: -1 : -(-(len(starts) - 1) // MOST_BLOCKS)], len(sites))
 
 
 def usual_window_size(sites: Sites) -> int:

@@ -11,6 +11,7 @@ from .dataset import Dataset
 from .taxa import Taxa, checked_taxa
 
 CHUNK = 10_000  # CASTER's: the most sites that share their base frequencies
+SITE_MODELS, HETEROZYGOTES = ("caster-site", "xxyy"), ("both", "missing")
 
 Origin = Literal["alignment", "loci", "genome", "variants"]
 
@@ -89,16 +90,35 @@ class Sites(Dataset):
         run = np.searchsorted(self.run_starts, sites, side="right") - 1
         return self.run_positions[run] + (sites - self.run_starts[run])
 
+    def taxa_by_locus(self) -> Array:
+        """How many have any call."""
+        has, first = np.zeros((len(self.taxa) + 1, len(self.loci)), dtype=bool), 0
+        for batch in self.batches:
+            loci, starts = spans_within(self.locus_starts, first, batch.sites)
+            calls = np.bitwise_or.reduceat(batch.calls, starts[:-1], axis=1)
+            for row, taxon in enumerate(self.taxon_of_sample[batch.sample_of_row].tolist()):
+                has[taxon, loci] |= calls[row // 2] >> 4 * (row % 2) & 15 > 0
+            first += batch.sites
+        return has[:-1].sum(axis=0)
+
     def chunk_starts(self) -> Array:
         """As CASTER cuts each locus. A VCF or a MAF is cut as the one matrix that it would make."""
         whole = np.array([0, len(self)])
         return even_cuts(self.locus_starts if self.origin == "loci" else whole, CHUNK)
 
 
+def spans_within(starts: Array, first: int, sites: int) -> tuple[slice, Array]:
+    """The spans that meet so many sites from `first` on, with their starts and end among those."""
+    spans = slice(
+        np.searchsorted(starts, first, "right") - 1, np.searchsorted(starts, first + sites)
+    )
+    return spans, np.append((starts[spans] - first).clip(min=0), sites)
+
+
 def even_cuts(starts: Array, most: int | Array) -> Array:
     """The starts and the end, with each span cut into the fewest even parts of up to `most`."""
     lengths = np.diff(starts)
-    parts = -(-lengths // most)
+    parts: Array = -(-lengths // most)
     span = np.repeat(np.arange(len(parts)), parts)
     part = np.arange(len(span)) - (np.cumsum(parts) - parts)[span]
     return np.append(starts[span] + part * lengths[span] // parts[span], starts[-1])

@@ -47,7 +47,7 @@ def _method_and_score(found: Findings, rounding: float) -> Iterator[str]:
         return
     yield f"{'maximised' if claim else 'counted'} {run.criterion}"
     line = f"score {_shown(scores.score, rounding)}"
-    if scores.percent is not None:
+    if scores.percent is not None and scores.total_weight is not None:
         line += f" of {_shown(scores.total_weight, rounding)} ({scores.percent:.2f}%)"
     if found.others:
         each = [tree["score"] for tree in scored_trees(found)]

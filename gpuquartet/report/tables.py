@@ -17,7 +17,8 @@ from . import record
 COUNTED = {
     "branch_genes": "`branch_genes` needs gene trees as input, and a tree as result",
     "taxon_table": "`taxon_table` needs a tree as result",
-    "gene_table": "`gene_table` needs gene trees as input, and a tree as result",
+    "gene_table": "`gene_table` needs gene trees or a model of sites, and a tree as result",
+    "windows": "`windows` needs a model of sites, and a tree as result",
 }
 NAMES_IN_A_GROUP = 4  # naming them all would make the table grow as the square of the taxa
 _SUPPORT = ("q1", "q2", "q3", "f1", "f2", "f3", "pp1", "pp2", "pp3", "genes")
@@ -48,6 +49,8 @@ def branch_rows(found: Findings) -> Rows:
     assert tree is not None
     given = found.answer.claim.given if found.answer.claim else None
     groups, rows = _group_cells(tree), []
+    branches = found.support.branches.values() if found.support else ()
+    has_blocks = any(branch.block_support is not None for branch in branches)
     for cluster in record.smallest_first(tree.taxa, tree.clusters):
         branch = found.support.branches[cluster] if found.support else None
         rows.append(
@@ -61,10 +64,17 @@ def branch_rows(found: Findings) -> Rows:
                 *groups[cluster],
                 *([substitutions.values[cluster]] if substitutions else []),
                 *found.concordance.get(cluster, [None] * len(Concordance._fields)),
+                *([branch and branch.block_support] if has_blocks else []),
             ]
         )
     header = ["taxa", *_SUPPORT, "length", *["bootstrap"] * bool(bootstrap), "polytomy_p", "given"]
-    return [*header, *_GROUPS, *["substitutions"] * bool(substitutions), *Concordance._fields], rows
+    return [
+        *header,
+        *_GROUPS,
+        *["substitutions"] * bool(substitutions),
+        *Concordance._fields,
+        *["block_support"] * has_blocks,
+    ], rows
 
 
 def _support_cells(branch: Branch | None) -> list[float | None]:

@@ -1,14 +1,18 @@
 """How sure a branch is, from how its three sums vary between blocks of sites."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..backend import Array
+from ..model.tree import Tree
+from .branches import Lengths, Measure, Support, share_support
 
 LINKED = 0.1  # a correlation between neighbouring blocks above which they are joined
 FEW_BLOCKS = 20
+STRONG_SUPPORT = 0.95
 
 
 class BlockSums(NamedTuple):
@@ -74,6 +78,17 @@ class BlockSums(NamedTuple):
         """For each branch, the chance that it beats both rivals when the blocks are drawn again."""
         deviates, correlation = self.deviates()
         return _below_both(deviates[:, 0], deviates[:, 1], correlation)
+
+
+def block_support(tree: Tree, blocks: BlockSums, lengths: Lengths) -> Support:
+    """The blocks have the branches in the order of `BranchGroups`."""
+    shared = share_support(tree, lambda _: blocks.sums.sum(axis=0)).branches
+    values = dict(zip(shared, blocks.support().tolist(), strict=True))
+    branches = {
+        cluster: replace(branch, length=lengths.values[cluster], block_support=values[cluster])
+        for cluster, branch in shared.items()
+    }
+    return Support(branches, Measure("block support", values, STRONG_SUPPORT), lengths)
 
 
 def _below_both(x: Array, y: Array, correlation: Array) -> Array:

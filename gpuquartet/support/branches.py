@@ -22,7 +22,8 @@ class Branch:
     """One internal branch. In each triple the tree's own resolution comes first.
 
     The second joins the group of each side that holds the side's first taxon. From weighted
-    quartets, `frequencies` are sums of weights and the fields after it are None.
+    quartets, `frequencies` are sums of weights and the fields after it are None. From sites they
+    are sums too, and there are a `length` and a `block_support`.
     """
 
     taxa: tuple[str, ...]
@@ -32,6 +33,7 @@ class Branch:
     genes: float | None = None
     length: float | None = None
     polytomy_p: float | None = None
+    block_support: float | None = None
 
 
 class Measure(NamedTuple):

@@ -10,9 +10,11 @@ import threading
 import numpy as np
 import pytest
 from gene_definitions import random_families, random_genes, text_of
+from site_definitions import random_sites
 
 import gpuquartet as gq
 from examples import ROOT, messy_genes
+from gpuquartet.evidence import site_scan, site_weights
 from gpuquartet.ops.counting import weigh_quartets
 from gpuquartet.proof import by_regions
 from gpuquartet.run import checkpoint
@@ -219,3 +221,13 @@ def test_a_worker_killed_mid_run(cluster):
         done.set()
         killer.join()
     assert killed and outcome(shared) == outcome(gq.infer(genes, "search", bootstrap=24))
+
+
+@pytest.mark.parametrize("model", ["caster-site", "xxyy"])
+def test_workers_share_the_sites(cluster, monkeypatch, model):
+    monkeypatch.setattr(site_scan, "CALLS_IN_A_PART", 1)
+    monkeypatch.setattr(site_weights, "LEAST_STEP_BYTES", 1)
+    sites = random_sites(np.random.default_rng(0), 12, individuals=5, length=400)
+    alone = gq.infer(sites, model=model)
+    shared = gq.infer(sites, model=model, scheduler=cluster.scheduler.address)
+    assert (outcome(shared), shared.table()) == (outcome(alone), alone.table())

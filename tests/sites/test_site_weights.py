@@ -54,7 +54,7 @@ def table_of(backend, weights, groups, last):
     table = xp.zeros((3, comb(last.stop, 4) - comb(last.start, 4)), dtype=xp.int64)
     for step in weights.steps(len(groups), tabling.pooling.dtype):
         tabling.add(backend, table, last, step)
-    return backend.to_host(table), tabling.error
+    return backend.to_host(table) * float(tabling.scale.unit), tabling.scale.rounding
 
 
 @pytest.mark.parametrize("groups", [[[t] for t in range(N)], [[4], [0, 5], [2], [1, 6], [3]]])
@@ -66,7 +66,7 @@ def test_tables_and_folds(samples, model, heterozygotes, groups, monkeypatch):
         weights = weighed(backend, sites, model, heterozygotes)
         table, error = table_of(backend, weights, groups, range(len(groups)))
         tables.append(table)
-        assert np.abs(table * float(weights.unit) - wanted).max(axis=0).sum() <= error + 1e-10
+        assert np.abs(table - wanted).max(axis=0).sum() <= error + 1e-10
         assert error <= 1e-5 * weights.total
         assert 0 < np.abs(wanted).sum() <= weights.total
         assert np.array_equal(table_of(backend, weights, groups, range(4, 5))[0], table[:, 1:5])

@@ -75,7 +75,7 @@ def _terms(weights: SiteWeights) -> int:
     """Under CASTER-site, of all rows of the table."""
     terms = 0
     for _, masses in weights.summing.with_masses(Backend(), weights.scan.parts):
-        has = (masses > 0).reshape(len(masses), 2, 2, -1)
+        has = (masses > 0).reshape(masses.shape[0], 2, 2, -1)
         carriers, bases = has.any(axis=2).sum(axis=0), has.any(axis=0).sum(axis=1)
         rare, common = carriers.min(axis=0), np.where(carriers[0] > carriers[1], *bases)
         terms += int((rare * (rare - 1) // 2 * common).sum())

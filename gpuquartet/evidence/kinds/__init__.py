@@ -9,6 +9,7 @@ from ...model.dataset import Dataset
 from ...model.distances import Distances
 from ...model.gene_trees import GeneTrees
 from ...model.quartets import QuartetWeights
+from ...model.sites import SITE_MODELS, Sites
 from ..base import Source
 from .alignment import Sequences
 from .distances import FourPoint
@@ -16,6 +17,8 @@ from .gene_counts import GeneCounts
 from .quartet_list import QuartetList
 
 WEIGHTINGS = ("none", "support", "length", "hybrid", "span")
+_OF_DISTANCES = ("max_distance", "parsimony_replicates")
+_OF_SITES = ("heterozygotes", "window_size")
 
 
 class WeighOptions(TypedDict, total=False):
@@ -25,6 +28,8 @@ class WeighOptions(TypedDict, total=False):
     model: str | None
     max_distance: float | None
     parsimony_replicates: int | None
+    heterozygotes: str | None
+    window_size: int | None
 
 
 class Kind(NamedTuple):
@@ -49,9 +54,29 @@ def _of_genes(genes: GeneTrees, weighting: str = "none") -> Source:
     return WeightedGenes(genes, weighting).checked()
 
 
+def _of_sites(sites: Sites, **options: Any) -> Source:
+    from .sites import SiteSource
+
+    return SiteSource(sites, **options)
+
+
+def _of_alignment(alignment: Alignment, **options: Any) -> Source:
+    of_sites = options.get("model") in SITE_MODELS
+    for option in options.keys() & (_OF_DISTANCES if of_sites else _OF_SITES):
+        raise InputError(
+            f"`{option}` is {'not ' * of_sites}for the models {' and '.join(SITE_MODELS)}"
+        )
+    if not of_sites:
+        return Sequences(alignment, **options)
+    from ...io.site_builder import sites_of
+
+    return _of_sites(sites_of(alignment), **options)
+
+
 KINDS: dict[type[Dataset], Kind] = {
     GeneTrees: Kind("gene trees", _of_genes, ("weighting",)),
-    Alignment: Kind("alignments", Sequences, ("model", "max_distance", "parsimony_replicates")),
+    Alignment: Kind("alignments", _of_alignment, ("model", *_OF_DISTANCES, *_OF_SITES)),
+    Sites: Kind("sites", _of_sites, ("model", *_OF_SITES)),
     Distances: Kind("distances", FourPoint),
     QuartetWeights: Kind("weighted quartets", QuartetList),
 }

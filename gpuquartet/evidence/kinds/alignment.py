@@ -60,7 +60,10 @@ class Sequences(Source):
 
     def remarks(self) -> Iterator[str]:
         known = np.flatnonzero(self.alignment.states.min(axis=1) != UNKNOWN)
-        return unplaced(self.taxa, known, "there is no data for")
+        yield from unplaced(self.taxa, known, "there is no data for")
+        cause = PARSIMONY if self.model == PARSIMONY else "distances"
+        remedy = "; `model='caster-site'` resists that" * (self.alignment.kind == "dna")
+        yield f"{cause} can join long branches wrongly, even with a proof and full support{remedy}"
 
     def fingerprint(self) -> list[Array]:
         return [self.alignment.states]

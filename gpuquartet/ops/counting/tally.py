@@ -9,6 +9,8 @@ from ...backend import AnyArray, Array, Backend, DeviceArray
 from ...model.quartets import QuartetTable, QuartetWeights
 from ..arrays import chosen, gather, listed_sets, quartet_windows, widened
 
+UNCOUNTED = -1  # as `listed`, where only the first two fields of a tally are known
+
 
 class Tally(NamedTuple):
     """Weights in units, then two counts of the quartets that have weight."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.sites import Batch
 from ..arrays import gather, rounded_up
@@ -47,7 +47,7 @@ def unpacked_calls(
     listed: Array | None,
     width: int,
     drops_heterozygotes: bool,
-) -> Array:
+) -> DeviceArray:
     """By row and site, padded with missing calls: the listed sites, or all."""
     xp, put = backend.xp, backend.to_device
     chosen, samples = batch.sites if listed is None else len(listed), batch.sample_of_row[rows]
@@ -83,7 +83,7 @@ def unpacked_calls(
     return calls
 
 
-def allele_counts(backend: Backend, calls: Array, alleles_of_row: Array) -> Array:
+def allele_counts(backend: Backend, calls: DeviceArray, alleles_of_row: Array) -> DeviceArray:
     """By row, base and site."""
     xp = backend.xp
     has = xp.astype(xp.stack([calls >> base & 1 for base in range(4)], axis=1), xp.int64)
@@ -93,7 +93,7 @@ def allele_counts(backend: Backend, calls: Array, alleles_of_row: Array) -> Arra
 
 def site_masses(
     backend: Backend, batch: Batch, listed: Array, pooling: Pooling, group_of_sample: Array
-) -> Array:
+) -> DeviceArray:
     """By group, base and listed site, padded with zeros."""
     xp, width = backend.xp, padded_width(len(listed))
     rows = rows_by_group(batch, group_of_sample, pooling.pool_of_sample)

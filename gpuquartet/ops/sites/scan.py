@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.sites import Batch
 from ..arrays import rounded_up, running_sum, widened, windows
@@ -23,7 +23,7 @@ def scan_sites(
     drops_heterozygotes: bool,
     is_caster: bool,
     chunk_starts: Array,
-    pair_sums: Array,
+    pair_sums: DeviceArray,
 ) -> Scanned:
     """`chunk_starts` go from 0 to the batch's end. Below its diagonals, `pair_sums` gains four
     times the pairs of two taxa's alleles that were compared, and four times those that differ."""
@@ -39,12 +39,12 @@ def scan_sites(
 
 def _launch(
     backend: Backend,
-    calls: Array,
+    calls: DeviceArray,
     about: Array,
     is_caster: bool,
     chunk_starts: Array,
-    pair_sums: Array,
-) -> tuple[Array, Array]:
+    pair_sums: DeviceArray,
+) -> tuple[DeviceArray, Array]:
     xp, put, sizes = backend.xp, backend.to_device, kernel("scan_sites").constants
     (count, width), tile = calls.shape, sizes["TILE"]
     firsts = np.arange(0, width, tile)
@@ -82,12 +82,12 @@ def _launch(
 
 def _reference(
     backend: Backend,
-    calls: Array,
+    calls: DeviceArray,
     about: Array,
     is_caster: bool,
     chunk_starts: Array,
-    pair_sums: Array,
-) -> tuple[Array, Array]:
+    pair_sums: DeviceArray,
+) -> tuple[DeviceArray, Array]:
     xp, put, (taxa, alleles) = backend.xp, backend.to_device, about.T
     n, width = pair_sums.shape[1], calls.shape[1]
     rows_of_taxon = put(taxa == np.arange(n)[:, None], np.float64)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...model.ranks import PAIRINGS
 from ..aligned import aligned_empty
 from ..arrays import running_sum, scatter_add, widened, windows
@@ -27,9 +27,9 @@ class Queries(NamedTuple):
 
 def sum_sites(
     backend: Backend,
-    totals: Array,
+    totals: DeviceArray,
     is_caster: bool,
-    masses: Array,
+    masses: DeviceArray,
     runs: Array,
     factors: Array,
     queries: Queries,
@@ -66,17 +66,19 @@ def sum_sites(
     )
 
 
-def _pairs(xp: Any, is_caster: bool, x: Array, y: Array) -> Array:
+def _pairs(xp: Any, is_caster: bool, x: DeviceArray, y: DeviceArray) -> DeviceArray:
     if not is_caster:
         return x * y
     parts = [x[:, k & 2, :] * y[:, k, :] + x[:, k | 1, :] * y[:, k ^ 1, :] for k in range(4)]
     return xp.stack(parts, axis=1)
 
 
-def _classes(xp: Any, is_caster: bool, is_small: bool, one: Array, other: Array) -> list[Array]:
+def _classes(
+    xp: Any, is_caster: bool, is_small: bool, one: DeviceArray, other: DeviceArray
+) -> list[DeviceArray]:
     """By query and site, what each factor multiplies."""
 
-    def product(x: Array, y: Array) -> Array:
+    def product(x: DeviceArray, y: DeviceArray) -> DeviceArray:
         if is_small:
             return x * y
         x1, x0, y1, y0 = x >> 31, x & 0x7FFFFFFF, y >> 31, y & 0x7FFFFFFF
@@ -93,9 +95,9 @@ def _classes(xp: Any, is_caster: bool, is_small: bool, one: Array, other: Array)
 
 def _reference(
     backend: Backend,
-    totals: Array,
+    totals: DeviceArray,
     is_caster: bool,
-    masses: Array,
+    masses: DeviceArray,
     runs: Array,
     factors: Array,
     queries: Queries,
@@ -124,7 +126,7 @@ def _reference(
             )
             weights = xp.zeros((len(firsts), len(arcs)), dtype=xp.float64)
             for k, by_site in enumerate(_classes(xp, is_caster, is_small, one, other)):
-                before = xp.take(running_sum(xp, by_site.T), ends, axis=0)
+                before = xp.take(running_sum(xp, xp.matrix_transpose(by_site)), ends, axis=0)
                 sums = xp.astype(before[1:, :] - before[:-1, :], xp.float64)
                 weights += sums * put(factors[some, k : k + 1])
             cells = (blocks[:, None] * len(arcs) + np.arange(len(arcs))) * 3 + plane

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import Array, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.ranks import PAIRINGS, choose2
 from ..aligned import aligned_empty
@@ -38,10 +38,10 @@ def bytes_for_a_site(groups: int, dtype: str) -> int:
 
 def add_sites(
     backend: Backend,
-    table: Array,
+    table: DeviceArray,
     last_groups: range,
     weighing: Weighing,
-    parts: Iterable[tuple[Array, Array]],
+    parts: Iterable[tuple[DeviceArray, Array]],
     sites: int,
 ) -> None:
     """Add to an int64 table of the sets whose last group is in the range. Each entry is rounded
@@ -54,10 +54,10 @@ def add_sites(
 
 def _launch(
     backend: Backend,
-    table: Array,
+    table: DeviceArray,
     last_groups: range,
     weighing: Weighing,
-    parts: Iterable[tuple[Array, Array]],
+    parts: Iterable[tuple[DeviceArray, Array]],
     sites: int,
 ) -> None:
     xp, put, groups = backend.xp, backend.to_device, weighing.groups
@@ -106,7 +106,9 @@ def _launch(
     )
 
 
-def _ranked(xp: Any, is_caster: bool, masses: Array, factors: Array) -> tuple[Array, Array]:
+def _ranked(
+    xp: Any, is_caster: bool, masses: DeviceArray, factors: DeviceArray
+) -> tuple[DeviceArray, DeviceArray]:
     """By site, place and group; and the factors by site, with the rarer class for the purines."""
     has = widened(xp, masses > 0)
     purines, pyrimidines = (xp.sum(xp.max(has[:, k : k + 2, :], axis=1), axis=0) for k in (0, 2))
@@ -119,7 +121,9 @@ def _ranked(xp: Any, is_caster: bool, masses: Array, factors: Array) -> tuple[Ar
     return ranked, xp.where(purines_first, swapped, factors)
 
 
-def _pair_sums(backend: Backend, is_caster: bool, terms: list[Array], a: int, b: int) -> Array:
+def _pair_sums(
+    backend: Backend, is_caster: bool, terms: list[DeviceArray], a: int, b: int
+) -> DeviceArray:
     """By c and d. `terms` are the rows p, q, r and s and the factors, in the kernel's order."""
     xp, groups = backend.xp, terms[0].shape[1]
     number, scale = (xp.int32, 1) if terms[0].dtype == xp.uint8 else (xp.float32, FLOAT_SCALE)
@@ -143,10 +147,10 @@ def _pair_sums(backend: Backend, is_caster: bool, terms: list[Array], a: int, b:
 
 def _reference(
     backend: Backend,
-    table: Array,
+    table: DeviceArray,
     last_groups: range,
     weighing: Weighing,
-    parts: Iterable[tuple[Array, Array]],
+    parts: Iterable[tuple[DeviceArray, Array]],
     sites: int,
 ) -> None:
     xp, put, is_caster, n = backend.xp, backend.to_device, weighing.is_caster, last_groups.stop

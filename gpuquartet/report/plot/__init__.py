@@ -13,6 +13,7 @@ from ...errors import BackendError, Error, InputError, LimitError
 from ...findings import Findings, Run
 from ...storage import Path, Writer
 from ..summary import summary_lines
+from ..tables import counted_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +46,10 @@ def plot_writer(found: Findings, path: Path) -> Writer:
 
 def figure_writer(run: Run, figure: Callable[[], "Figure"], path: Path) -> Writer:
     return partial(_draw, run, figure, plot_format(path))
+
+
+def window_plot_writer(found: Findings, path: Path) -> Writer:
+    return figure_writer(found.run, partial(_windows_figure, found), path)
 
 
 def notebook_html(found: Findings) -> str:
@@ -80,6 +85,12 @@ def _figure(found: Findings) -> "Figure":
         return tree_figure(found)
     fit = "" if found.answer.fit is None else f", fit {found.answer.fit:.1f}%"
     return network_figure(found.answer.network, f"split decomposition{fit}")
+
+
+def _windows_figure(found: Findings) -> "Figure":
+    from .windows import windows_figure
+
+    return windows_figure(counted_rows(found, "windows")[1])
 
 
 def _save(figure: "Figure", extension: str, file: BinaryIO, host: Backend) -> None:

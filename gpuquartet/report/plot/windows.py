@@ -1,12 +1,15 @@
 """For each branch, the shares of its three sums along the genome."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...backend import Array
+from ...errors import InputError
+from .lettering import printable
 from .trees import COLOURS
 
 MOST_BRANCHES = 30
@@ -22,13 +25,23 @@ def _shares(sums: Array) -> Array:
     return sums / np.maximum(sums.sum(axis=-1, keepdims=True), 1e-300)
 
 
-def windows_figure(sequences: Sequence[str], branches: Sequence[str], sums: Array) -> Figure:
-    """`sums` are by window, branch and resolution. Of many branches, the most contested show."""
+def _label(taxa: str) -> str:
+    names = taxa.split(",")
+    return printable(", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3))
+
+
+def windows_figure(rows: Sequence[Sequence[Any]]) -> Figure:
+    """From the table of windows. Of many branches, the most contested are shown."""
+    if not rows:
+        raise InputError("the tree has no internal branch to draw along the genome")
+    branches = list(map(_label, dict.fromkeys(row[3] for row in rows)))
+    sequences = [printable(row[0]) for row in rows[:: len(branches)]]
+    sums = np.array([row[4:] for row in rows]).reshape(len(sequences), -1, 3)
     shown = np.sort(np.argsort(_shares(sums.sum(axis=0))[:, 0], kind="stable")[:MOST_BRANCHES])
     firsts = np.arange(0, len(sums), -(-len(sums) // MOST_COLUMNS))
     tops = _shares(np.add.reduceat(sums[:, shown], firsts)).cumsum(axis=2)
-    figure = Figure(figsize=(WIDTH, ROW * max(len(shown), 1)))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, len(sums)), ylim=(-max(len(shown), 1), 0))
+    figure = Figure(figsize=(WIDTH, ROW * len(shown)))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, len(sums)), ylim=(-len(shown), 0))
     edges = np.append(firsts, len(sums))
     for row in range(len(shown)):
         for top, colour in zip(tops[:, row, ::-1].T, COLOURS[::-1], strict=True):
