@@ -9,13 +9,17 @@ from .errors import InputError
 from .io.distance_tables import read_distance_table
 from .io.files import read_files
 from .io.foreign import files_in, frame_text, from_object, is_frame
+from .io.site_forms import may_hold_sites
 from .io.species_map import species_by_pattern, species_map
+from .io.streams import Files
 from .io.support import SCALES, contract_weak
 from .io.text import read_text
+from .model.alignment import Alignment
 from .model.dataset import Dataset
 from .model.gene_trees import GeneTrees
 
 _FOR_ANY_DATA = ("format", "files", "distance_column")
+_FOR_SITES = ("`map`", "`map_columns`", "`species_pattern`")
 
 
 class ReadOptions(TypedDict, total=False):
@@ -94,24 +98,67 @@ def load(
     ]
     if options.get("map_columns") is not None and options.get("map") is None:
         raise InputError("`map_columns` is for `map`")
+    if options.get("species_pattern") is not None and options.get("map") is not None:
+        raise InputError("give `map` or `species_pattern`, not both")
     memory = None if max_memory is None else parse_size(max_memory)
     paths, pattern, column = files_in(source), options.get("files"), options.get("distance_column")
     if pattern is not None and not (isinstance(pattern, str) and paths and column is None):
         raise InputError("`files` takes one pattern, and is for a folder or an archive")
+    wants_sites = kind == "sites" or (prefer == "sites" and kind in (None, "alignment"))
     if column is not None:
         data = _listed_pairs(source, kind, str(column).strip())
     elif paths:
         prefer = "genetrees" if for_genes else prefer
-        data = read_files(paths, kind, prefer, families, files=pattern, memory=memory)
+        data = _from_files(
+            paths, "sites" if wants_sites else kind, prefer, families, pattern, memory
+        )
     else:
         data = from_object(source, families, memory)
+    if wants_sites and isinstance(data, Alignment):
+        from .io.site_builder import sites_of
+
+        data = sites_of(data)
     if not for_genes:
         return data
     if not isinstance(data, GeneTrees):
-        raise InputError(f"{' and '.join(for_genes)}: only for gene trees, which the input is not")
+        return _sites_by_species(data, for_genes, options)
     return _with_species(
         _with_support(replace(data, families=families or data.families), options), options
     )
+
+
+def _from_files(
+    paths: list[Any],
+    kind: str | None,
+    prefer: str | None,
+    families: bool,
+    pattern: str | None,
+    memory: int | None,
+) -> Dataset:
+    """Sites are streamed. Whatever else the files hold is read whole."""
+    files = Files(paths, pattern)
+    if kind == "sites" or (kind in (None, "alignment") and may_hold_sites(files)):
+        from .io.site_files import read_sites
+
+        if (sites := read_sites(files, kind == "sites", memory)) is not None:
+            return sites
+    return read_files(files.rewound(), kind, prefer, families, files=pattern, memory=memory)
+
+
+def _sites_by_species(data: Dataset, given: list[str], options: ReadOptions) -> Dataset:
+    from .io.sample_map import with_map
+    from .model.sites import Sites
+
+    if others := [key for key in given if key not in _FOR_SITES]:
+        raise InputError(f"{' and '.join(others)}: only for gene trees, which the input is not")
+    if not isinstance(data, Sites):
+        raise InputError(
+            f"{' and '.join(given)}: only for gene trees, which the input is not, and for sites, "
+            "as an alignment is under `model='caster-site'`"
+        )
+    if (pattern := options.get("species_pattern")) is not None:
+        return data.with_species(species_by_pattern(pattern, data.tips))
+    return with_map(data, options.get("map"), options.get("map_columns"))
 
 
 def _listed_pairs(source: Any, kind: str | None, column: str) -> Dataset:
@@ -145,8 +192,6 @@ def _with_support(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
 def _with_species(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
     species, pattern = options.get("map"), options.get("species_pattern")
     if pattern is not None:
-        if species is not None:
-            raise InputError("give `map` or `species_pattern`, not both")
         return genes.with_species(species_by_pattern(pattern, genes.tips))
     if species is None:
         return genes

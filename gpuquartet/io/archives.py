@@ -17,8 +17,8 @@ Member = tuple[str, bytes | None]  # a name, and the content unless it is no pla
 _PIECE = 1 << 20
 _ENTRY_BYTES = 1000  # what the libraries hold for each file of an archive
 _HELD_UNMEASURED = 1 << 27
-_MOST_LAYERS = 5
-_COMPRESSIONS = {
+MOST_LAYERS = 5
+COMPRESSIONS = {
     "gzip": re.compile(rb"\x1f\x8b"),
     "bz2": re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P)"),
     "lzma": re.compile(rb"\xfd7zXZ"),
@@ -38,11 +38,7 @@ class Unpacker:
             raise LimitError(f"{subject} holds more text than the limit of {self.limit >> 30} GB")
 
     def _check_entries(self, name: str, more: int) -> None:
-        if self._entries + more > MAX_ARCHIVE_MEMBERS:
-            raise LimitError(
-                f"with {name} the archives hold more files than the limit of "
-                f"{MAX_ARCHIVE_MEMBERS:,}; join the trees in one file"
-            )
+        check_entries(name, self._entries + more)
         if not self._budget.allows(more * _ENTRY_BYTES):
             self._budget.refuse(f"{name} holds too many files", more * _ENTRY_BYTES)
 
@@ -69,25 +65,21 @@ class Unpacker:
 
     def members(self, name: str, data: bytes, layers: int = 0, depth: int = 0) -> Iterator[Member]:
         """The plain files inside the data, or the data itself. An archive's go by name."""
-        if layers > _MOST_LAYERS:
+        if layers > MOST_LAYERS:
             raise InputError(f"{name} is packed in too many layers; unpack it first")
-        for module, start in _COMPRESSIONS.items():
+        for module, start in COMPRESSIONS.items():
             if start.match(data):
                 yield from self.members(name, self._inflated(name, module, data), layers + 1, depth)
                 return
-        if data.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not _is_document(data):
+        if is_zip(data):
             packed = self._in_zip(name, data)
-        elif data[257:263] in (b"ustar\0", b"ustar "):
+        elif is_tar(data):
             packed = self._in_tar(name, data)
         else:
             self._count(name, data)
             yield name, data
             return
-        if depth >= MAX_ARCHIVE_NESTING:
-            raise LimitError(
-                f"{name} is an archive nested {depth + 1} deep, and the limit is "
-                f"{MAX_ARCHIVE_NESTING}; unpack it first"
-            )
+        check_depth(name, depth)
         for inner, content in packed:
             path = f"{name}/{inner.removeprefix('./')}"
             if content is None:
@@ -112,24 +104,18 @@ class Unpacker:
             return file.read()
 
     def _inflated(self, name: str, module: str, data: bytes) -> bytes:
-        kind = {"bz2": "bzip2", "lzma": "xz"}.get(module, module)
-        with _damage_reported(name, kind):
+        with damage_reported(name, module):
             return self._whole(name, lambda: import_module(module).open(io.BytesIO(data)))
 
     def _in_zip(self, name: str, data: bytes) -> Iterator[Member]:
         import zipfile
 
         self._check_entries(name, data.count(b"PK\x01\x02"))  # before the library lists them
-        with _damage_reported(name, "zip"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with damage_reported(name, "zip"), zipfile.ZipFile(io.BytesIO(data)) as archive:
             self._entries += len(archive.infolist())
             self._check(name, sum(entry.file_size for entry in archive.infolist()))
             for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
-                # Python cannot bound what its other methods inflate in one step.
-                bounded = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-                if entry.flag_bits & 1 or not bounded:
-                    raise InputError(
-                        f"{name} is encrypted, or not compressed in the usual way; unpack it first"
-                    )
+                check_method(name, entry)
                 if S_ISLNK(entry.external_attr >> 16):
                     yield entry.filename, None
                 elif not entry.is_dir():
@@ -142,7 +128,7 @@ class Unpacker:
     def _in_tar(self, name: str, data: bytes) -> Iterator[Member]:
         import tarfile
 
-        with _damage_reported(name, "tar"), tarfile.TarFile(fileobj=io.BytesIO(data)) as archive:
+        with damage_reported(name, "tar"), tarfile.TarFile(fileobj=io.BytesIO(data)) as archive:
             for count, _ in enumerate(archive, 1):
                 if count % 1000 == 0:
                     self._check_entries(name, count)
@@ -161,16 +147,49 @@ class Unpacker:
                     yield entry.name, b"".join(self.pieces(name, file)) if file else None
 
 
-def _is_document(data: bytes) -> bool:
-    """Spreadsheets are zip files too."""
-    return b"[Content_Types].xml" in data[-(1 << 16) :] or data[30:38] == b"mimetype"
+def is_tar(data: bytes) -> bool:
+    return data[257:263] in (b"ustar\0", b"ustar ")
+
+
+def is_zip(data: bytes) -> bool:
+    """Spreadsheets are zip files too, and do not count."""
+    if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return False
+    return not (b"[Content_Types].xml" in data[-(1 << 16) :] or data[30:38] == b"mimetype")
+
+
+def check_entries(name: str, count: int) -> None:
+    if count > MAX_ARCHIVE_MEMBERS:
+        raise LimitError(
+            f"with {name} the archives hold more files than the limit of "
+            f"{MAX_ARCHIVE_MEMBERS:,}; join the trees in one file"
+        )
+
+
+def check_depth(name: str, depth: int) -> None:
+    if depth >= MAX_ARCHIVE_NESTING:
+        raise LimitError(
+            f"{name} is an archive nested {depth + 1} deep, and the limit is "
+            f"{MAX_ARCHIVE_NESTING}; unpack it first"
+        )
+
+
+def check_method(name: str, entry: Any) -> None:
+    """Python cannot bound what the other methods of zip inflate in one step."""
+    import zipfile
+
+    if entry.flag_bits & 1 or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(
+            f"{name} is encrypted, or not compressed in the usual way; unpack it first"
+        )
 
 
 @contextmanager
-def _damage_reported(name: str, kind: str) -> Iterator[None]:
+def damage_reported(name: str, kind: str) -> Iterator[None]:
     try:
         yield
     except (Error, MemoryError):
         raise
     except Exception as error:  # each library has its own, and lets those of the others through
+        kind = {"bz2": "bzip2", "lzma": "xz"}.get(kind, kind)
         raise InputError(f"{name} is damaged or cut short as a {kind} file ({error})") from error

@@ -18,12 +18,13 @@ from .unread import unread_table
 Format = tuple[
     str, object, Callable[[Text], Dataset]
 ]  # its kind, whether the text fits, its reader
-KINDS = ("genetrees", "quartets", "distances", "alignment")
+KINDS = ("genetrees", "quartets", "distances", "alignment", "sites")
 _BLOCKS = {"distances": "DISTANCES", "alignment": "CHARACTERS", "genetrees": "TREES"}
 _HEAD = 1 << 16
 _COMMENT = re.compile(r"\[[^\[\]]*+(?:\]|\Z)")
 # A tree that opens its line, or that follows a name and ends the line or fills the head.
 _TREE_LINE = re.compile(r"\s*+\(|[^(;]*+\([^;,]*+,(?:[^;]*+;(?:[^;]*+$|[^(;]*+\()|[^;]{9999})")
+_MSF = re.compile(r"!![AN]A_MULTIPLE_ALIGNMENT|PileUp\s*\n")
 _CLUSTAL = re.compile(
     r"(?i)clustal|(?:muscle|probcons|msaprobs|kalign|t-coffee|biopython).*alignment"
 )
@@ -53,6 +54,17 @@ def holds_trees(text: Text) -> bool:
     if is_nexus(text):
         return bool(re.search(r"(?i)\bBEGIN\s+TREES\s*;", text.content))
     return _is_newick(_head(text))
+
+
+def holds_alignment(text: Text) -> bool:
+    """In a format other than NEXUS."""
+    head = _head(text)
+    return bool(
+        (head.startswith(">") or _CLUSTAL.match(head) or _MSF.match(head))
+        or text.content[:99].lstrip().startswith("# STOCKHOLM")
+        or (head[:5].lower() == "#mega" and distances.is_mega_alignment(head))
+        or HEADER.fullmatch(head.partition("\n")[0])
+    )
 
 
 def parse(
@@ -90,11 +102,7 @@ def _parse_other(text: Text, kind: str | None, prefer: str | None, families: boo
             text.content[:99].lstrip().startswith("# STOCKHOLM"),
             alignments.read_stockholm,
         ),
-        (
-            "alignment",
-            re.match(r"!![AN]A_MULTIPLE_ALIGNMENT|PileUp\s*\n", head),
-            alignments.read_msf,
-        ),
+        ("alignment", _MSF.match(head), alignments.read_msf),
         (
             "distances",
             re.fullmatch(r"\s*0*[1-9][0-9]*\s*", first) and not id_file(text),

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
@@ -14,13 +13,11 @@ from ..errors import Error, InputError, LimitError
 from ..model.dataset import Dataset
 from ..model.gene_trees import GeneTrees, joined_genes
 from ..model.taxa import some_names
-from ..wording import Caution, counted
-from .archives import Member
 from .budget import Budget
 from .detect import holds_trees, parse
+from .file_choice import Choice, brief, skipped
 from .gene_trees import read_newick
 from .loci import one_for_each_locus
-from .locus_names import glob_matcher
 from .newick import refuse_deep_nesting
 from .text import Source, Text, as_text, decoded_text, members_of, new_unpacker, source_name
 
@@ -28,80 +25,22 @@ _BARE_TREES = re.compile(r"(?:\s*+\([^;\[]*+;)++\s*+")
 _TREE_START = re.compile(r"\s*+\(++[^\s(),]++,\s?[^\s(),]*+[(),]")
 _TREE_END = re.compile(r"\)[^();\n]*+\s*+;")
 _GENERAL_KINDS = {"txt", "nex", "nexus"}  # suffixes that do not tell of trees
-_MOST_NOTES = 5
-_HIDDEN = re.compile(r"[/\\](?:\.|__MACOSX[/\\])|~$")
-_ARCHIVE = re.compile(r"(?i)\.(?:zip|tar(?:\.\w+)?|t[gbx]z2?)$")
 _KIND = re.compile(r"(?:RAxML_([A-Za-z]+)\.[^/\\]*|\.([A-Za-z]+)(?:\.(?:gz|bz2|xz))?)$")
 
 
-def _skipped(names: Sequence[str], why: str, warn: bool = False) -> list[str]:
-    note = f"skipped {counted(len(names), 'file')} {why}: {some_names(names, 3)}"
-    return [Caution(note) if warn else note] * bool(names)
-
-
-def _in_folder(folder: str) -> list[str]:
-    def refuse(error: OSError) -> None:
-        raise InputError(f"cannot read {error.filename}: {error.strerror}")
-
-    paths = []
-    for parent, folders, files in os.walk(folder, onerror=refuse):
-        shut = [f for f in folders if f[0] == "." or os.path.islink(os.path.join(parent, f))]
-        folders[:] = [name for name in folders if name not in shut]
-        paths += [os.path.join(parent, name) for name in files + shut]
-    return sorted(paths)
-
-
-class _Search:
+def _found(
+    sources: Sequence[Source], choice: Choice, budget: Budget
+) -> Iterator[tuple[str, bytes]]:
     """The plain files in the sources, one at a time, so that those of no use are not held."""
-
-    def __init__(self, sources: Sequence[Source], glob: str | None, budget: Budget) -> None:
-        self._sources, self._glob, self._unpacker = sources, glob, new_unpacker(budget)
-        self._fits = glob_matcher(glob) if glob is not None else lambda _: True
-        self._passed: list[str] = []
-        self._unfit: list[str] = []
-        self.named = set(map(source_name, sources))
-
-    def _members(self, source: Source) -> Iterator[Member]:
-        if not (isinstance(source, str | os.PathLike) and source != "-" and os.path.isdir(source)):
-            yield from members_of(source, self._unpacker)
-            return
-        for path in _in_folder(source_name(source)):
-            if not (self._fits(path) or _ARCHIVE.search(path)):
-                self._unfit.append(path)
-            elif os.path.isfile(path) and not os.path.basename(path).startswith("."):
-                yield from members_of(path, self._unpacker)
-            else:
-                yield path, None
-
-    def __iter__(self) -> Iterator[tuple[str, bytes]]:
-        found = 0
-        for source in self._sources:
-            top = source_name(source)
-            for name, data in self._members(source):
-                if name != top and not self._fits(name):
-                    self._unfit.append(name)
-                elif data is None or (name != top and _HIDDEN.search("/" + name[len(top) :])):
-                    self._passed.append(name)
-                else:
-                    found += name != top
-                    yield name, data
-        if self._glob is not None and not found:
-            raise InputError(
-                f"`files` {self._glob!r} fits no file; there are {some_names(self._unfit, 3)}"
-                if self._unfit
-                else "`files` chooses among the files of a folder or an archive, and there are none"
-            )
-
-    def notes(self) -> list[str]:
-        paths = [source for source in self._sources if isinstance(source, str | os.PathLike)]
-        uses = Counter(map(os.path.abspath, paths))
-        twice = dict.fromkeys(os.fspath(path) for path in paths if uses[os.path.abspath(path)] > 1)
-        again = Caution(f"given more than once, and read each time: {some_names(twice, 3)}")
-        return [
-            *_skipped(self._passed, "that are hidden, links or no plain files"),
-            *_skipped(self._unfit, f"not fitting `files` {self._glob!r}"),
-            *[again] * bool(twice),
-        ]
+    unpacker = new_unpacker(budget)
+    for source in sources:
+        top = source_name(source)
+        is_folder = isinstance(source, str | os.PathLike) and source != "-" and os.path.isdir(top)
+        for path in choice.in_folder(top) if is_folder else [source]:
+            for name, data in members_of(path, unpacker):
+                if choice.takes(name, top, data is not None):
+                    yield name, data or b""
+    choice.check_pattern()
 
 
 def _kind(name: str) -> str:
@@ -172,9 +111,9 @@ def _tree_texts(
     shapes = {_shape(text.name) for text in texts} if others else set()
     alike = [name for name in others if _kind(name) in kinds or _shape(name) in shapes]
     notes = [
-        *_skipped(empty, "with nothing in them", warn=True),
-        *_skipped(alike, "named like the gene trees, but with none", warn=True),
-        *_skipped(sorted(set(others).difference(alike)), "with no gene trees"),
+        *skipped(empty, "with nothing in them", warn=True),
+        *skipped(alike, "named like the gene trees, but with none", warn=True),
+        *skipped(sorted(set(others).difference(alike)), "with no gene trees"),
     ]
     return texts, notes, len(texts) + len(empty) + len(others)
 
@@ -203,13 +142,6 @@ def _parsed(texts: list[Text], families: bool) -> GeneTrees:
     return joined_genes(cast(list[GeneTrees], parts))
 
 
-def _brief(notes: Iterable[str]) -> list[str]:
-    ordered = sorted(dict.fromkeys(notes), key=lambda note: not isinstance(note, Caution))
-    if len(ordered) > _MOST_NOTES:
-        ordered[_MOST_NOTES:] = [f"and {len(ordered) - _MOST_NOTES:,} more notes on single files"]
-    return ordered
-
-
 def _only_text(member: tuple[str, bytes], budget: Budget) -> Text:
     budget.check_decoding(*member)
     return decoded_text(*member)
@@ -230,8 +162,8 @@ def read_files(
     user's budget, in bytes.
     """
     budget = Budget(memory)
-    search = _Search(sources, files, budget)
-    members = iter(search)
+    search = Choice(sources, files)
+    members = _found(sources, search, budget)
     first = list(islice(members, 2))
     if len(first) == 1:
         text = _only_text(first.pop(), budget)
@@ -249,5 +181,5 @@ def read_files(
     texts, (read, *choices) = one_for_each_locus(texts, search.named, files is not None)
     _check_room(whole, texts, budget)
     genes = _parsed(texts, families)
-    genes.notes = (read, *_brief(genes.notes), *search.notes(), *others, *choices)
+    genes.notes = (read, *brief(genes.notes), *search.notes(), *others, *choices)
     return genes

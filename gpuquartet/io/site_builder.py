@@ -1,5 +1,6 @@
 """Collects `Sites` from a reader that streams, and holds little more than the packed sites."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -34,10 +35,10 @@ def _calls(names: Sequence[str], letters: bytes | bytearray) -> Array:
     return calls.reshape(len(names), -1)
 
 
-def _packed(calls: Array) -> Array:
-    packed = calls[::2].copy()
-    packed[: len(calls) // 2] |= calls[1::2] * np.uint8(16)
-    return packed
+def packed(calls: Array) -> Array:
+    pairs = calls[::2].copy()
+    pairs[: len(calls) // 2] |= calls[1::2] * np.uint8(16)
+    return pairs
 
 
 class SiteBuilder:
@@ -75,6 +76,21 @@ class SiteBuilder:
         if letters:
             self._add(self._rows_for(names, _PAIR), _calls(names, letters), positions)
 
+    def add_calls(self, names: Sequence[str], calls: Array, positions: Array | None = None) -> None:
+        """By name and site."""
+        self._add(self._rows_for(names, _PAIR), calls, positions)
+
+    def add_packed(self, names: Sequence[str], pairs: Array) -> None:
+        """As in a Batch, which it becomes if it is large."""
+        if 8 * pairs.size >= CALLS_IN_A_BATCH:
+            self._flush()
+            self._place(pairs.shape[1], None)
+            self._keep(self._rows_for(names, _PAIR), pairs)
+            return
+        calls = np.empty((2 * len(pairs), pairs.shape[1]), np.uint8)
+        calls[::2], calls[1::2] = pairs & 15, pairs >> 4
+        self.add_calls(names, calls[: len(names)])
+
     def add_alignment(self, alignment: Alignment) -> None:
         if alignment.kind != "dna":
             raise InputError(f"the sequences are {alignment.kind}, and this model takes DNA")
@@ -101,7 +117,7 @@ class SiteBuilder:
                     piece[-1] |= calls[first : first + SITES_IN_A_PIECE] * np.uint8(16)
                 else:
                     piece.append(calls[first : first + SITES_IN_A_PIECE].copy())
-            self._check_memory()
+            self.check_memory()
         rows = self._rows_for(names, _PAIR)
         while pieces:
             self._keep(rows, np.stack(pieces.pop(0)))
@@ -201,15 +217,15 @@ class SiteBuilder:
             calls[np.searchsorted(rows, own), first : first + part.shape[1]] = part
             first += part.shape[1]
         self._waiting, self._waiting_rows, self._waiting_sites = [], set(), 0
-        self._keep(rows, _packed(calls))
+        self._keep(rows, packed(calls))
 
     def _keep(self, rows: Array, packed: Array) -> None:
         keys = list(self._rows)
         samples, slots = np.array([keys[row] for row in rows.tolist()]).T
         self._batches.append(Batch(packed, samples, np.where(slots == _PAIR, 2, 1)))
-        self._check_memory()
+        self.check_memory()
 
-    def _check_memory(self) -> None:
+    def check_memory(self) -> None:
         if resident_memory() > self._budget:
             raise LimitError(
                 f"the sites, at half a byte for each base, need more than the "
@@ -217,8 +233,13 @@ class SiteBuilder:
             )
 
 
+def site_notes(alignment: Alignment) -> list[str]:
+    """Without those on the codes that distances leave out, since sites keep heterozygotes."""
+    return [note for note in alignment.notes if not re.search("ambiguous|several states", note)]
+
+
 def sites_of(alignment: Alignment) -> Sites:
     builder = SiteBuilder("alignment")
     builder.start_locus("alignment")
     builder.add_alignment(alignment)
-    return builder.finish(alignment.notes)
+    return builder.finish(site_notes(alignment))

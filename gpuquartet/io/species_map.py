@@ -129,7 +129,7 @@ def _from_object(source: Any, tips: Taxa) -> list[Entry]:
     return [("the map", b, a) if by_species else ("the map", a, b) for a, b, _ in pairs]
 
 
-def _mismatches(species_of: dict[str, str], tips: Taxa, holder: str) -> Iterator[str]:
+def _mismatches(species_of: dict[str, str], tips: Taxa, holder: str, fate: str) -> Iterator[str]:
     known, species = set(tips), dict.fromkeys(species_of.values())
     unknown = [name for name in species_of if name not in known]
     unmapped = [tip for tip in tips if tip not in species_of and tip not in species]
@@ -145,7 +145,7 @@ def _mismatches(species_of: dict[str, str], tips: Taxa, holder: str) -> Iterator
     if absent := [name for name in species if name not in present and not is_unknown(name)]:
         yield f"species of the map that are absent from the result: {some_names(absent)}"
     if unmapped:
-        yield f"not in the map, so each is a species of its own: {some_names(unmapped)}"
+        yield f"not in the map, so {fate}: {some_names(unmapped)}"
 
 
 def _unknown_species(species_of: dict[str, str], tips: Taxa) -> list[str]:
@@ -194,7 +194,8 @@ def species_map(
         entries = _from_object(source, tips)
     species_of = _agreed(entries, tips, drop_unknown)
     notes = [*reader.notes, *respelling_notes([name for _, name, _ in entries], tips, "the map")]
-    notes += (Caution(f"{fault}") for fault in _mismatches(species_of, tips, holder))
+    fate = "each is left out" if drop_unknown else "each is a species of its own"
+    notes += (Caution(f"{fault}") for fault in _mismatches(species_of, tips, holder, fate))
     unknown = _unknown_species(species_of, tips)
     unplaced = tuple(tip for tip in tips if species_of.get(tip) in unknown)
     marks, who = some_names([mark or "empty" for mark in unknown]), some_names(unplaced)

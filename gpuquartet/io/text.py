@@ -137,11 +137,18 @@ def as_text(name: str, content: str) -> Text:
     return text
 
 
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the data start so."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if data[:64].count(0) > len(data[:64]) // 4:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
+
+
 def _decoded(name: str, data: bytes) -> tuple[str, str]:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and data[:64].count(0) > len(data[:64]) // 4:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ("utf-8", "cp1252"):
+    for encoding in [wide] if (wide := wide_encoding(data)) else ["utf-8", "cp1252"]:
         try:
             return data.decode(encoding), encoding
         except UnicodeDecodeError as error:
@@ -153,3 +160,13 @@ def _decoded(name: str, data: bytes) -> tuple[str, str]:
                     "whole file as UTF-8"
                 ) from None
     raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252")
+
+
+def decoded_name(name: bytes) -> str:
+    """Of a taxon or a sequence, in a file that is not decoded whole."""
+    if name.isascii():
+        return name.decode()
+    try:
+        return unicodedata.normalize("NFC", name.decode())
+    except UnicodeDecodeError:
+        return name.decode("cp1252", "replace")

@@ -3,18 +3,19 @@
 import re
 
 _ALIGN = "convert it to an alignment, in FASTA or PHYLIP"
+_SITES = "it can only be the input, as sites"
 _NEWICK = "export its trees as Newick or NEXUS"
 _TEXT = "save it as CSV or plain text"
 _UNPACK = "unpack it first"
 _DOWNLOAD = "download the raw file instead"
 _FORMATS = (
-    (rb"##fileformat=VCF|#CHROM\s+POS\s", "VCF", f"{_ALIGN}, with a tool such as vcf2phylip"),
-    (rb"BCF\x02", "BCF", _ALIGN),
+    (rb"##fileformat=VCF|#CHROM\s+POS\s", "VCF", _SITES),
+    (rb"BCF\x02", "BCF", "pipe it from bcftools view, and give - as the input"),
     (rb"BAM\x01|CRAM[\x01-\x04]|@(?:HD\tVN|SQ\tSN):", "mapped reads (SAM, BAM or CRAM)", _ALIGN),
     (rb"@\S.*\n[A-Za-z.]+\r?\n\+", "FASTQ", "assemble and align the reads first"),
     (rb"LOCUS  +\S+ +\d+ (?:bp|aa)", "GenBank", _ALIGN),
     (rb"ID   \S+;", "EMBL", _ALIGN),
-    (rb"##maf\b", "MAF", _ALIGN),
+    (rb"##maf\b", "MAF", _SITES),
     (rb"##gff-version", "GFF", "it holds annotations, and no trees or alignment"),
     (rb"#FormatVersion Mauve", "XMFA", _ALIGN),
     (rb">(?:P1|F1|DL|DC|RL|RC);", "PIR", _ALIGN),
@@ -46,7 +47,7 @@ def unread_format(head: bytes) -> str | None:
     if not (match := re.match(_ANY, head.removeprefix(b"\xef\xbb\xbf").lstrip())):
         return None
     _, kind, advice = _FORMATS[(match.lastindex or 1) - 1]
-    return f"{kind}, which is not read; {advice}"
+    return f"{kind}, which is not read{' here' * (advice == _SITES)}; {advice}"
 
 
 _DISTANCES_OR_ALIGNMENT = "give distances, or an alignment in FASTA or PHYLIP"

@@ -205,8 +205,6 @@ def test_outgroups_add_up(run):
     ("line", "message"),
     [
         ("colon_in_name.nwk", "'chr1:100-200:0.1' has a branch length that is not a number"),
-        ("phylip_two_loci.phy", "line 8: a second alignment starts here"),
-        ("snps.vcf", "is VCF, which is not read; convert it"),
         ("one_all_gap_sequence.fa", "there is no data for Fox, only gaps and unknown states; drop"),
         ("ref_genes.nwk --outgroup fox", "did you mean Fox?"),
         ("ref_genes.nwk clustal.aln", "clustal.aln holds no gene trees"),

@@ -124,7 +124,7 @@ def test_doubts_about_a_folder(tmp_path, more, said):
     ("files", "message"),
     [
         (TREES | {"c.tre": b"(a,b,(c"}, "c.tre, line 1.*cut short"),
-        ({"a.fa": b">a\nAC", "b.fa": b">a\nAC"}, "none of its 2 files holds gene trees"),
+        ({"a.fa": b"notes", "b.fa": b"notes"}, "none of its 2 files holds gene trees"),
         ({}, "it has no file"),
     ],
 )
@@ -136,7 +136,7 @@ def test_bad_folders(tmp_path, files, message):
 @pytest.mark.parametrize(
     ("content", "kind"),
     [
-        (gzip.compress(b"##fileformat=VCFv4.2\n"), "VCF"),
+        (gzip.compress(b"BCF\x02\x02"), "BCF"),
         (b"@read1\nACGT\n+\nIIII\n", "FASTQ"),
         (b'<?xml version="1.0"?>\n<phyloxml>', "phyloXML"),
         (b"\n<!DOCTYPE html>", "a web page"),

@@ -1,0 +1,130 @@
+"""Alignments as the loci of `Sites`, streamed where their form is plain.
+
+Any other is read whole, by the general reader of its format, which also names each fault's place.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import IO, cast
+
+from ..errors import InputError, LimitError
+from ..model.alignment import Alignment
+from ..model.taxa import some_names
+from ..wording import Caution
+from .budget import Budget
+from .detect import parse
+from .fasta_stream import fasta_loci
+from .file_choice import Choice, brief
+from .locus import Irregular, Locus
+from .locus_files import LocusFile, locus_titles, one_alignment_for_each_locus
+from .phylip_stream import phylip_loci
+from .site_builder import SiteBuilder, packed, site_notes
+from .streams import PIECE, Stream
+from .text import Text, decoded_text, new_unpacker
+
+_STREAMED: dict[str, Callable[[Stream], Iterator[Locus]]] = {
+    "FASTA": fasta_loci,
+    "PHYLIP": phylip_loci,
+}
+
+
+def whole_bytes(file: Stream, budget: Budget) -> bytes:
+    data = b"".join(new_unpacker(budget).pieces(file.name, cast(IO[bytes], file)))
+    budget.check_decoding(file.name, data)
+    return data
+
+
+def _alignments(text: Text, form: str) -> Iterator[Alignment]:
+    """A PHYLIP file may have several. A row such as `1 1234` is taken for no header."""
+    starts = [0]
+    if form == "PHYLIP":
+        headers = re.finditer(
+            r"(?m)^[ \t]*(?![01]\s)\d+[ \t]+\d+[ A-Za-z\t]*\n(?=\s*\S)", text.content
+        )
+        starts += [header.start() for header in headers][1:]
+    for start, stop in pairwise([*starts, len(text.content)]):
+        part = replace(text, content=text.content[start:stop])
+        try:
+            yield cast(Alignment, parse(part, "alignment"))
+        except InputError:
+            if start:  # again, with the numbers that its lines have in the file
+                lines = "\n" * text.content.count("\n", 0, start)
+                parse(replace(part, content=lines + part.content), "alignment")
+            raise
+
+
+class LocusReader:
+    def __init__(self, budget: Budget, check_memory: Callable[[], None]) -> None:
+        self._budget, self._check_memory = budget, check_memory
+        self.files: list[LocusFile] = []
+        self.irregular: dict[str, LocusFile] = {}  # too large to have been kept for `read_whole`
+
+    def _watched(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
+        for piece in pieces:
+            self._check_memory()
+            yield piece
+
+    def read(self, file: Stream, form: str, source: int) -> None:
+        self.files.append(found := LocusFile(source, file.name))
+        if form not in _STREAMED:
+            return self.read_whole(found, file, form)
+        is_small = len(start := file.peek(PIECE)) < PIECE
+        file = file if is_small else Stream(file.name, self._watched(file.pieces()))
+        try:
+            found.loci = list(_STREAMED[form](file))
+        except Irregular as error:
+            if is_small:
+                return self.read_whole(found, Stream(file.name, [start]), form)
+            found.fault = InputError(f"{file.name}: {error}")
+            self.irregular[file.name] = found
+        if len(self.files) % 16 == 0:
+            self._check_memory()
+
+    def read_whole(self, found: LocusFile, file: Stream, form: str) -> None:
+        try:
+            text = decoded_text(file.name, whole_bytes(file, self._budget))
+            self._budget.check_parsing(file.name, [text.content])
+            alignments = list(_alignments(text, form))
+            if kinds := {alignment.kind for alignment in alignments} - {"dna"}:
+                raise InputError(
+                    f"{file.name} holds {min(kinds)} characters, and sites are read only from DNA"
+                )
+        except LimitError as error:
+            if not found.fault:
+                raise
+            raise LimitError(f"{found.fault}, so it must be read whole; but {error}") from None
+        except InputError as error:
+            hint = "; are the sequences aligned?" * ("sites, and the others" in str(error))
+            found.fault = InputError(f"{error}{hint}")
+            return
+        found.loci = [Locus(each.taxa, [packed(each.calls())]) for each in alignments]
+        found.notes, found.fault = [note for each in alignments for note in site_notes(each)], None
+
+    def add_to(self, builder: SiteBuilder, choice: Choice) -> list[str]:
+        """In order of their paths within each source. Gives the notes."""
+        self.files.sort(key=lambda file: (file.source, file.path))
+        files, notes = one_alignment_for_each_locus(
+            self.files, choice.named, choice.glob is not None
+        )
+        self.files = []
+        repeats = []
+        for file, title in zip(files, locus_titles(files), strict=True):
+            for number, (names, blocks) in enumerate(file.loci, 1):
+                part = f"locus {number}" if len(files) == 1 else f"{title} {number}"
+                builder.start_locus(title if len(file.loci) == 1 else part)
+                while blocks:
+                    builder.add_packed(names, blocks.pop(0))
+                if len(set(names)) < len(names):
+                    repeats.append(f"{Counter(names).most_common(1)[0][0]} in {file.path}")
+        notes += brief(note for file in files for note in file.notes)
+        if repeats:
+            notes.append(
+                Caution(
+                    "a name that is repeated in a locus counts as a further individual: "
+                    + some_names(dict.fromkeys(repeats), 3)
+                )
+            )
+        return notes
