@@ -4,6 +4,7 @@ Any other is read whole, by the general reader of its format, which also names e
 """
 
 import re
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -20,6 +21,7 @@ from .fasta_stream import fasta_loci
 from .file_choice import Choice, brief
 from .locus import Irregular, Locus
 from .locus_files import LocusFile, locus_titles, one_alignment_for_each_locus
+from .nexus_locus import nexus_loci
 from .phylip_stream import phylip_loci
 from .site_builder import SiteBuilder, packed, site_notes
 from .streams import PIECE, Stream
@@ -28,6 +30,7 @@ from .text import Text, decoded_text, new_unpacker
 _STREAMED: dict[str, Callable[[Stream], Iterator[Locus]]] = {
     "FASTA": fasta_loci,
     "PHYLIP": phylip_loci,
+    "NEXUS": nexus_loci,
 }
 
 
@@ -71,7 +74,8 @@ class LocusReader:
         self.files.append(found := LocusFile(source, file.name))
         if form not in _STREAMED:
             return self.read_whole(found, file, form)
-        is_small = len(start := file.peek(PIECE)) < PIECE
+        start = file.peek(sys.maxsize if form == "NEXUS" else PIECE)  # NEXUS is held already
+        is_small = form == "NEXUS" or len(start) < PIECE
         file = file if is_small else Stream(file.name, self._watched(file.pieces()))
         try:
             found.loci = list(_STREAMED[form](file))

@@ -21,6 +21,7 @@ from .text import Line
 
 _KINDS = {"DNA": "dna", "RNA": "dna", "NUCLEOTIDE": "dna", "PROTEIN": "protein"}
 _SEVERAL = re.compile(r"\{[^{}]*\}|\([^()]*\)")
+_CODES = {"AG": "R", "CT": "Y", "CG": "S", "AT": "W", "GT": "K", "AC": "M"}
 _SET = re.compile(r"\s*(\*?)\s*('[^']*'|[^\s=(]+)\s*(?:\(([^()]*)\))?\s*=(.*)", re.DOTALL)
 _MEMBER = re.compile(
     r"(\d+|\.)(?:\s*-\s*(\d+|\.))?(?:\s*[\\/]\s*0*([1-9]\d*))?(?![^\s,])|'[^']*'|[^\s,]+"
@@ -38,6 +39,16 @@ def _label(line: str) -> tuple[str, str]:
     return name, _states(rest)
 
 
+def _with_heterozygotes(line: str) -> str:
+    """With R for {AG}, and so on."""
+
+    def code(several: re.Match[str]) -> str:
+        return _CODES.get("".join(sorted(set(several[0].upper()) - set("{}(), "))), "?")
+
+    rest = split_label(line)[1] if line.lstrip()[0] in "'\"" else line
+    return line.removesuffix(rest) + _SEVERAL.sub(code, rest)
+
+
 def _interleaved(nexus: Nexus, lines: list[Line], taxa: int) -> Records:
     chunks: dict[str, tuple[int, list[str]]] = {}
     spelling: dict[str, str] = {}
@@ -52,7 +63,7 @@ def _interleaved(nexus: Nexus, lines: list[Line], taxa: int) -> Records:
     return [(line, name, squeezed("".join(parts))) for name, (line, parts) in chunks.items()]
 
 
-def _matrix(block: Block) -> Alignment:
+def _matrix(block: Block, diploid: bool = False) -> Alignment:
     nexus, settings, matrix = block.nexus, block.settings(), block.command("MATRIX")
     taxa, sites = block.count("NTAX"), block.count("NCHAR")
     check_taxon_count(taxa)
@@ -60,9 +71,8 @@ def _matrix(block: Block) -> Alignment:
         nexus.fail(matrix, "a matrix that is transposed or has no labels is not read")
     if settings.get("DATATYPE", "").startswith(("MIXED", "CONTINUOUS")):
         nexus.fail(matrix, "mixed and continuous characters are not read")
-    lines = [
-        (n, line if line.lstrip()[0] in "'\"" else _states(line)) for n, line in nexus.lines(matrix)
-    ]
+    lines = [(n, _with_heterozygotes(line) if diploid else line) for n, line in nexus.lines(matrix)]
+    lines = [(n, line if line.lstrip()[0] in "'\"" else _states(line)) for n, line in lines]
     if settings.get("INTERLEAVE", "NO") != "NO" or len(lines) == taxa:
         records = _interleaved(nexus, lines, taxa)
     else:
@@ -77,6 +87,8 @@ def _matrix(block: Block) -> Alignment:
     rows = (split_label(line)[1] for _, line in nexus.lines(matrix) if "{" in line or "(" in line)
     if several := sum(len(_SEVERAL.findall(row)) for row in rows):
         alignment.notes += (f"left out {counted(several, 'cell')} of several states, as in {{AG}}",)
+        if alignment.kind == "dna" and not diploid:
+            alignment.diploid_calls = _matrix(block, diploid=True).calls()
     return alignment
 
 
@@ -147,9 +159,13 @@ def _joined(parts: list[Alignment]) -> Alignment:
     row = {name: i for i, name in enumerate(taxa)}
     ends = np.cumsum([0] + [part.states.shape[1] for part in parts])
     states = np.full((len(taxa), ends[-1]), UNKNOWN, dtype=np.uint8)
+    is_diploid = any(part.diploid_calls is not None for part in parts)
+    calls = np.zeros_like(states) if is_diploid else None
     for part, own, start, stop in zip(parts, names, ends, ends[1:], strict=False):
-        states[[row[name] for name in own], start:stop] = part.states
-    return Alignment.from_states(taxa, parts[0].kind, states)
+        states[rows := [row[name] for name in own], start:stop] = part.states
+        if calls is not None:
+            calls[rows, start:stop] = part.calls()
+    return Alignment.from_states(taxa, parts[0].kind, states, calls)
 
 
 def read_nexus_alignment(nexus: Nexus) -> Alignment:
@@ -172,6 +188,8 @@ def read_nexus_alignment(nexus: Nexus) -> Alignment:
             if excluded.all() and len(blocks) == 1:
                 nexus.fail(block.command("MATRIX"), "every site is excluded")
             part.states = part.states[:, ~excluded].copy()
+            if part.diploid_calls is not None:
+                part.diploid_calls = part.diploid_calls[:, ~excluded].copy()
             notes.append(
                 f"left out {excluded.sum():,} of {len(excluded):,} sites, which an EXSET or "
                 f"ELIMINATE of {name} excludes"

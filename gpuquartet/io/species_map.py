@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..model.taxa import Taxa, near_misses, respelled, respelling_notes, some_names
 from ..wording import Caution, counted
+from .affixed_names import affixed_samples
 from .detect import holds_trees
 from .foreign import files_in, frame_text, is_frame, pairs_in
 from .map_entries import Reading, is_unknown
@@ -166,6 +167,20 @@ def _agreed(entries: list[Entry], tips: Taxa, may_be_empty: bool) -> dict[str, s
     return species_of
 
 
+def _with_samples_named(entries: list[Entry], tips: Taxa, notes: list[str]) -> list[Entry]:
+    """Only where the map has no name of the data as it stands."""
+    names = dict.fromkeys(name for _, name, _ in entries)
+    if not set(tips).isdisjoint(respelled(names, tips)):
+        return entries
+    meant = affixed_samples(names, tips)
+    for name, (sample, *_) in list(meant.items())[:1]:
+        notes.append(
+            "no name of the map is a sample's, so they are matched by the words that they share: "
+            f"{name} is {sample}"
+        )
+    return [(at, tip, species) for at, name, species in entries for tip in meant.get(name, [name])]
+
+
 def species_map(
     source: Any,
     tips: Taxa,
@@ -177,9 +192,9 @@ def species_map(
 ) -> SpeciesMap:
     """From files, folders, a mapping, a series or a data frame.
 
-    With `drop_unknown`, individuals whose species is such as NA or xxx are left out. `ordered` says
-    that the data list the tips in an order that a map may count in. Messages say that a name is in
-    no `holder`.
+    `drop_unknown` is for samples of sites: those whose species is such as NA or xxx are left out,
+    and their names may have more or fewer words in the map. `ordered` says that the data list the
+    tips in an order that a map may count in. Messages say that a name is in no `holder`.
     """
     if not isinstance(columns, str | None):
         raise InputError("map_columns must be a string such as 'sample,species' or '1,2+3'")
@@ -192,6 +207,8 @@ def species_map(
         raise InputError("`map_columns` is for a map that is a table")
     else:
         entries = _from_object(source, tips)
+    if drop_unknown:
+        entries = _with_samples_named(entries, tips, reader.notes)
     species_of = _agreed(entries, tips, drop_unknown)
     notes = [*reader.notes, *respelling_notes([name for _, name, _ in entries], tips, "the map")]
     fate = "each is left out" if drop_unknown else "each is a species of its own"

@@ -12,6 +12,7 @@ from .map_entries import Reading
 from .map_tables import is_species_title
 from .nexus import Command, Nexus, token_key, unquoted
 from .nexus_alignment import read_nexus_alignment
+from .streams import Stream
 from .text import Text
 
 _QUOTED = r"'[^']*+(?:''[^']*+)*+'"
@@ -67,7 +68,14 @@ def _chosen(nexus: Nexus, choice: str | None) -> tuple[_Definition, str]:
 def _own_taxa(nexus: Nexus) -> Sequence[str]:
     for block in nexus.blocks.get("TAXA", []):
         return block.taxon_labels()
-    return read_nexus_alignment(nexus).taxa if "CHARACTERS" in nexus.blocks else ()
+    if "CHARACTERS" not in nexus.blocks:
+        return ()
+    from .nexus_locus import nexus_loci
+
+    try:
+        return next(nexus_loci(Stream(nexus.text.name, [nexus.text.content.encode()]))).names
+    except InputError:
+        return read_nexus_alignment(nexus).taxa
 
 
 class _Members:
