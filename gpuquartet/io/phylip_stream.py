@@ -17,6 +17,7 @@ SIZES = rb"[ \t]*([1-9]\d{0,11})[ \t]+([1-9]\d{0,11})[ A-Za-z\t]*\r?\n"
 _HEADER = re.compile(rb"\s*" + SIZES + rb"(?:[ \t\r]*\n)*")
 _NAME = re.compile(rb"""\s*([^\s'"#]\S*)\s""")
 _LONGEST_NAME = 1 << 10
+_SPACES = b" \t\r"
 _LINE_END = b"\x10"  # which is no call
 _CALLS_AND_LINE_ENDS = CALLS[:10] + _LINE_END + CALLS[11:]
 
@@ -66,27 +67,33 @@ def _interleaved(file: Stream, taxa: int, sites: int) -> Locus:
     names, parts = zip(*cells, strict=True)
     if re.search(rb"""\n['"#]""", listed := b"\n" + b"\n".join(names)):
         raise Irregular("a name is quoted, or is a comment")
-    blocks, text, left = [], _calls(b"\n".join(parts)), taxa * sites
-    while left:
-        held, missing = [text], left - len(text) + text.count(_LINE_END)
-        # As many bytes as letters are missing cannot reach past the locus.
-        while missing > 0 and (len(held) == 1 or sum(map(len, held)) < PIECE):
-            if file.is_at_end():
-                raise Irregular(f"it ends before the {sites} sites that the header gives")
-            held.append(more := _calls(file.read(min(missing, PIECE) - 1) + file.line()))
-            missing -= len(more) - more.count(_LINE_END)
-        lines = list(filter(None, _LINE_END.join(held).split(_LINE_END)))
+    blocks, lines, left = [], [b"\n".join(parts).translate(_CALLS_AND_LINE_ENDS, _SPACES)], sites
+    is_whole = len(lines[0]) >= taxa * sites + taxa - 1
+    while left > 0:
+        lines += [] if is_whole else [_more_lines(file, 2 * taxa * left)]
+        if NO_DNA in (text := _LINE_END.join(lines)):
+            raise Irregular("a sequence has a character that is not DNA")
+        lines = list(filter(None, text.split(_LINE_END)))
         whole = len(lines) - len(lines) % taxa
         rows = [b"".join(lines[row:whole:taxa]) for row in range(taxa)]
-        text, left = _LINE_END.join(lines[whole:]), left - taxa * len(rows[0])
-        if len(set(map(len, rows))) > 1 or missing < 0 or (text and not missing):
+        lines, left = lines[whole:], left - len(rows[0])
+        if len(set(map(len, rows))) > 1 or left < 0 or (lines and not left):
             raise Irregular(f"the sequences do not all have the {sites} sites of the header")
         blocks += [block_of(rows)] if whole else []
     return Locus(decoded_name(listed).split("\n")[1:], blocks)
 
 
-def _calls(letters: bytes) -> bytes:
-    if NO_DNA in (calls := letters.translate(_CALLS_AND_LINE_ENDS, b" \t\r")):
-        letter = chr(letters.translate(None, SPACE + DNA)[0])
-        raise Irregular(f"a sequence has {letter!r}, which is not DNA")
+def _more_lines(file: Stream, size: int) -> bytes:
+    """The calls of the lines in about so many bytes, up to the header of the next locus."""
+    size = min(size + _LONGEST_NAME, PIECE)
+    while len(text := file.peek(size)) == size and b"\n" not in text:
+        size *= 2
+    text = text[: text.rfind(b"\n") + 1] if len(text) == size else text
+    if NO_DNA in (calls := text.translate(_CALLS_AND_LINE_ENDS, _SPACES)):
+        stray = text.find(text.translate(None, SPACE + DNA)[:1])
+        text, calls = text[: text.rfind(b"\n", 0, stray) + 1], calls[: calls.find(NO_DNA)]
+        calls = calls[: calls.rfind(_LINE_END) + 1]
+    if not text:
+        raise Irregular("the sequences end, or stop being DNA, before the sites of the header")
+    file.seek(file.tell() + len(text))
     return calls

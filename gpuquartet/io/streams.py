@@ -15,7 +15,7 @@ from contextlib import closing, nullcontext
 from functools import partial
 from importlib import import_module
 from stat import S_ISLNK
-from typing import IO, Any, cast
+from typing import Any, cast
 
 from ..errors import InputError, LimitError
 from ..limits import MAX_TEXT_BYTES
@@ -38,6 +38,7 @@ PIECE = 1 << 20
 HEAD = 1 << 16
 _LONGEST_LINE = 1 << 28
 _AHEAD = 8
+_BLOCK = 512  # of tar
 _BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
 _BGZF_END = b"\x1b\0\x03\0" + bytes(8)  # of the empty block that closes the file
 
@@ -48,7 +49,7 @@ class Stream:
     def __init__(self, name: str, pieces: Iterable[bytes]) -> None:
         self.name, self._pieces = name, iter(pieces)
         self._piece, self._at, self._before = b"", 0, 0
-        self.last_read, self.found_mark = b"", False
+        self.found_mark = False  # whether `until` did
         self.head = self.peek(HEAD)
 
     def _advance(self) -> bool:
@@ -108,10 +109,11 @@ class Stream:
     def is_at_end(self) -> bool:
         return self._at == len(self._piece) and not self._advance()
 
-    # What the libraries of compression and archives ask of a file.
     def read(self, size: int = -1) -> bytes:
-        self.last_read = b"".join(self.pieces(size) if size >= 0 else self.pieces())
-        return self.last_read
+        if 0 <= size <= len(self._piece) - self._at:
+            self._at += size
+            return self._piece[self._at - size : self._at]
+        return b"".join(self.pieces(size) if size >= 0 else self.pieces())
 
     def readinto(self, buffer: memoryview) -> int:
         data = self.read(len(buffer))
@@ -122,7 +124,10 @@ class Stream:
         return self._before + self._at
 
     def seek(self, place: int) -> None:
-        deque(self.pieces(place - self.tell()), maxlen=0)
+        """Only forward."""
+        while place > self._before + len(self._piece) and self._advance():
+            pass
+        self._at = min(place - self._before, len(self._piece))
 
 
 class Kept:
@@ -302,24 +307,43 @@ def _pipe(source: Source) -> Kept:
 
 
 def _in_tar(file: Stream) -> Iterator[tuple[str, Iterator[bytes] | None]]:
-    import tarfile
+    """The library takes a third of the time of reading small loci, and passes over damage."""
+    damage = InputError(f"{file.name} is damaged or cut short as a tar file")
 
-    def content(size: int) -> Iterator[bytes]:
-        end = file.tell() + size
-        yield from file.pieces(size)
+    def content(end: int) -> Iterator[bytes]:
+        yield from file.pieces(end - file.tell())
         if file.tell() < end:
-            raise InputError(f"{file.name} is damaged or cut short as a tar file")
+            raise damage
 
-    with damage_reported(file.name, "tar"):
-        archive = tarfile.TarFile(fileobj=cast(IO[bytes], file))
-        while entry := archive.next():
-            if not entry.isdir():
-                is_plain = entry.isfile() and not entry.issparse()
-                yield entry.name, content(entry.size) if is_plain else None
-        # The library takes a damaged or missing header for the end of the archive.
-        if file.last_read != bytes(512):
-            raise EOFError("its end is missing")
-        file.seek(file.tell() + PIECE)  # to the checksum of the compression
+    def number(field: bytes) -> int:
+        if field.startswith(b"\x80"):  # GNU's form for sizes past 8 GB
+            return int.from_bytes(field[1:])
+        if not re.fullmatch(rb"[0-7]*", digits := field.strip(b"\0 ")):
+            raise damage
+        return int(digits or b"0", 8)
+
+    given: dict[bytes, bytes] = {}  # by the headers that extend the next
+    while (header := file.read(_BLOCK)) != bytes(_BLOCK):
+        counted = (header[:148] + b" " * 8 + header[156:]).replace(b"\0", b"")
+        if len(header) < _BLOCK or number(header[148:156]) != sum(counted):
+            raise damage
+        kind, size = header[156:157], number(header[124:136])
+        if kind not in b"LKxg" and given.get(b"size", b"").isdigit():
+            size = int(given[b"size"][:20])
+        end = file.tell() + size * (kind not in b"123456")
+        if kind == b"L":
+            given[b"path"] = file.read(min(size, HEAD))
+        elif kind == b"x":
+            given.update(re.findall(rb"(?m)^\d+ ([\w.]+)=(.*)", file.read(min(size, HEAD))))
+        elif kind not in b"Kg":
+            folder = header[345:500].partition(b"\0")[0] * (header[262] == 0)
+            path = given.get(b"path") or (folder and folder + b"/") + header[:100]
+            is_plain = kind in b"07\0" and not any(b"sparse" in key for key in given)
+            if kind != b"5":
+                yield os.fsdecode(path.partition(b"\0")[0]), content(end) if is_plain else None
+            given = {}
+        file.seek(end + -end % _BLOCK)
+    file.seek(file.tell() + PIECE)  # to the checksum of the compression
 
 
 def _in_zip(file: Stream, on_disk: bool) -> Iterator[tuple[str, Iterator[bytes] | None]]:

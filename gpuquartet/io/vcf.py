@@ -140,7 +140,7 @@ def _plain_call(call: bytes, sample: str, alleles: int) -> bytes:
 
 
 def _require(is_plain: Array | bool) -> None:
-    if not np.all(is_plain):
+    if not np.asarray(is_plain).all():
         raise _NotPlain
 
 
@@ -155,13 +155,13 @@ class _Cells:
         _require(len(marks) == lines * (_FIXED + samples) and text.endswith(b"\n"))
         self.ends = marks.reshape(lines, -1)
         _require(self.bytes[self.ends[:, -1]] == _LINE_FEED)
-        self.line_starts = np.append(0, self.ends[:-1, -1] + 1)
-
-    def starts(self, column: int) -> Array:
-        return self.ends[:, column - 1] + 1 if column else self.line_starts
+        self.starts = np.empty((_FIXED + 1, lines), np.int64)  # by column, to the first sample's
+        self.starts[0] = np.append(-1, self.ends[:-1, -1])
+        self.starts[1:] = self.ends[:, :_FIXED].T
+        self.starts += 1
 
     def sizes(self, column: int) -> Array:
-        return self.ends[:, column] - self.starts(column)
+        return self.starts[column + 1] - self.starts[column] - 1
 
     def at(self, places: Array, size: int) -> Array:
         """The `size` bytes from each place, along a new last axis."""
@@ -169,11 +169,11 @@ class _Cells:
         return runs[places].view(np.uint8).reshape(*places.shape, size)
 
     def words(self, places: Array) -> Array:
-        return self.at(places, 4).view("<u4")[..., 0]
+        return np.ndarray(len(self.text) - 3, "<u4", self.text, strides=(1,))[places]
 
     def texts(self, lines: Array, first: int, last: int) -> list[bytes]:
         spans = zip(
-            self.starts(first)[lines].tolist(), self.ends[lines, last].tolist(), strict=True
+            self.starts[first][lines].tolist(), self.ends[lines, last].tolist(), strict=True
         )
         return [self.text[start:stop] for start, stop in spans]
 
@@ -183,24 +183,23 @@ def _word(text: bytes) -> int:
 
 
 def _positions(cells: _Cells) -> Array:
-    sizes, ends = cells.sizes(_POS), cells.ends[:, _POS].copy()
+    sizes, ends = cells.sizes(_POS), cells.starts[_POS + 1] - 1
     _require(sizes.min() > 0 and sizes.max() <= _MOST_DIGITS)
-    positions = np.zeros(len(ends), np.int64)
-    for place in range(sizes.max(), 0, -1):
-        digits = (cells.bytes[ends - place] - np.uint8(ord("0"))) * (sizes >= place)
-        _require(digits.max() < 10)
-        positions *= 10
-        positions += digits
-    return positions
+    places = np.arange(sizes.max(), 0, -1, dtype=np.uint8)[:, None]
+    # On the first line this may reach round to the padding at the end.
+    digits = cells.bytes.take(ends - places) - np.uint8(ord("0"))
+    digits *= sizes.astype(np.uint8) >= places
+    _require(digits.max() < 10)
+    return reduce(lambda number, digit: 10 * number + digit, digits, np.zeros(len(ends), np.int64))
 
 
 def _sequences(cells: _Cells, kept: Array) -> list[tuple[int, str]]:
-    starts, sizes = cells.line_starts[kept], cells.sizes(_CHROM)[kept]
+    starts, sizes = cells.starts[_CHROM][kept], cells.sizes(_CHROM)[kept]
     _require(sizes.min() > 0)
     is_new = np.append(True, sizes[1:] != sizes[:-1])
     for at in range(0, sizes.max(), 4):
         words = cells.words(starts + np.minimum(at, sizes))
-        words &= _FIRST_BYTES[np.clip(sizes - at, 0, 4)]
+        words &= _FIRST_BYTES.take(sizes - at, mode="clip")
         is_new[1:] |= words[1:] != words[:-1]
     firsts = np.flatnonzero(is_new)
     names = cells.texts(kept[firsts], _CHROM, _CHROM)
@@ -210,8 +209,8 @@ def _sequences(cells: _Cells, kept: Array) -> list[tuple[int, str]]:
 
 def _site_records(cells: _Cells, counts: Counter[str]) -> tuple[Array, Array, Array]:
     """The lines that are sites, with the number and the bits of their alleles."""
-    words = cells.words(cells.starts(_REF))
-    first, second = _BIT_OF_BYTE[words & 255], _BIT_OF_BYTE[words >> 16 & 255]
+    words = cells.words(cells.starts[_REF])
+    first, second = _BIT_OF_BYTE.take(words & 255), _BIT_OF_BYTE.take(words >> 16 & 255)
     is_constant = words >> 16 == _word(b".\t")
     is_simple = (words & 0xFF00FF00 == _word(b"\0\t\0\t")) & (first > 0)
     is_simple &= (second > 0) | is_constant
@@ -224,13 +223,13 @@ def _site_records(cells: _Cells, counts: Counter[str]) -> tuple[Array, Array, Ar
         number[others] = np.minimum(numbers, _MOST_ALLELES)
         for why in set(reasons) - {""}:
             is_for[why][others] = np.array(reasons) == why
-    words, sizes = cells.words(cells.starts(_FILTER)), cells.sizes(_FILTER)
+    words, sizes = cells.words(cells.starts[_FILTER]), cells.sizes(_FILTER)
     is_for["filter"] = ~(
         (words == _word(b"PASS")) & (sizes == 4) | (words & 0xFFFF == _word(b".\t"))
     )
     failed = set(cells.texts(np.flatnonzero(is_for["filter"]), _FILTER, _FILTER))
     _require(not any(each.strip(b' "').upper() in _PASSED for each in failed))
-    words = cells.words(cells.starts(_FORMAT)) & 0xFFFFFF
+    words = cells.words(cells.starts[_FORMAT]) & 0xFFFFFF
     is_for["no GT"] = (words != _word(b"GT\t")) & (words != _word(b"GT:"))
     formats = set(cells.texts(np.flatnonzero(is_for["no GT"]), _FORMAT, _FORMAT))
     _require(not any(b"GT" in each.strip(b' "').split(b":") for each in formats))
@@ -289,7 +288,7 @@ def _calls(
 
 def _plain_records(text: bytes, samples: int) -> _Records:
     cells, counts = _Cells(text, samples), Counter[str]()
-    _require(cells.bytes[cells.line_starts] != ord("#"))
+    _require(cells.bytes[cells.starts[_CHROM]] != ord("#"))
     positions = _positions(cells)
     kept, number, bits = _site_records(cells, counts)
     if not len(kept):
