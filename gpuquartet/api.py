@@ -72,7 +72,72 @@ def infer(
     checkpoint: Path | None = None,
     **options: Unpack[InferOptions],
 ) -> Result:
-    """Build a tree. The default method gives the best tree, with a proof or a bound."""
+    """Build a tree. The default method gives the best tree, with a proof or a bound.
+
+    Args:
+        data: Gene trees, sites, weighted quartets or distances: a path, a list of paths, what
+            `read` gives, Newick strings, or trees, matrices and frames of other libraries.
+        method: "optimal"; "search", which skips the proof; or "subset-dp", "constrained",
+            "two-thirds", "geometric", "puzzling" or "nj". The conservative methods return only
+            well-supported branches: "buneman", "anchored-buneman", "refined-buneman", "c-tree",
+            "qstar", "naive" and "short-quartet".
+        outgroup: One or more names to root the tree on.
+        lengths: The unit of branch lengths from gene trees: "coalescent" or "substitutions".
+        gene_length: The sites in a gene, for lengths in substitutions; by default 1,000.
+        bootstrap: How many replicates to draw over genes or sites. Their shares label the tree.
+        time_limit: After so many seconds, give the best tree so far.
+        effort: Multiplies the limits on the work of search and proof.
+        checkpoint: A file in which progress is saved, and from which a run resumes.
+
+    Keywords for reading, as for `read`:
+        format, files, distance_column, map, map_columns, species_pattern, families, min_support,
+        support_scale, support_field.
+
+    Keywords for weighing quartets:
+        weighting: For gene trees: "none" (the default), "support", "length", "hybrid" or "span".
+        model: For an alignment: a model of `distances`, or "parsimony".
+        max_distance: Caps the distances from an alignment, saturated ones too.
+        parsimony_replicates: Bootstrap replicates for each quartet; by default 1,000.
+
+    Keywords for running:
+        backend: "auto" (the default), "cuda", "cpu" or "numpy".
+        threads: For the CPU; by default all cores.
+        max_memory: In bytes or as "8G"; by default what is free.
+        seed: For random choices; by default 0.
+        scheduler: A Dask client or a scheduler's address, whose workers share the work.
+        progress: Show progress on standard error.
+
+    Keywords of single methods, which the others refuse:
+        constraint: A tree whose branches must all be kept. It may have polytomies and lack taxa.
+        tie: Which of the tied best trees to give, from 1.
+        splits, max_degree, objective, unresolved, fans: For "constrained": the allowed splits; the
+            most branches at a node (3); "quartets" or "splits" as what to maximise; what an
+            unresolved quartet earns (0 or 1/3); and weights of unresolved quartets.
+        min_confidence, separation: For "geometric": ignore quartets below the first, and keep
+            inner products below 1 minus the second.
+        replicates: For "puzzling": how many random orders; by default 1,000.
+        min_weight: For the conservative methods: drop lighter branches.
+        anchor: For "anchored-buneman": the taxon; by default the first.
+        cleaning: For "c-tree": score each quartet 1 or -1.
+        complete_with: For "qstar": add the compatible branches of a tree, or of "nj".
+
+    Returns:
+        A `Result`. `tree` is the tree, `optimal` says whether it is proved the best, `branches` has
+        the support, and `notes` says whatever was skipped or guessed.
+
+    Raises:
+        InputError: The data or an option is wrong.
+        LimitError: The work is past a limit or the memory budget.
+        NoTreeError: The method has no tree for these data.
+        BackendError: The backend or the cluster is unavailable.
+
+    >>> genes = ["((a,b),c,(d,e));", "((a,b),d,(c,e));", "((a,c),b,(d,e));"]
+    >>> result = gq.infer(genes, outgroup="e")
+    >>> result.score, result.optimal
+    (11, True)
+    >>> result.tree == gq.read("((a,b),c,(d,e));")[0]
+    True
+    """
     own = method_options(method, take_out(options, options.keys() - Options.__annotations__))
     check_whole("the number of bootstrap replicates", bootstrap, 1)
     data, given = take_data(data, options), dict(options)
@@ -132,9 +197,22 @@ def score(
     gene_length: int | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Score one or more trees, binary or not. The result is the first's; `trees` holds them all.
+    """Score one or more trees, binary or not, and give their branches support.
 
-    An unresolved quartet earns `unresolved` of its weight: 0 or 1/3.
+    Args:
+        data: As for `infer`.
+        tree: A `Tree`, a path or Newick, with one tree or several. Trees and data are pruned to the
+            taxa that they all share, with a warning.
+        unresolved: The share of its weight that an unresolved quartet earns: 0 or 1/3.
+        outgroup, lengths, gene_length: As for `infer`.
+        options: The keywords of `infer` for reading, weighing and running.
+
+    Returns:
+        The first tree's `Result`, whose `trees` holds the results of all.
+
+    >>> genes = ["((a,b),(c,d));"] * 3 + ["((a,c),(b,d));"]
+    >>> [each.percent for each in gq.score(genes, "((a,b),(c,d)); ((a,c),(b,d));").trees]
+    [75.0, 25.0]
     """
     share, notes = unresolved_share(unresolved), list[str]()
     data, trees = on_common_taxa(tree, take_data(data, options), notes)
@@ -155,7 +233,22 @@ def score(
 
 
 def split_decomposition(data: Any, *, min_weight: float = 0, **options: Unpack[Options]) -> Result:
-    """Bandelt and Dress's d-splits with their isolation indices, and from distances the fit."""
+    """The split decomposition of Bandelt and Dress, which shows conflict as a network.
+
+    Args:
+        data: As for `infer`.
+        min_weight: Drop lighter splits.
+        options: The keywords of `infer` for reading, weighing and running.
+
+    Returns:
+        A `Result` with no tree. `splits` has the splits with their isolation indices, `fit` the
+        percentage of the distances that they explain, and `nexus()` a file for SplitsTree.
+
+    >>> square = [[0, 1, 2, 1], [1, 0, 1, 2], [2, 1, 0, 1], [1, 2, 1, 0]]
+    >>> network = gq.split_decomposition(gq.Distances(square, "abcd"))
+    >>> [split["weight"] for split in network.splits], network.fit
+    ([1.0, 1.0], 100.0)
+    """
     from .methods.conservative import split_network
 
     check_min_weight(min_weight)
@@ -181,7 +274,21 @@ def distances(
     max_distance: float | None = None,
     **options: Unpack[RunOptions],
 ) -> Distances:
-    """From an alignment, under p, cavender-farris, jukes-cantor, kimura or kimura-protein."""
+    """The distances between the sequences of an alignment.
+
+    Args:
+        data: An alignment: a path, an `Alignment`, or a mapping of names to sequences.
+        model: "p", "cavender-farris", "jukes-cantor", "kimura" or "kimura-protein". By default it
+            goes by the kind of sequence.
+        max_distance: Caps the distances, saturated ones too.
+        options: The keywords of `infer` for running.
+
+    Returns:
+        `Distances`, with `taxa` and `matrix`.
+
+    >>> gq.distances({"a": "ACGT", "b": "ACGA"}, "p").matrix.tolist()
+    [[0.0, 0.25], [0.25, 0.0]]
+    """
     source = source_of(
         take_data(data, options, "alignment"), model=model, max_distance=max_distance
     )
@@ -195,7 +302,18 @@ def distances(
 
 
 def quartets(data: Any, **options: Unpack[Options]) -> QuartetWeights:
-    """The weighted quartets of any input, or those that a single `Tree` displays."""
+    """The weighted quartets of any input, or those that a single `Tree` displays.
+
+    Args:
+        data: As for `infer`, or a `Tree`.
+        options: The keywords of `infer` for reading, weighing and running.
+
+    Returns:
+        `QuartetWeights`. They are held in memory; the command streams them.
+
+    >>> list(gq.quartets("((a,b),(c,d)); ((a,b),(c,d)); ((a,c),(b,d));").items())
+    [(('a', 'b', 'c', 'd'), 2), (('a', 'c', 'b', 'd'), 1)]
+    """
     held: list[QuartetWeights] = []
 
     def hold(job: Job, piece: QuartetWeights) -> None:

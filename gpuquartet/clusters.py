@@ -24,7 +24,18 @@ def _symmetric(matrix: Any) -> Array:
 
 
 def farris_transform(distances: Any, anchor: int) -> Array:
-    """s(a, b) = (d(a, x) + d(b, x) - d(a, b)) / 2 for the taxa other than x, in order."""
+    """Turn distances into similarities, as seen from one taxon x.
+
+    Args:
+        distances: A symmetric matrix.
+        anchor: The row of x, from 0.
+
+    Returns:
+        The matrix of (d(a, x) + d(b, x) - d(a, b)) / 2, for the other taxa in their order.
+
+    >>> gq.clusters.farris_transform([[0, 3, 5], [3, 0, 4], [5, 4, 0]], anchor=0).tolist()
+    [[3.0, 2.0], [2.0, 5.0]]
+    """
     values = _symmetric(distances)
     if not 0 <= anchor < len(values):
         raise InputError(f"the anchor must be a row number below {len(values)}, not {anchor}")
@@ -38,13 +49,35 @@ def _linked(similarity: Array) -> tuple[Array, list[linkage.Run], float]:
 
 
 def single_linkage(similarity: Any) -> set[frozenset[int]]:
-    """The components of the graph of pairs that are at least so similar, at every level. O(n^2)."""
+    """The groups that pairs at least so similar connect, at every level. It takes O(n^2) time.
+
+    Args:
+        similarity: A symmetric matrix s, larger for taxa that are more alike.
+
+    Returns:
+        The clusters, with the single taxa and the set of all.
+
+    >>> found = gq.clusters.single_linkage([[9, 5, 1], [5, 9, 2], [1, 2, 9]])
+    >>> sorted(map(sorted, found))
+    [[0], [0, 1], [0, 1, 2], [1], [2]]
+    """
     order, runs, _ = _linked(_symmetric(similarity))
     return {frozenset(order[start:stop].tolist()) for start, stop in runs}
 
 
 def strong_clusters(similarity: Any) -> dict[frozenset[int], float]:
-    """Each cluster with a positive least s(a, a') - s(a, x), for a, a' in it and x not. O(n^2)."""
+    """The groups whose members are all more like each other than like any outsider. O(n^2).
+
+    Args:
+        similarity: A symmetric matrix s, larger for taxa that are more alike.
+
+    Returns:
+        Each cluster with its index: the least s(a, a') - s(a, x), for a and a' in it and x not.
+        The index of the set of all taxa is the least similarity.
+
+    >>> gq.clusters.strong_clusters([[9, 5, 1], [5, 9, 2], [1, 2, 9]])[frozenset({0, 1})]
+    3.0
+    """
     values = _symmetric(similarity)
     order, runs, tolerance = _linked(values)
     indices = linkage.isolation_indices(values, order, runs).tolist()
@@ -56,9 +89,17 @@ def strong_clusters(similarity: Any) -> dict[frozenset[int], float]:
 
 
 def weak_clusters(similarity: Any) -> dict[frozenset[int], float]:
-    """Each cluster with a positive least s(a, a') - min(s(a, x), s(a', x)). O(n^5).
+    """The groups in which any two are more alike than an outsider is to one of them. O(n^5).
 
-    Here as for strong clusters, the index of the set of all taxa is the least similarity.
+    Args:
+        similarity: A symmetric matrix s, larger for taxa that are more alike.
+
+    Returns:
+        Each cluster with its index: the least s(a, a') - min(s(a, x), s(a', x)), for a and a' in it
+        and x not. The index of the set of all taxa is the least similarity.
+
+    >>> gq.clusters.weak_clusters([[9, 5, 1], [5, 9, 2], [1, 2, 9]])[frozenset({1, 2})]
+    1.0
     """
     values = _symmetric(similarity)
     scores = linkage.anchored_scores(open_backend(), values)

@@ -85,15 +85,20 @@ def gene_flow(
 ) -> GeneFlow:
     """Find the branches of a species tree that lineage sorting does not explain.
 
-    `data` are gene trees or sites. `tree` is the species tree, which is inferred if none is given.
-    `alpha` is the chance of marking any branch when there is no gene flow, and `draws` the number
-    of random draws behind each p. `effort` multiplies the work past which sets of taxa are sampled.
-    `outgroup` roots the tree. The other keywords are those of `infer`.
+    Args:
+        data: Gene trees or sites, as for `infer`.
+        tree: The species tree, which is inferred if none is given.
+        alpha: The chance of marking any branch when there is no gene flow.
+        draws: The number of random draws behind each p.
+        outgroup: One or more names to root the tree on.
+        effort: Multiplies the work past which sets of taxa are sampled.
+        options: The keywords of `infer` for reading, weighing and running.
 
-    The result has the tree of blobs as `tree`, and the test of each branch in `branches`.
+    Returns:
+        A `GeneFlow`, with the tree of blobs as `tree` and the test of each branch in `branches`.
 
     >>> genes = ["((a,b),(c,d));"] * 60 + ["((a,c),(b,d));"] * 35 + ["((a,d),(b,c));"] * 5
-    >>> (branch,) = gene_flow(genes).branches
+    >>> (branch,) = gq.gene_flow(genes).branches
     >>> branch.n1, branch.n2, branch.n3, round(branch.z, 2), branch.marked
     (60, 35, 5, 4.74, True)
     """

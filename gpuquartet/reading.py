@@ -52,20 +52,29 @@ def read(
     support_field: int | None = None,
     max_memory: int | str | None = None,
 ) -> Dataset:
-    """Gene trees, weighted quartets, distances or an alignment, told apart by content.
+    """Read and check data. Their kind and format are told from their content.
 
-    `source` is a path, `-` for standard input, an open file, or an object that `infer` takes. Gene
-    trees may also be a list of paths, a folder or an archive, of which `files`, a pattern such as
-    "*.treefile", chooses some. Reading stays within `max_memory`.
+    Args:
+        source: A path, "-" for standard input, an open file, or an object that `infer` takes. Gene
+            trees may also be a list of paths, a folder or an archive.
+        format: "genetrees", "quartets", "distances" or "alignment", where it should not be told.
+        files: Of a folder or an archive, read only those that match, as in "*.treefile".
+        distance_column: In a list of pairs, the title of the distances or their column, from 1.
+        map: Which individuals are which species: paths, a mapping or a data frame.
+        map_columns: Where a table has individuals and species, as in "sample,species" or "1,2+3".
+        species_pattern: In place of `map`, a regular expression whose first group is the species.
+        families: The gene trees may have several copies of a gene.
+        min_support: Contract the gene trees' branches with less support.
+        support_scale: "percent", "share" or "abayes", where it should not be told from the labels.
+        support_field: Which part of a label such as 97.1/100 is the support, from 1.
+        max_memory: What reading may take, in bytes or as "8G"; by default what is free.
 
-    `format` is genetrees, quartets, distances or alignment. `distance_column` is the title or the
-    number, from 1, of the distances in a list of pairs.
+    Returns:
+        `GeneTrees`, `QuartetWeights`, `Distances` or an `Alignment`, for the other functions.
 
-    The other keywords are for gene trees. `map` or `species_pattern` takes tips to species, and
-    `map_columns`, such as "sample,species" or "1,2+3", says where a table has them. `families`
-    allows several copies of a gene, and `min_support` contracts the branches below it.
-    `support_scale` (percent, share or abayes) and `support_field` (from 1) say how to read labels
-    where that should not be told from them.
+    >>> genes = gq.read("((a_1,a_2),(b_1,c_1),d_1);", species_pattern="(.)_.")
+    >>> len(genes), genes.taxa
+    (1, ('a', 'b', 'c', 'd'))
     """
     return load(
         source,

@@ -22,6 +22,14 @@ class Result(Findings):
     """What `infer`, `score` and `split_decomposition` return.
 
     Each key of the report is an attribute, and is None where it does not apply.
+
+    >>> result = gq.infer("((a,b),c,d); ((a,c),b,d); ((a,b),c,d);")
+    >>> result.score, result.report()["total_weight"], result.branches[0].frequencies[0]
+    (2, 3, 2.0)
+    >>> result.table().split()[:4], result.gene_table().split()[:2]
+    (['taxa', 'q1', 'q2', 'q3'], ['gene', 'taxa'])
+    >>> "proved" in result.summary()
+    True
     """
 
     others: "Sequence[Result] | None"

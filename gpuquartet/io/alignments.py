@@ -1,4 +1,12 @@
-"""Alignments in FASTA, MEGA, Clustal, Stockholm and MSF. A FASTA name is its whole header line."""
+"""Alignments in FASTA, MEGA, Clustal, Stockholm and MSF. A FASTA name is its whole header line.
+
+In FASTA:
+
+    >human
+    ACGTACGT
+    >chimp
+    ACGTACGA
+"""
 
 import re
 from collections.abc import Iterator

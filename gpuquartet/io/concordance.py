@@ -1,6 +1,11 @@
 """Tables of concordance factors, as BUCKy, PhyloNetworks and SNPs2CF write them.
 
 A quartet's weight is its factor, times the number of genes where a column has that.
+
+For example:
+
+    t1,t2,t3,t4,CF12_34,CF13_24,CF14_23,ngenes
+    a,b,c,d,0.8,0.1,0.1,50
 """
 
 import re

@@ -1,4 +1,11 @@
-"""Distances listed a pair to a line, as Mash, FastANI, skani, snp-dists, PLINK and R write them."""
+"""Distances listed a pair to a line, as Mash, FastANI, skani, snp-dists, PLINK and R write them.
+
+Further columns, a header and both orders of a pair are allowed:
+
+    human  chimp    0.012
+    human  gorilla  0.016
+    chimp  gorilla  0.017
+"""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,11 @@
-"""Matrices saved as tables, with names above the columns, before the rows, both or neither."""
+"""Matrices saved as tables, with names above the columns, before the rows, both or neither.
+
+With both, and commas:
+
+    ,human,chimp
+    human,0,0.012
+    chimp,0.012,0
+"""
 
 import os
 import re

@@ -2,6 +2,13 @@
 
 PHYLIP and NEXUS matrices may be square or either triangle, with or without the diagonal, and their
 rows may wrap. PHYLIP names are either ten characters or end at white space or a tab.
+
+A lower triangle in PHYLIP:
+
+    3
+    human
+    chimp    0.012
+    gorilla  0.016  0.017
 """
 
 import re

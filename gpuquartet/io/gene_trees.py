@@ -1,4 +1,10 @@
-"""Gene trees from Newick or from NEXUS TREES blocks, with or without Translate tables."""
+"""Gene trees from Newick or from NEXUS TREES blocks, with or without Translate tables.
+
+In Newick, with support after a clade and lengths after a colon:
+
+    ((a:0.1,b:0.2)95:0.05,c:0.1,d:0.3);
+    ((a,c),b,(d,e));
+"""
 
 import re
 from collections.abc import Sequence

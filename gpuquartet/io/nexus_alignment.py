@@ -1,4 +1,16 @@
-"""NEXUS DATA and CHARACTERS blocks, joined end to end and without the sites that are excluded."""
+"""NEXUS DATA and CHARACTERS blocks, joined end to end and without the sites that are excluded.
+
+For example:
+
+    #NEXUS
+    begin data;
+      dimensions ntax=2 nchar=4;
+      format datatype=dna;
+      matrix
+        human ACGT
+        chimp ACGA;
+    end;
+"""
 
 import re
 

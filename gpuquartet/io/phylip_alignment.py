@@ -1,4 +1,11 @@
-"""PHYLIP alignments: strict or relaxed, sequential or interleaved."""
+"""PHYLIP alignments: strict or relaxed, sequential or interleaved.
+
+The first line counts the taxa and the sites:
+
+    2 8
+    human  ACGTACGT
+    chimp  ACGTACGA
+"""
 
 import re
 from itertools import product

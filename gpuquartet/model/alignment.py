@@ -33,6 +33,9 @@ class Alignment(Dataset):
 
     Public: this constructor, `taxa`, `kind` (dna, protein, binary or standard, found from the
     letters unless given) and `sequences()`. U is read as T. Gaps and ambiguity codes are unknown.
+
+    >>> gq.Alignment({"a": "acgu", "b": "ACNT"}).sequences()
+    {'a': 'ACGT', 'b': 'AC-T'}
     """
 
     kind: str

@@ -29,6 +29,9 @@ class Distances(Dataset):
 
     Public: this constructor, `matrix` and `taxa`. The matrix may be from NumPy or CuPy, or nested
     lists. Without names the taxa are numbered from 1.
+
+    >>> gq.Distances([[0, 2], [2, 0]], ["a", "b"]).matrix.tolist()
+    [[0.0, 2.0], [2.0, 0.0]]
     """
 
     def __init__(self, matrix: Any, taxa: Iterable[str] | None = None) -> None:

@@ -23,6 +23,10 @@ class GeneTrees(Dataset):
 
     Public: `taxa`, `len()`, and indexing or iterating for each gene as a `Tree`. A slice, a list of
     indices or a mask gives those genes as `GeneTrees`.
+
+    >>> genes = gq.read("((a,b),c,d); ((a,c),b,d); ((a,b),c,e);")
+    >>> len(genes), len(genes[1:]), genes[2].taxa
+    (3, 2, ('a', 'b', 'c', 'e'))
     """
 
     forest: Forest

@@ -11,7 +11,12 @@ from .tree import Tree, newick_of, number_text, quoted
 
 
 class ModelTree:
-    """Public: `taxa`, `newick()`, `tree` (the same tree unrooted) and `distances()`."""
+    """Public: `taxa`, `newick()`, `tree` (the same tree unrooted) and `distances()`.
+
+    >>> tree = gq.simulate.model_tree(2, branch_length=3)
+    >>> tree.newick().count(":3"), tree.distances().matrix.tolist()
+    (2, [[0.0, 6.0], [6.0, 0.0]])
+    """
 
     lacks_tip_lengths = False  # whether its text left some out, so that they are 0
 

@@ -75,6 +75,9 @@ class QuartetWeights(Dataset):
     """Weighted quartets, from a mapping or from pairs `((a, b, c, d), weight)` that mean ab|cd.
 
     A repeated quartet adds up. Public: this constructor, `taxa`, `len()` and `items()`.
+
+    >>> list(gq.QuartetWeights({("a", "b", "c", "d"): 2.5}).items())
+    [(('a', 'b', 'c', 'd'), 2.5)]
     """
 
     ranks: Array  # of the sets of four taxa that are listed, ascending

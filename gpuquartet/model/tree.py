@@ -54,6 +54,14 @@ class Tree:
 
     A branch is known by its cluster, the bit mask of the side without taxon 0. Lengths and labels
     hang on clusters, so they stay on their branch however the tree is rooted.
+
+    >>> tree = gq.read("((a,b),c,(d,e));")[0]
+    >>> tree.taxa, tree.depth(), tree.diameter()
+    (('a', 'b', 'c', 'd', 'e'), 1, 4)
+    >>> sorted(map(sorted, tree.splits()))
+    [['c', 'd', 'e'], ['d', 'e']]
+    >>> tree.rooted(["d", "e"]).newick()
+    '(((a,b),c),(d,e));'
     """
 
     def __init__(
@@ -138,7 +146,7 @@ class Tree:
         return [self.taxa[taxon] for taxon in members_of(mask)]
 
     def rooted(self, outgroup: str | Sequence[str]) -> "Tree":
-        """The same tree, rooted on the branch that parts the named taxa from the others."""
+        """The same tree, rooted on the branch between `outgroup` (names) and the other taxa."""
         side = outgroup_mask(self.taxa, outgroup)
         n = len(self.taxa)
         if 1 < side.bit_count() < n - 1 and cluster_of(side, n) not in self.clusters:

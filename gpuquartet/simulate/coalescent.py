@@ -37,14 +37,24 @@ def gene_trees(
     rate: float | None = None,
     seed: int = 0,
 ) -> list[str]:
-    """Rooted Newick trees. Lengths are in coalescent units, as are those of the species tree.
+    """Gene trees under the multispecies coalescent.
 
-    Each gene lacks each tip with probability `missing`, but keeps at least four. With several
-    individuals, those of species t1 are named t1_1, t1_2, ...
+    Args:
+        tree: The species tree, with lengths in coalescent units.
+        genes: How many gene trees.
+        missing: The chance that a gene lacks a tip. Each gene keeps at least four.
+        individuals: How many of each species. With several, those of t1 are t1_1, t1_2, ...
+        sites: If given, the same trees come as if estimated from so many sites: unrooted, with
+            errors on short branches, support from 0 to 100, and lengths in substitutions a site.
+        rate: With `sites`, the mean substitutions a site in one coalescent unit; by default 0.01.
+        seed: The same seed gives the same trees.
 
-    With `sites`, the same trees come as if estimated from so many sites: unrooted, with errors on
-    short branches, support from 0 to 100, and lengths in substitutions for each site. `rate` is the
-    mean number of those in one coalescent unit, by default 0.01.
+    Returns:
+        A Newick string for each gene. Without `sites` they are rooted, in coalescent units.
+
+    >>> species = gq.simulate.model_tree(8, branch_length=1)
+    >>> gq.infer(gq.simulate.gene_trees(species, 200)).tree == species.tree
+    True
     """
     check_whole("the number of genes", genes, 1)
     if not 0 <= missing < 1:

@@ -26,10 +26,24 @@ def alignment(
     site_rates: Rates = None,
     seed: int = 0,
 ) -> Alignment:
-    """Branch lengths are expected substitutions for each site.
+    """Sequences that evolve along a tree.
 
-    `ts_tv` is Kimura's expected ratio of transitions to transversions. Rates multiply lengths, by
-    branch or by site: either "gamma:SHAPE", with mean 1, or a list dealt out in equal shares.
+    Args:
+        tree: Its lengths are expected substitutions for each site.
+        sites: The length of the alignment.
+        model: "jukes-cantor", "kimura", or "cavender-farris" for two states.
+        ts_tv: For "kimura", the expected ratio of transitions to transversions.
+        edge_rates, site_rates: Rates that multiply the lengths, by branch or by site: either
+            "gamma:SHAPE", with mean 1, or a list that is dealt out in equal shares.
+        seed: The same seed gives the same sequences.
+
+    Returns:
+        An `Alignment`.
+
+    >>> tree = gq.simulate.model_tree(5, height=0.1)
+    >>> found = gq.simulate.alignment(tree, 300, site_rates="gamma:0.5")
+    >>> found.kind, len(found.sequences()["t1"])
+    ('dna', 300)
     """
     if model not in MODELS:
         raise InputError(f"unknown model {model!r}; choose {', '.join(MODELS)}")

@@ -25,11 +25,23 @@ def model_tree(
     branch_length: float | None = None,
     seed: int = 0,
 ) -> ModelTree:
-    """A random tree on the taxa t1, t2, ...
+    """A random rooted binary tree on the taxa t1, t2, ...
 
-    `yule` is the Yule-Harding distribution, and `uniform` makes all labelled trees equally likely.
-    Either every branch has `branch_length`, or every leaf lies `height` (by default 1) below the
-    root: for `yule` with the times of a pure-birth process, otherwise in even steps.
+    Args:
+        taxa: How many taxa.
+        shape: "yule" for the Yule-Harding distribution, "uniform" for all labelled trees alike,
+            "caterpillar" or "balanced".
+        height: How far every tip lies below the root, by default 1. Nodes have the times of a
+            pure-birth process for "yule", and otherwise come in even steps.
+        branch_length: In place of `height`, one length for every branch.
+        seed: The same seed gives the same tree.
+
+    Returns:
+        A `ModelTree`, for `gene_trees` and `alignment`.
+
+    >>> tree = gq.simulate.model_tree(8, "caterpillar", branch_length=0.5)
+    >>> len(tree.taxa), tree.tree.diameter()
+    (8, 7)
     """
     check_whole("the number of taxa", taxa, 2)
     check_taxon_count(taxa)

@@ -15,6 +15,14 @@ class TreeSet:
     """Trees on the same taxa, held as a decomposition table (Bryant and Steel 1999, section 2).
 
     `count` is an unbounded integer, which is why there is no `len`. `trees[i]` is the i-th tree.
+
+    >>> ties = gq.infer("((a,b),c,(d,e)); ((a,c),b,(d,e));").ties
+    >>> ties.count, ties.strict_consensus().splits() == {frozenset("de")}
+    (2, True)
+    >>> ties.split_counts()[frozenset("de")], ties.majority_consensus() == ties.strict_consensus()
+    (2, True)
+    >>> len(ties.agreement_subtree().taxa)
+    4
     """
 
     def __init__(self, taxa: Taxa, table: Decomposition) -> None:
@@ -41,6 +49,7 @@ class TreeSet:
         }
 
     def strict_consensus(self) -> Tree:
+        """The tree of the splits that all the trees have."""
         return self._held_by_at_least(self.count)
 
     def majority_consensus(self) -> Tree:
