@@ -26,7 +26,7 @@ from .gene_evidence import GeneEvidence
 COARSEST = 1e-5  # the share of all weight that rounding may take before the table is widened
 
 
-def _unit_for(weight: float, most_units: float) -> Fraction:
+def unit_for(weight: float, most_units: float) -> Fraction:
     """A power of two, by which doubles divide exactly."""
     return Fraction(2) ** math.ceil(math.log2(max(weight, 1e-200) * (1 + 1e-9) / most_units))
 
@@ -49,30 +49,37 @@ class ForestEvidence(GeneEvidence):
         return float(self.trees.clades.totals.sum())
 
     @cached_property
-    def float_error(self) -> float:
-        """Of any sum over quartets. Only duplications make terms negative. Otherwise the relative
+    def relative_error(self) -> float:
+        """Of any sum over quartets. Only duplications make terms negative. Otherwise the
         error is at most 2^-53 for each operation on the longest way to the sum: some for each level
         of a tree, with the exponential's own, and one for each fork at which a pair meets."""
         trees = self.trees
         steps = 64 * trees.height + len(trees.support) / 2
         cancelled = 2 * float(trees.tips.max()) if trees.has_duplications else 1
-        return 2.0**-53 * steps * cancelled * self.total
+        return 2.0**-53 * steps * cancelled
+
+    @property
+    def float_error(self) -> float:
+        return self.relative_error * self.total
 
     @cached_property
     def unit(self) -> Fraction:
         """Of tallies and folded tables."""
         trees = self.trees
         if not trees.is_integral:
-            return _unit_for(self.total, MAX_TOTAL / 2)
+            return unit_for(self.total, MAX_TOTAL / 2)
         if 4 * trees.clades.totals.max() > 2**53 or self.total > 2**59:
             raise LimitError("these gene trees hold more quartets than can be counted exactly")
         return Fraction(1)
 
+    def unit_error(self, groups: int, unit: Fraction) -> float:
+        """The most that rounding a table's entries to the unit does to a score."""
+        return float(unit * most_batches(groups, len(self.trees.support) // 2) * comb(groups, 4))
+
     def table_scale(self, groups: int, unit: Fraction) -> Scale:
         if self.trees.is_integral:
             return Scale()
-        batches = most_batches(groups, len(self.trees.support) // 2)
-        return Scale(unit, float(unit * batches * comb(groups, 4)) + self.float_error)
+        return Scale(unit, self.unit_error(groups, unit) + self.float_error)
 
     def folded_scale(self, groups: int) -> Scale:
         return self.table_scale(groups, self.unit)
@@ -86,15 +93,24 @@ class ForestEvidence(GeneEvidence):
         each = float(self.unit) * len(self.trees) + 2.0**-53 * levels * self.total
         return Scale(self.unit, 10 * len(self.taxa) * each)
 
+    @property
+    def tolerable_rounding(self) -> float:
+        """Past which the table is widened."""
+        return COARSEST * self.total
+
+    def finest_unit(self, heaviest: float) -> Fraction:
+        """Of a table in which no entry weighs more."""
+        return unit_for(heaviest * comb(len(self.taxa), 4), MAX_TOTAL / 2)
+
     @cached_property
     def plan(self) -> TablePlan:
         n, heaviest = len(self.taxa), float(self.heaviest_by_gene().sum())
         forks = len(self.trees.support) // 2
         unit, spare = Fraction(1), most_batches(n, forks)
         if not self.trees.is_integral:
-            unit = _unit_for(heaviest, NARROW_LIMIT - spare)
-            if self.table_scale(n, unit).rounding > COARSEST * self.total:
-                unit = min(unit, _unit_for(heaviest * comb(n, 4), MAX_TOTAL / 2))
+            unit = unit_for(heaviest, NARROW_LIMIT - spare)
+            if self.table_scale(n, unit).rounding > self.tolerable_rounding:
+                unit = min(unit, self.finest_unit(heaviest))
         limit = math.ceil(heaviest / unit) + spare
         dtype, scale = "int32" if limit < 2**31 else "int64", self.table_scale(n, unit)
         return TablePlan(

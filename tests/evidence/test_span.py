@@ -1,6 +1,8 @@
 """What is particular to `span`. test_weights_and_families.py holds its weights to their listing."""
 
 import re
+from fractions import Fraction
+from itertools import combinations, product
 
 import gene_definitions as literal
 import numpy as np
@@ -9,6 +11,8 @@ from definitions import binary_trees, quartet, score
 
 import gpuquartet as gq
 from examples import evidence_of, splits_of, weights_in
+from gpuquartet.backend import open_backend
+from gpuquartet.evidence.kinds import span_genes
 from gpuquartet.proof import by_regions
 from gpuquartet.solve import solver
 
@@ -127,6 +131,8 @@ def test_a_cluster_gives_the_local_result():
     local = "127.0.0.1:0"
     with distributed.LocalCluster(
         n_workers=2,
+        processes=False,
+        protocol="tcp",
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
@@ -136,3 +142,41 @@ def test_a_cluster_gives_the_local_result():
     ) as cluster:
         shared = gq.infer(genes, scheduler=cluster.scheduler.address, **options)
     assert outcome(shared) == outcome(gq.infer(genes, **options))
+
+
+def ladder(names):
+    return "(" * (len(names) - 1) + names[0] + "".join(f",{name})" for name in names[1:]) + ";"
+
+
+@pytest.mark.parametrize("n", [64, 240])
+def test_rounding_is_small_beside_the_cost_of_moving_a_tip(n):
+    """At 64 taxa a table of 32 bits is too coarse, and at 240 so is one of 64."""
+    names = [f"t{i}" for i in range(1, n + 1)]
+    genes, moved = ladder(names) * 3, ladder(["t1", "t3", "t2", *names[3:]])
+    result = gq.infer(genes, weighting="span")
+    cost = result.score - gq.score(genes, moved, weighting="span").score
+    assert cost == pytest.approx(
+        3 * sum(0.75 ** min(k, n - 3) for k in range(2, n - 1)), abs=result.rounding
+    )
+    assert result.optimal and result.rounding < 1e-4 * cost
+
+
+def test_a_table_that_is_too_coarse_is_used_only_at_more_effort(monkeypatch):
+    monkeypatch.setattr(span_genes, "COARSEST", 0)
+    genes = gq.simulate.gene_trees(gq.simulate.model_tree(30, height=10), 10, sites=500)
+    usual, longer = (gq.infer(genes, weighting="span", effort=effort) for effort in (1, 2))
+    assert usual.proved_given is not None and not usual.answer.claim.used_table
+    assert longer.optimal and longer.answer.claim.used_table and longer.tree == usual.tree
+
+
+def test_a_folded_table_is_within_its_rounding_of_exact_fractions():
+    """On a ladder, tip i hangs from fork i, but the outermost two share their neighbours' forks."""
+    n, groups = 60, [[0, 1], [2], [3], [4], list(range(5, 60))]
+    evidence = evidence_of(read(ladder([f"t{i}" for i in range(1, n + 1)])), "span")
+    table, scale = evidence.fold(open_backend("cpu"), groups)
+    exact = sum(
+        Fraction(3, 4) ** (min(d, n - 2) - max(a, 1))
+        for four in combinations(groups, 4)
+        for a, _, _, d in product(*four)
+    )
+    assert abs(int(table.sum()) * scale.unit - exact) <= scale.rounding < evidence.float_error / 5

@@ -49,9 +49,10 @@ def _of_genes(genes: GeneTrees, weighting: str = "none") -> Source:
         return Families(genes)
     if weighting == "none" and genes.gene_weights is None:
         return GeneCounts(genes)
+    from .span_genes import SpanGenes
     from .weighted_genes import WeightedGenes
 
-    return WeightedGenes(genes, weighting).checked()
+    return (SpanGenes if weighting == "span" else WeightedGenes)(genes, weighting).checked()
 
 
 def _of_sites(sites: Sites, **options: Any) -> Source:

@@ -184,7 +184,8 @@ class WeightedGenes(ForestEvidence):
 
     def heaviest_by_gene(self) -> Array:
         choices = Copies.of(self.genes).most_choices_by_gene()
-        return np.minimum(choices * self.trees.gene_weights, self.trees.clades.totals)
+        heaviest = self.trees.gene_weights * self.trees.span_factor  # each spans a branch
+        return np.minimum(choices * heaviest, self.trees.clades.totals)
 
     def branch_sums(self, counter: ArcCounter, arcs: Array, firsts: Array, counts: Array) -> Array:
         """The three weights, the genes' totals, and their squares."""
