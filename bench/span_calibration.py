@@ -1,4 +1,4 @@
-"""Whether local posteriors and coalescent lengths are as sound from span's weights as from hybrid's.
+"""Whether local posteriors and coalescent lengths are as sound under `span` as under `hybrid`.
 
     python bench/span_calibration.py
 
