@@ -1,10 +1,12 @@
 """Checkpoints and clusters must change nothing about the result."""
 
+import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import tarfile
 import threading
 
 import numpy as np
@@ -146,6 +148,24 @@ def test_checkpoints_of_format_1_still_open(tmp_path, method):
         genes, method, checkpoint=shutil.copy(FIXTURES / f"format1_{method}.checkpoint", tmp_path)
     )
     assert outcome(resumed) == outcome(gq.infer(genes, method)) and "resumed" in resumed.notes[-1]
+
+
+def test_runs_that_0ad77c5_left_half_done_end_as_they_did_then(tmp_path, monkeypatch):
+    """The archive has model-written inputs, that release's checkpoints, and its results."""
+    with tarfile.open(FIXTURES / "format1_0ad77c5.tar.xz") as archive:
+        for member in archive:
+            (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
+    runs = json.loads((tmp_path / "runs.json").read_text())
+    assert len(runs) == 13
+    for name, run in runs.items():
+        with monkeypatch.context() as patch:
+            if name.endswith("regions"):
+                by_regions_alone(patch)
+            path = tmp_path / f"{name}.checkpoint"
+            resumed = gq.infer(tmp_path / run["input"], checkpoint=path, **run["options"])
+        assert "resumed" in resumed.notes[-1] and resumed.tree == gq.read(run["tree"])[0], name
+        for key in ("score", "optimal", "proved_given"):
+            assert getattr(resumed, key) == run[key], name
 
 
 @pytest.fixture(scope="module")

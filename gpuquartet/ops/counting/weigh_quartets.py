@@ -26,7 +26,8 @@ ALL, SUM_A_CHUNK, ADD_A_PART = range(3)  # the steps of weigh_quartets.cu
 def batch_bytes(groups: int) -> int:
     """Of the masses. Each batch ends with a pass over the table, so larger tables get larger ones.
 
-    Sums are rounded once for each batch, so this must not depend on the machine.
+    Sums are rounded once for each batch, and a checkpoint counts the batches that are done, so this
+    must depend neither on the machine nor on the release.
     """
     return min(max(LEAST_BATCH_BYTES, 6 * comb(groups, 4)), MOST_BATCH_BYTES)
 
