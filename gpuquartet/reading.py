@@ -1,5 +1,6 @@
 """From what a user gives to data that has been checked, with notes on what was found."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, TypedDict, Unpack
@@ -7,11 +8,11 @@ from typing import Any, TypedDict, Unpack
 from .backend.memory import parse_size
 from .errors import InputError
 from .io.distance_tables import read_distance_table
+from .io.file_search import Files
 from .io.files import read_files
-from .io.foreign import files_in, frame_text, from_object, is_frame
+from .io.foreign import files_in, frame_text, from_object, is_file, is_frame
 from .io.site_forms import may_hold_sites
 from .io.species_map import species_by_pattern, species_map
-from .io.streams import Files
 from .io.support import SCALES, contract_weak
 from .io.text import read_text
 from .model.alignment import Alignment
@@ -56,8 +57,9 @@ def read(
 
     Args:
         source: A path, "-" for standard input, an open file, or an object that `infer` takes. Gene
-            trees may also be a list of paths, a folder or an archive.
-        format: "genetrees", "quartets", "distances" or "alignment", where it should not be told.
+            trees and sites may also be a list of paths, a folder or an archive.
+        format: "genetrees", "quartets", "distances", "alignment" or "sites", where it should not
+            be told. A VCF, a MAF and several loci are sites, and so is one alignment on request.
         files: Of a folder or an archive, read only those that match, as in "*.treefile".
         distance_column: In a list of pairs, the title of the distances or their column, from 1.
         map: Which individuals are which species: paths, a mapping or a data frame.
@@ -70,7 +72,7 @@ def read(
         max_memory: What reading may take, in bytes or as "8G"; by default what is free.
 
     Returns:
-        `GeneTrees`, `QuartetWeights`, `Distances` or an `Alignment`, for the other functions.
+        `GeneTrees`, `QuartetWeights`, `Distances`, an `Alignment` or `Sites`.
 
     >>> genes = gq.read("((a_1,a_2),(b_1,c_1),d_1);", species_pattern="(.)_.")
     >>> len(genes), genes.taxa
@@ -110,6 +112,8 @@ def load(
     if options.get("species_pattern") is not None and options.get("map") is not None:
         raise InputError("give `map` or `species_pattern`, not both")
     memory = None if max_memory is None else parse_size(max_memory)
+    if isinstance(source, Iterator | set) and not is_file(source):  # as Path.glob gives
+        source = list(source)
     paths, pattern, column = files_in(source), options.get("files"), options.get("distance_column")
     if pattern is not None and not (isinstance(pattern, str) and paths and column is None):
         raise InputError("`files` takes one pattern, and is for a folder or an archive")
@@ -155,7 +159,7 @@ def _from_files(
 
 
 def _sites_by_species(data: Dataset, given: list[str], options: ReadOptions) -> Dataset:
-    from .io.sample_map import with_map
+    from .io.sample_map import by_species
     from .model.sites import Sites
 
     if others := [key for key in given if key not in _FOR_SITES]:
@@ -165,9 +169,9 @@ def _sites_by_species(data: Dataset, given: list[str], options: ReadOptions) -> 
             f"{' and '.join(given)}: only for gene trees, which the input is not, and for sites, "
             "as an alignment is under `model='caster-site'`"
         )
-    if (pattern := options.get("species_pattern")) is not None:
-        return data.with_species(species_by_pattern(pattern, data.tips))
-    return with_map(data, options.get("map"), options.get("map_columns"))
+    return by_species(
+        data, options.get("map"), options.get("map_columns"), options.get("species_pattern")
+    )
 
 
 def _listed_pairs(source: Any, kind: str | None, column: str) -> Dataset:

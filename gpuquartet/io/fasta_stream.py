@@ -7,7 +7,7 @@ sequences are of one length. Anything else, such as a comment or a dot, is `Irre
 from collections.abc import Iterator
 
 from .locus import Irregular, Locus, Rows
-from .streams import Stream
+from .stream import Stream
 from .text import decoded_name
 
 

@@ -13,18 +13,22 @@ from ..errors import Error, InputError, LimitError
 from ..model.dataset import Dataset
 from ..model.gene_trees import GeneTrees, joined_genes
 from ..model.taxa import some_names
+from ..wording import Caution, counted
 from .budget import Budget
 from .detect import holds_trees, parse
 from .file_choice import Choice, brief, skipped
 from .gene_trees import read_newick
 from .loci import one_for_each_locus
 from .newick import refuse_deep_nesting
+from .site_forms import ALIGNMENTS, form_of
+from .stream import HEAD
 from .text import Source, Text, as_text, decoded_text, members_of, new_unpacker, source_name
 
 _BARE_TREES = re.compile(r"(?:\s*+\([^;\[]*+;)++\s*+")
 _TREE_START = re.compile(r"\s*+\(++[^\s(),]++,\s?[^\s(),]*+[(),]")
 _TREE_END = re.compile(r"\)[^();\n]*+\s*+;")
 _GENERAL_KINDS = {"txt", "nex", "nexus"}  # suffixes that do not tell of trees
+_MOST_FOR_A_GENE = 4  # files of its sequences, as raw, aligned and trimmed
 _KIND = re.compile(r"(?:RAxML_([A-Za-z]+)\.[^/\\]*|\.([A-Za-z]+)(?:\.(?:gz|bz2|xz))?)$")
 
 
@@ -62,7 +66,9 @@ def _tree_text(name: str, data: bytes, is_named: bool) -> Text | None:
     if holds_trees(text):
         return text
     if is_named:
-        raise InputError(f"{name} holds no gene trees, and only those are read from several files")
+        raise InputError(
+            f"{name} holds no gene trees, and several files must all be gene trees or all sites"
+        )
     return None
 
 
@@ -92,7 +98,7 @@ def _tree_texts(
     members: Iterable[tuple[str, bytes]], named: set[str], budget: Budget
 ) -> tuple[list[Text], list[str], int]:
     """With notes on the other files, and the number of all."""
-    texts, empty, others = [], [], []
+    texts, empty, others, sites = [], [], [], 0
     for name, data in members:
         if not data or data.isspace():
             empty.append(name)
@@ -102,6 +108,7 @@ def _tree_texts(
             texts.append(text)
         else:
             others.append(name)
+            sites += form_of(data[:HEAD]) in ("VCF", "MAF", *ALIGNMENTS)
     no_trees = _lookalikes(texts) - named
     texts, others = (
         [text for text in texts if text.name not in no_trees],
@@ -115,6 +122,9 @@ def _tree_texts(
         *skipped(alike, "named like the gene trees, but with none", warn=True),
         *skipped(sorted(set(others).difference(alike)), "with no gene trees"),
     ]
+    if sites:
+        hint = f"`format='sites'` reads the {counted(sites, 'file')} of sequences or SNPs instead"
+        notes.append(Caution(hint) if sites > _MOST_FOR_A_GENE * len(texts) else hint)
     return texts, notes, len(texts) + len(empty) + len(others)
 
 
@@ -172,12 +182,14 @@ def read_files(
         found.notes += tuple(search.notes())
         return found
     if first and kind not in (None, "genetrees"):
-        raise InputError(f"only gene trees are read from several files, and `format` is {kind}")
+        raise InputError(
+            f"only gene trees and sites are read from several files, and `format` is {kind}"
+        )
     texts, others, count = _tree_texts(chain(first, members), search.named, budget)
     whole = some_names(list(map(source_name, sources)), 3)
     if not texts:
         held = f"none of its {count:,} files holds gene trees" if count else "it has no file"
-        raise InputError(f"{whole}: {held}; only gene trees are read from several files")
+        raise InputError(f"{whole}: {held}; only gene trees and sites are read from several files")
     texts, (read, *choices) = one_for_each_locus(texts, search.named, files is not None)
     _check_room(whole, texts, budget)
     genes = _parsed(texts, families)

@@ -23,8 +23,9 @@ from .locus import Irregular, Locus
 from .locus_files import LocusFile, locus_titles, one_alignment_for_each_locus
 from .nexus_locus import nexus_loci
 from .phylip_stream import phylip_loci
+from .sample_map import HAS_PARTITION, UNSHARED
 from .site_builder import SiteBuilder, packed, site_notes
-from .streams import PIECE, Stream
+from .stream import HEAD, PIECE, Stream
 from .text import Text, decoded_text, new_unpacker
 
 _STREAMED: dict[str, Callable[[Stream], Iterator[Locus]]] = {
@@ -59,6 +60,22 @@ def _alignments(text: Text, form: str) -> Iterator[Alignment]:
             raise
 
 
+def _name_warnings(files: list[LocusFile]) -> Iterator[str]:
+    repeats: dict[str, None] = {}
+    held: list[set[str]] = []
+    for file in files:
+        for names, _ in file.loci:
+            held.append(set(names))
+            if len(held[-1]) < len(names):
+                repeats[f"{Counter(names).most_common(1)[0][0]} in {file.path}"] = None
+    if repeats:
+        yield Caution(
+            f"a name that is repeated in a locus is a further individual: {some_names(repeats, 3)}"
+        )
+    if len(held) > 1 and len(set().union(*held)) == sum(map(len, held)):
+        yield Caution(UNSHARED)
+
+
 class LocusReader:
     def __init__(self, budget: Budget, check_memory: Callable[[], None]) -> None:
         self._budget, self._check_memory = budget, check_memory
@@ -79,6 +96,8 @@ class LocusReader:
         file = file if is_small else Stream(file.name, self._watched(file.pieces()))
         try:
             found.loci = list(_STREAMED[form](file))
+            if form == "NEXUS" and b"taxpartition" in start[-HEAD:].lower():
+                found.notes = [f"{file.name}: {HAS_PARTITION}"]
         except Irregular as error:
             if is_small:
                 return self.read_whole(found, Stream(file.name, [start]), form)
@@ -114,21 +133,11 @@ class LocusReader:
             self.files, choice.named, choice.glob is not None
         )
         self.files = []
-        repeats = []
+        notes += _name_warnings(files)
         for file, title in zip(files, locus_titles(files), strict=True):
             for number, (names, blocks) in enumerate(file.loci, 1):
                 part = f"locus {number}" if len(files) == 1 else f"{title} {number}"
                 builder.start_locus(title if len(file.loci) == 1 else part)
                 while blocks:
                     builder.add_packed(names, blocks.pop(0))
-                if len(set(names)) < len(names):
-                    repeats.append(f"{Counter(names).most_common(1)[0][0]} in {file.path}")
-        notes += brief(note for file in files for note in file.notes)
-        if repeats:
-            notes.append(
-                Caution(
-                    "a name that is repeated in a locus counts as a further individual: "
-                    + some_names(dict.fromkeys(repeats), 3)
-                )
-            )
-        return notes
+        return [*notes, *brief(note for file in files for note in file.notes)]

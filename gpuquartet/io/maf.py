@@ -12,10 +12,11 @@ LETTERS`, where SIZE counts the letters that are no gaps. Lines `i`, `e`, `q`, `
   there has the position of the base before it.
 """
 
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import repeat
+from itertools import chain, repeat
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -27,20 +28,20 @@ from ..model.taxa import check_taxon_count, some_names
 from ..wording import Caution, counted
 from .site_builder import SiteBuilder
 from .spans import Spans
-from .streams import Stream
+from .stream import Stream
 from .text import decoded_name
 
 _SPECIES = re.compile(rb"(GC[AF]_\d+\.\d+|[^.]+)\.?(.*)")
 _ANCESTOR = re.compile(
     r"(?i)\w*anc\d+(?:point\d+)?|ancestral_sequences|ancestor_?\d*|(?:inner|node)_?\d+|root"
 )
-_PASSED = frozenset((b"i", b"e", b"q", b"r", b"p", b"track"))
+_PASSED = (b"i ", b"e ", b"q ", b"r ", b"p ", b"track ", b"#")
+_MOST_DIGITS = 18
 _MOST_WAITING = 1 << 21  # calls
 _LEFT_OUT = -1
 
 
 class _Block(NamedTuple):
-    line: int
     reference: bytes  # the letters of the first row
     start: int  # the position before its first base, going its way
     step: int
@@ -66,42 +67,50 @@ class MafReader:
 
     def read(self, file: Stream) -> None:
         self._file, self._source = file.name, b""
-        rows: list[list[bytes]] | None = None
-        number = opened = 0
-        for text in file.whole_lines():
-            for number, cells in enumerate(map(bytes.split, text.splitlines()), number + 1):  # noqa: B020
-                kind = cells[0] if cells else b""
-                if kind == b"s" and rows is not None:
-                    self._check_row(cells, rows, number)
-                    rows.append(cells)
-                elif kind == b"a":
-                    self._add(rows, opened)
-                    rows, opened = [], number
-                elif kind and kind not in _PASSED and not kind.startswith(b"#"):
-                    self._fail(number, "expected a block that opens with `a`, and its rows `s`")
-        self._add(rows, opened)
+        rows: list[list[bytes]] = []
+        numbers: list[int] = []
+        is_open, lines = False, chain.from_iterable(map(io.BytesIO, file.whole_lines()))
+        for number, line in enumerate(lines, 1):
+            if line.startswith(_PASSED):
+                continue
+            kind = cells[0] if (cells := line.split()) else b"#"
+            if kind == b"s" and is_open:
+                rows.append(cells)
+                numbers.append(number)
+            elif kind == b"a":
+                self._add(rows, numbers)
+                is_open, rows, numbers = True, [], []
+            elif not (kind + b" ").startswith(_PASSED):
+                self._fail(number, "expected a block that opens with `a`, and its rows `s`")
+        self._add(rows, numbers)
         self._flush()
 
-    def _check_row(self, cells: list[bytes], rows: list[list[bytes]], line: int) -> None:
-        if len(cells) != 7 or not cells[3].isdigit():
-            self._fail(line, "expected s, a name, start, size, strand, length and the letters")
-        letters = cells[6]
-        if rows and len(letters) != len(rows[0][6]):
+    def _check(self, rows: list[list[bytes]], numbers: list[int]) -> None:
+        for cells, number in zip(rows, numbers, strict=True):
+            if len(cells) != 7 or not (cells[3].isdigit() and len(cells[3]) < _MOST_DIGITS):
+                self._fail(
+                    number, "expected s, a name, start, size, strand, length and the letters"
+                )
+            letters, sites = cells[6], len(rows[0][6])
+            if len(letters) != sites:
+                self._fail(
+                    number, f"the row has {len(letters)} sites, and the block's first {sites}"
+                )
+            if (size := sites - letters.count(b"-")) != int(cells[3]):
+                self._fail(number, f"the row has {size} bases, and says {int(cells[3])}")
+        _, _, start, _, strand, length, _ = rows[0]
+        are_numbers = (start + length).isdigit() and max(len(start), len(length)) < _MOST_DIGITS
+        if not (are_numbers and strand in (b"+", b"-")):
             self._fail(
-                line, f"the row has {len(letters)} sites, and the block's first {len(rows[0][6])}"
+                numbers[0], "the start and length must be whole numbers, and the strand + or -"
             )
-        if (size := len(letters) - letters.count(b"-")) != int(cells[3][:18]):
-            self._fail(line, f"the row has {size} bases, and says {int(cells[3][:18])}")
-        if NO_DNA in (calls := letters.translate(CALL_OF_LETTER)):
-            site = calls.index(NO_DNA)
-            self._fail(line, f"site {site + 1} is {chr(letters[site])!r}, which is not DNA")
-        if not rows and not (
-            (cells[2] + cells[5]).isdigit()
-            and len(cells[2] + cells[5]) < 30
-            and cells[4] in (b"+", b"-")
-        ):
-            self._fail(line, "the start and length must be whole numbers, and the strand + or -")
-        cells.append(calls)
+        if (
+            at := b"".join([cells[6] for cells in rows]).translate(CALL_OF_LETTER).find(NO_DNA)
+        ) >= 0:
+            row, site = divmod(at, sites)
+            self._fail(
+                numbers[row], f"site {site + 1} is {chr(rows[row][6][site])!r}, which is not DNA"
+            )
 
     def _new_source(self, source: bytes) -> int:
         name = decoded_name(match[1] if (match := _SPECIES.match(source)) else source)
@@ -112,10 +121,11 @@ class MafReader:
             check_taxon_count(len(self._species))
         return self._species_of_source.setdefault(source, species)
 
-    def _add(self, rows: list[list[bytes]] | None, line: int) -> None:
+    def _add(self, rows: list[list[bytes]], numbers: list[int]) -> None:
         if not rows:
             return
-        _, source, start, _, strand, length, reference, _ = rows[0]
+        self._check(rows, numbers)
+        _, source, start, _, strand, length, reference = rows[0]
         if source != self._source:
             self._flush()
             match = _SPECIES.match(source)
@@ -123,35 +133,30 @@ class MafReader:
             self._builder.start_locus(decoded_name((match and match[2]) or source))
         known = self._species_of_source
         species = [known[row[1]] if row[1] in known else self._new_source(row[1]) for row in rows]
-        calls = {each: row[7] for each, row in zip(species, rows, strict=True)}
-        calls.pop(_LEFT_OUT, None)
-        if len(calls) < len(rows):
-            repeated = [each for each, n in Counter(species).items() if n > 1 and each in calls]
+        letters = {each: row[6] for each, row in zip(species, rows, strict=True)}
+        letters.pop(_LEFT_OUT, None)
+        if len(letters) < len(rows):
+            repeated = [each for each, n in Counter(species).items() if n > 1 and each in letters]
             self._repeated.update(repeated)
             for each in repeated:
-                del calls[each]
+                del letters[each]
         before, step = (int(start), 1) if strand == b"+" else (int(length) - int(start) + 1, -1)
-        self._waiting.append(_Block(line, reference, before, step, calls))
+        self._waiting.append(_Block(reference, before, step, letters))
         self._blocks += 1
         self._waiting_sites += len(reference)
         if self._waiting_sites * len(self._species) > _MOST_WAITING:
             self._flush()
 
     def _flush(self) -> None:
-        if not (blocks := self._waiting):
+        blocks, self._waiting, self._waiting_sites = self._waiting, [], 0
+        if not (blocks and self._species):
             return
-        gaps = [bytes(len(block.reference)) for block in blocks]
-        rows = [block.rows for block in blocks]
-        held = sorted(set().union(*rows))
-        calls = b"".join([b"".join(map(dict.get, rows, repeat(each), gaps)) for each in held])
-        names, positions = list(self._species), _positions(blocks)
+        gaps, rows = [b"-" * len(block.reference) for block in blocks], [b.rows for b in blocks]
+        held, names = sorted(set().union(*rows)) or [0], list(self._species)
+        letters = b"".join([b"".join(map(dict.get, rows, repeat(each), gaps)) for each in held])
+        positions = _positions(blocks)
         self.spans.add(self._file, decoded_name(self._source), positions.min(), positions.max())
-        self._builder.add_calls(
-            [names[each] for each in held],
-            np.frombuffer(calls, np.uint8).reshape(len(held), len(positions)),
-            positions,
-        )
-        self._waiting, self._waiting_sites = [], 0
+        self._builder.add_letters([names[each] for each in held], letters, positions)
 
     def notes(self) -> Iterator[str]:
         if self._ancestors:
@@ -170,7 +175,7 @@ class MafReader:
 
 
 def _positions(blocks: list[_Block]) -> Array:
-    _, references, starts, steps, _ = zip(*blocks, strict=True)
+    references, starts, steps, _ = zip(*blocks, strict=True)
     sizes = np.array(list(map(len, references)))
     bases = np.cumsum(np.frombuffer(b"".join(references), np.uint8) != ord("-"))
     bases -= np.repeat(np.append(0, bases)[np.cumsum(sizes) - sizes], sizes)

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..model.alignment import NO_DNA
 from .locus import CALLS, SPACE, Irregular, Locus, block_of
 from .nexus import Nexus
-from .streams import Stream
+from .stream import Stream
 from .text import decoded_name, decoded_text
 
 _MATRIX = re.compile(rb"(?i);\s*matrix[ \t\r]*\n")

@@ -6,15 +6,18 @@ first block alone. Anything else, such as strict names or dots, is `Irregular`.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from ..backend import Array
 from ..model.alignment import NO_DNA
 from .locus import CALLS, DNA, SPACE, Irregular, Locus, Rows, block_of
-from .streams import HEAD, PIECE, Stream
+from .site_builder import packed
+from .stream import HEAD, PIECE, Stream
 from .text import decoded_name
 
-SIZES = rb"[ \t]*([1-9]\d{0,11})[ \t]+([1-9]\d{0,11})[ A-Za-z\t]*\r?\n"
-_HEADER = re.compile(rb"\s*" + SIZES + rb"(?:[ \t\r]*\n)*")
+_HEADER = re.compile(rb"\s*([1-9]\d{0,11})[ \t]+([1-9]\d{0,11})[ A-Za-z\t]*\r?\n(?:[ \t\r]*\n)*")
 _NAME = re.compile(rb"""\s*([^\s'"#]\S*)\s""")
 _LONGEST_NAME = 1 << 10
 _SPACES = b" \t\r"
@@ -33,10 +36,9 @@ def phylip_loci(file: Stream) -> Iterator[Locus]:
 
 def _is_sequential(file: Stream, sites: int) -> bool:
     """Short sequences that each fill one line are read faster as one interleaved block."""
-    head = file.peek(min(HEAD, 2 * sites + _LONGEST_NAME))
-    if (end := head.find(b"\n")) < 0:
+    if (end := (head := file.peek(min(HEAD, 2 * sites + _LONGEST_NAME))).find(b"\n")) < 0:
         return True
-    missing = sites - sum(map(len, head[:end].split()[1:]))
+    missing = sites - len(b"".join(head[:end].split(None, 1)[1:]).replace(b" ", b"").strip())
     rest = head[end : head.find(b"\n", end + missing)]
     return missing > 0 and not rest.translate(None, SPACE + DNA)
 
@@ -67,9 +69,25 @@ def _interleaved(file: Stream, taxa: int, sites: int) -> Locus:
     names, parts = zip(*cells, strict=True)
     if re.search(rb"""\n['"#]""", listed := b"\n" + b"\n".join(names)):
         raise Irregular("a name is quoted, or is a comment")
-    blocks, lines, left = [], [b"\n".join(parts).translate(_CALLS_AND_LINE_ENDS, _SPACES)], sites
-    is_whole = len(lines[0]) >= taxa * sites + taxa - 1
-    while left > 0:
+    blocks = _whole_rows(parts, sites) or list(_blocks(file, parts, sites))
+    return Locus(decoded_name(listed).split("\n")[1:], blocks)
+
+
+def _whole_rows(parts: Sequence[bytes], sites: int) -> list[Array]:
+    """The one block, if each line has all its sites with nothing between them."""
+    if len(parts[0].rstrip()) != sites or len(set(map(len, parts))) > 1:
+        return []
+    calls = np.frombuffer(b"".join(parts).translate(CALLS), np.uint8).reshape(len(parts), -1)
+    is_plain = calls[:, :sites].max() != NO_DNA and len({part[sites:] for part in parts}) == 1
+    return [packed(calls[:, :sites])] if is_plain else []
+
+
+def _blocks(file: Stream, parts: Sequence[bytes], sites: int) -> Iterator[Array]:
+    """`parts` are those of the first block, which has been read."""
+    taxa, left = len(parts), sites
+    lines = [b"".join(parts).translate(_CALLS_AND_LINE_ENDS, _SPACES)]
+    is_whole = len(lines[0]) >= taxa * (sites + 1)
+    while left:
         lines += [] if is_whole else [_more_lines(file, 2 * taxa * left)]
         if NO_DNA in (text := _LINE_END.join(lines)):
             raise Irregular("a sequence has a character that is not DNA")
@@ -79,8 +97,8 @@ def _interleaved(file: Stream, taxa: int, sites: int) -> Locus:
         lines, left = lines[whole:], left - len(rows[0])
         if len(set(map(len, rows))) > 1 or left < 0 or (lines and not left):
             raise Irregular(f"the sequences do not all have the {sites} sites of the header")
-        blocks += [block_of(rows)] if whole else []
-    return Locus(decoded_name(listed).split("\n")[1:], blocks)
+        if whole:
+            yield block_of(rows)
 
 
 def _more_lines(file: Stream, size: int) -> bytes:

@@ -14,28 +14,12 @@ from ..model.sites import Batch, Origin, Sites
 from ..model.taxa import checked_taxa
 
 CALLS_IN_A_BATCH = 1 << 23
-SITES_IN_A_PIECE = 1 << 17  # of sequences that come one after another
 MOST_PLOIDY = 255
 _PAIR = -1  # the slot of a row that holds both alleles
 
 
-class LetterError(InputError):
-    """For the reader to name the file and line. `row` and `column` count from 0."""
-
-    def __init__(self, name: str, row: int, column: int, letter: int) -> None:
-        super().__init__(f"site {column + 1} of {name} is {chr(letter)!r}, which is not DNA")
-        self.row, self.column = row, column
-
-
-def _calls(names: Sequence[str], letters: bytes | bytearray) -> Array:
-    calls = np.frombuffer(letters.translate(CALL_OF_LETTER), dtype=np.uint8)
-    if calls.max(initial=0) == NO_DNA:
-        row, column = divmod(at := int(calls.argmax()), len(calls) // len(names))
-        raise LetterError(names[row], row, column, letters[at])
-    return calls.reshape(len(names), -1)
-
-
 def packed(calls: Array) -> Array:
+    """From a byte for each row and site to one for each two rows."""
     pairs = calls[::2].copy()
     pairs[: len(calls) // 2] |= calls[1::2] * np.uint8(16)
     return pairs
@@ -67,61 +51,19 @@ class SiteBuilder:
         self._next_position = None
 
     def add_letters(
-        self, names: Sequence[str], letters: bytes | bytearray, positions: Array | None = None
+        self, names: Sequence[str], letters: bytes, positions: Array | None = None
     ) -> None:
-        """`letters` is a sequence for each name, all of one length, joined with nothing between.
+        """`letters` is DNA for each name, all of one length, joined with nothing between."""
+        calls = np.frombuffer(letters.translate(CALL_OF_LETTER), np.uint8).reshape(len(names), -1)
+        if calls.max() == NO_DNA:
+            raise InputError("a sequence has a character that is not DNA")
+        self.add_packed(names, packed(calls), positions)
 
-        `positions` has one for each site; by default they go on from the last, or start at 1.
-        """
-        if letters:
-            self._add(self._rows_for(names, _PAIR), _calls(names, letters), positions)
-
-    def add_calls(self, names: Sequence[str], calls: Array, positions: Array | None = None) -> None:
-        """By name and site."""
-        self._add(self._rows_for(names, _PAIR), calls, positions)
-
-    def add_packed(self, names: Sequence[str], pairs: Array) -> None:
-        """As in a Batch, which it becomes if it is large."""
-        if 8 * pairs.size >= CALLS_IN_A_BATCH:
-            self._flush()
-            self._place(pairs.shape[1], None)
-            self._keep(self._rows_for(names, _PAIR), pairs)
-            return
-        calls = np.empty((2 * len(pairs), pairs.shape[1]), np.uint8)
-        calls[::2], calls[1::2] = pairs & 15, pairs >> 4
-        self.add_calls(names, calls[: len(names)])
-
-    def add_alignment(self, alignment: Alignment) -> None:
-        if alignment.kind != "dna":
-            raise InputError(f"the sequences are {alignment.kind}, and this model takes DNA")
-        self._add(self._rows_for(alignment.taxa, _PAIR), alignment.calls(), None)
-
-    def add_long_sequences(self, records: Iterable[tuple[str, bytes | bytearray]]) -> None:
-        """Names with whole sequences, of which only one is ever held unpacked."""
-        self._flush()
-        names: list[str] = []
-        pieces: list[list[Array]] = []
-        length = 0
-        for row, (name, letters) in enumerate(records):
-            names.append(name)
-            if not row:
-                length = len(letters)
-                pieces = [[] for _ in range(0, length, SITES_IN_A_PIECE)]
-            if len(letters) != length:
-                raise InputError(
-                    f"the sequence of {name} has {len(letters)} sites, and the others {length}"
-                )
-            calls = _calls([name], letters)[0]
-            for first, piece in zip(range(0, length, SITES_IN_A_PIECE), pieces, strict=True):
-                if row % 2:
-                    piece[-1] |= calls[first : first + SITES_IN_A_PIECE] * np.uint8(16)
-                else:
-                    piece.append(calls[first : first + SITES_IN_A_PIECE].copy())
-            self.check_memory()
-        rows = self._rows_for(names, _PAIR)
-        while pieces:
-            self._keep(rows, np.stack(pieces.pop(0)))
-        self._place(length, None)
+    def add_packed(
+        self, names: Sequence[str], pairs: Array, positions: Array | None = None
+    ) -> None:
+        """`pairs` is as in a Batch. By default the positions go on from the last, or start at 1."""
+        self._add(self._rows_for(names, _PAIR), pairs, positions)
 
     def add_genotypes(
         self,
@@ -144,8 +86,8 @@ class SiteBuilder:
             rows, calls = self._rows_for(names, _PAIR), alleles[..., 0] | alleles[..., 1]
         else:
             rows = np.stack([self._rows_for(names, slot) for slot in range(ploidy)], 1).ravel()
-            calls = alleles.reshape(sites, -1).copy()
-        self._add(rows, calls.T, positions)
+            calls = alleles.reshape(sites, -1)
+        self._add(rows, packed(calls.T), positions)
 
     def finish(self, notes: Iterable[str] = ()) -> Sites:
         self._flush()
@@ -154,6 +96,7 @@ class SiteBuilder:
         self._loci.pop(self.sites, None)
         samples = tuple(name for name, _ in self._samples)
         index = {name: i for i, name in enumerate(dict.fromkeys(samples))}
+        self.check_memory(sum(runs.nbytes for runs in self._runs))
         run_starts, run_positions = np.concatenate(self._runs, axis=1)
         return Sites(
             self.origin,
@@ -195,38 +138,45 @@ class SiteBuilder:
             self._next_position = int(positions[-1]) + 1
         self.sites += sites
 
-    def _add(self, rows: Array, calls: Array, positions: Array | None) -> None:
-        self._place(calls.shape[1], positions)
+    def _add(self, rows: Array, pairs: Array, positions: Array | None) -> None:
+        self._place(pairs.shape[1], positions)
         listed = rows.tolist()
-        while calls.shape[1]:
+        if 4 * pairs.size >= CALLS_IN_A_BATCH >= pairs.size:  # a batch as it is
+            self._flush()
+            return self._keep(rows, pairs)
+        while pairs.shape[1]:
             most = max(1, CALLS_IN_A_BATCH // len(self._waiting_rows.union(listed)))
             if (room := most - self._waiting_sites) > 0:
-                self._waiting.append((rows, calls[:, :room]))
+                self._waiting.append((rows, pairs[:, :room]))
                 self._waiting_rows.update(listed)
-                self._waiting_sites += min(room, calls.shape[1])
-                calls = calls[:, room:]
-            if calls.shape[1]:
+                self._waiting_sites += min(room, pairs.shape[1])
+                pairs = pairs[:, room:]
+            if pairs.shape[1]:
                 self._flush()
 
     def _flush(self) -> None:
-        if not self._waiting:
+        if not (waiting := self._waiting):
             return
-        rows = np.array(sorted(self._waiting_rows))
-        calls, first = np.zeros((len(rows), self._waiting_sites), dtype=np.uint8), 0
-        for own, part in self._waiting:
-            calls[np.searchsorted(rows, own), first : first + part.shape[1]] = part
-            first += part.shape[1]
+        rows, sites = np.array(sorted(self._waiting_rows)), self._waiting_sites
         self._waiting, self._waiting_rows, self._waiting_sites = [], set(), 0
+        if all(own is waiting[0][0] for own, _ in waiting):
+            return self._keep(waiting[0][0], np.concatenate([part for _, part in waiting], axis=1))
+        calls, first = np.zeros((len(rows), sites), dtype=np.uint8), 0
+        for own, part in waiting:
+            places, columns = np.searchsorted(rows, own), slice(first, first + part.shape[1])
+            calls[places[::2], columns] = part & 15
+            calls[places[1::2], columns] = part[: len(own) // 2] >> 4
+            first = columns.stop
         self._keep(rows, packed(calls))
 
-    def _keep(self, rows: Array, packed: Array) -> None:
+    def _keep(self, rows: Array, pairs: Array) -> None:
         keys = list(self._rows)
         samples, slots = np.array([keys[row] for row in rows.tolist()]).T
-        self._batches.append(Batch(packed, samples, np.where(slots == _PAIR, 2, 1)))
+        self._batches.append(Batch(pairs, samples, np.where(slots == _PAIR, 2, 1)))
         self.check_memory()
 
-    def check_memory(self) -> None:
-        if resident_memory() > self._budget:
+    def check_memory(self, more: int = 0) -> None:
+        if resident_memory() + more > self._budget:
             raise LimitError(
                 f"the sites, at half a byte for each base, need more than the "
                 f"{format_size(self._budget)} of the budget; raise `max_memory` or give fewer"
@@ -239,7 +189,9 @@ def site_notes(alignment: Alignment) -> list[str]:
 
 
 def sites_of(alignment: Alignment) -> Sites:
+    if alignment.kind != "dna":
+        raise InputError(f"the sequences are {alignment.kind}, and this model takes DNA")
     builder = SiteBuilder("alignment")
     builder.start_locus("alignment")
-    builder.add_alignment(alignment)
+    builder.add_packed(alignment.taxa, packed(alignment.calls()))
     return builder.finish(site_notes(alignment))

@@ -10,11 +10,12 @@ from ..model.taxa import some_names
 from ..wording import Caution
 from .budget import Budget
 from .file_choice import SETTLE, skipped
+from .file_search import Files
 from .locus_reader import LocusReader, whole_bytes
 from .maf import MafReader
 from .site_builder import SiteBuilder
 from .site_forms import ALIGNMENTS, form_of
-from .streams import Files, Stream
+from .stream import Stream
 from .unread import unread_format
 from .vcf import VcfReader
 

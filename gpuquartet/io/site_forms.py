@@ -6,7 +6,8 @@ from contextlib import closing, suppress
 from ..errors import Error
 from ..limits import MAX_TEXT_BYTES
 from .detect import holds_alignment, holds_trees, is_nexus
-from .streams import HEAD, Files, Stream
+from .file_search import Files
+from .stream import HEAD, Stream
 from .text import Text
 from .unread import unread_format
 

@@ -12,7 +12,7 @@ from .map_entries import Reading
 from .map_tables import is_species_title
 from .nexus import Command, Nexus, token_key, unquoted
 from .nexus_alignment import read_nexus_alignment
-from .streams import Stream
+from .stream import Stream
 from .text import Text
 
 _QUOTED = r"'[^']*+(?:''[^']*+)*+'"

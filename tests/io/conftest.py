@@ -5,8 +5,11 @@ import pytest
 def small_pieces(monkeypatch):
     """So that small files take the ways of large ones."""
     for constant, size in {
-        "streams.HEAD": 600,
-        "streams.PIECE": 97,
+        "stream.HEAD": 600,
+        "file_search.HEAD": 600,
+        "file_search.PIECE": 97,
+        "unpacking.HEAD": 600,
+        "unpacking.PIECE": 97,
         "phylip_stream.HEAD": 200,
         "phylip_stream.PIECE": 97,
         "locus_reader.PIECE": 97,

@@ -199,7 +199,9 @@ def test_refusals(files, message, tmp_path):
 def test_gene_trees_come_first_unless_sites_are_asked_for(packed, tmp_path):
     source = written(tmp_path / "a", as_files(LOCI) | {f"{title}.tre": TREE for title in LOCI})
     source = shutil.make_archive(tmp_path / "x", "gztar", source) if packed else source
-    assert isinstance(gq.read(source), gq.GeneTrees)
+    genes = gq.read(source)
+    assert isinstance(genes, gq.GeneTrees) and not warnings_of(genes)
+    assert "`format='sites'` reads the 4 files of sequences or SNPs instead" in genes.notes
     sites = gq.read(source, format="sites")
     assert listed(sites) == literal_loci(LOCI)
     assert "skipped 4 files with gene trees" in sites.notes[1]
@@ -210,6 +212,14 @@ def test_a_lone_alignment_stays_one(tmp_path):
         folder = written(tmp_path / "a", {"x": write(LOCI["g1"])})
         for source in (folder, folder / "x", shutil.make_archive(tmp_path / "x", "tar", folder)):
             assert isinstance(gq.read(source), gq.Alignment)
+
+
+def test_names_that_differ_in_every_locus(tmp_path):
+    loci = {t: {f"{t}_{name}": row for name, row in rows.items()} for t, rows in LOCI.items()}
+    written(tmp_path, as_files(loci))
+    assert "no name is in two loci" in warnings_of(gq.read(tmp_path))[0]
+    sites = gq.read(tmp_path.glob("*.fasta"), species_pattern=".*_(.*)")
+    assert (sorted(sites.taxa), warnings_of(sites)) == (sorted(NAMES), [])
 
 
 def test_a_repeated_name_is_a_further_individual(tmp_path):

@@ -2,35 +2,29 @@ import numpy as np
 import pytest
 from site_definitions import genotypes
 
-from gpuquartet import Alignment
-from gpuquartet.errors import LimitError
+from gpuquartet.errors import InputError, LimitError
 from gpuquartet.io import site_builder
-from gpuquartet.io.site_builder import LetterError, SiteBuilder
+from gpuquartet.io.site_builder import SiteBuilder
 from gpuquartet.model.sites import even_cuts
 
 MEANING = {"A": "AA", "c": "CC", "G": "GG", "u": "TT", "R": "AG", "y": "CT", "S": "CG", "W": "AT"}
 MEANING |= {"K": "GT", "M": "AC", "N": "", "-": "", "B": ""}
 
 
-@pytest.fixture(autouse=True, params=[7, 1 << 20])
+@pytest.fixture(autouse=True, params=[7, 60, 1 << 20])
 def batch_size(request, monkeypatch):
     monkeypatch.setattr(site_builder, "CALLS_IN_A_BATCH", request.param)
-    monkeypatch.setattr(site_builder, "SITES_IN_A_PIECE", request.param)
 
 
-@pytest.mark.parametrize("way", ["letters", "alignment", "long"])
-def test_loci_keep_every_call(way):
+@pytest.mark.parametrize("has_one_order", [False, True])
+def test_loci_keep_every_call(has_one_order):
     random, builder, wanted = np.random.default_rng(0), SiteBuilder("loci"), []
     for locus in range(6):
         names = random.permutation(list("abcdefg"))[: random.integers(1, 8)].tolist()
+        names = list("cabde") if has_one_order else names
         rows = ["".join(random.choice(list(MEANING), 5 + locus)) for _ in names]
         builder.start_locus(f"locus{locus}")
-        if way == "letters":
-            builder.add_letters(names, "".join(rows).encode())
-        elif way == "alignment":
-            builder.add_alignment(Alignment(zip(names, rows, strict=True), "dna"))
-        else:
-            builder.add_long_sequences(zip(names, map(str.encode, rows), strict=True))
+        builder.add_letters(names, "".join(rows).encode())
         wanted += [dict(zip(names, column, strict=True)) for column in zip(*rows, strict=True)]
     sites = builder.finish()
     assert genotypes(sites) == [[MEANING[at.get(s, "-")] for s in sites.samples] for at in wanted]
@@ -62,12 +56,11 @@ def test_individuals_are_mapped_and_pruned():
     assert mapped.on_taxa(["y"]).taxon_of_sample.tolist() == [-1, -1, -1, 0, -1]
 
 
-def test_faults_are_placed():
+def test_faults():
     builder = SiteBuilder("loci", max_memory=1)
     builder.start_locus("only")
-    with pytest.raises(LetterError, match="site 3 of b is 'E'") as caught:
+    with pytest.raises(InputError, match="not DNA"):
         builder.add_letters(["a", "b"], b"ACGTACEA")
-    assert (caught.value.row, caught.value.column) == (1, 2)
     builder.add_letters(["a"], b"A")
     with pytest.raises(LimitError, match="max_memory"):
         builder.finish()
