@@ -26,8 +26,8 @@ class Command(NamedTuple):
 
 
 _ANY_INPUT = (
-    "gene trees, weighted quartets, distances or an alignment, compressed or not; - is standard "
-    "input. Gene trees may be several files, a folder or an archive"
+    "gene trees, weighted quartets, distances, alignments, VCF or MAF, compressed or not; - is "
+    "standard input. Gene trees, loci, VCF and MAF may be several files, a folder or an archive"
 )
 _OF_ANY_INPUT: Flags = [
     ("--format", "the kind of INPUT (default: told from its content)", KINDS),

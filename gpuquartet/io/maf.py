@@ -4,6 +4,10 @@ A block opens with a line `a`. Each of its rows is `s SPECIES.SEQUENCE START SIZ
 LETTERS`, where SIZE counts the letters that are no gaps. Lines `i`, `e`, `q`, `r` and `p`, a line
 `track` and comments are passed over.
 
+    a score=10
+    s human.chr1 104 4 + 9000 AC-GT
+    s chimp.chr1 310 5 - 8000 ACAGA
+
 - The species is the name up to its first dot, or up to its second in an accession such as
   `GCF_000001405.39`. Ancestors that an aligner has inferred, such as `Anc03`, are left out.
 - A species with several rows in a block is missing there, since at most one is the ortholog.

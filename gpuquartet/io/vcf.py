@@ -3,6 +3,9 @@
 The header ends with the line `#CHROM`, which names the samples. A record is a line of cells parted
 by tabs. Only CHROM, POS, REF, ALT, FILTER and each sample's GT are read.
 
+    #CHROM  POS  ID  REF  ALT  QUAL  FILTER  INFO  FORMAT  human  chimp
+    chr1    105  .   A    G,T  50    PASS    .     GT:DP   0/1:9  2|2:7
+
 - A record is skipped if FILTER is not `PASS` or `.`, if it has no GT, or if an allele is longer
   than a base or is symbolic, as `<DEL>` is. One with no ALT is one constant site, even in a gVCF.
 - The alleles `*`, `N`, `<*>` and `<NON_REF>` are no bases, and a call that has one is missing.
