@@ -6,7 +6,7 @@ Any other is read whole, by the general reader of its format, which also names e
 import re
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import IO, cast
@@ -26,7 +26,7 @@ from .phylip_stream import phylip_loci
 from .sample_map import HAS_PARTITION, UNSHARED
 from .site_builder import SiteBuilder, packed, site_notes
 from .stream import HEAD, PIECE, Stream
-from .text import Text, decoded_text, new_unpacker
+from .text import Text, decoded_text, has_controls, new_unpacker
 
 _STREAMED: dict[str, Callable[[Stream], Iterator[Locus]]] = {
     "FASTA": fasta_loci,
@@ -82,20 +82,18 @@ class LocusReader:
         self.files: list[LocusFile] = []
         self.irregular: dict[str, LocusFile] = {}  # too large to have been kept for `read_whole`
 
-    def _watched(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
-        for piece in pieces:
-            self._check_memory()
-            yield piece
-
     def read(self, file: Stream, form: str, source: int) -> None:
         self.files.append(found := LocusFile(source, file.name))
         if form not in _STREAMED:
             return self.read_whole(found, file, form)
         start = file.peek(sys.maxsize if form == "NEXUS" else PIECE)  # NEXUS is held already
         is_small = form == "NEXUS" or len(start) < PIECE
-        file = file if is_small else Stream(file.name, self._watched(file.pieces()))
+        file = file if is_small else file.watched(self._check_memory)
         try:
-            found.loci = list(_STREAMED[form](file))
+            loci = list(_STREAMED[form](file))
+            if any(has_controls("".join(names)) for names, _ in loci):
+                raise Irregular("a name has a control character")
+            found.loci = loci
             if form == "NEXUS" and b"taxpartition" in start[-HEAD:].lower():
                 found.notes = [f"{file.name}: {HAS_PARTITION}"]
         except Irregular as error:

@@ -33,7 +33,7 @@ from ..wording import Caution, counted
 from .site_builder import SiteBuilder
 from .spans import Spans
 from .stream import Stream
-from .text import decoded_name
+from .text import decoded_name, has_controls
 
 _SPECIES = re.compile(rb"(GC[AF]_\d+\.\d+|[^.]+)\.?(.*)")
 _ANCESTOR = re.compile(
@@ -118,6 +118,8 @@ class MafReader:
 
     def _new_source(self, source: bytes) -> int:
         name = decoded_name(match[1] if (match := _SPECIES.match(source)) else source)
+        if has_controls(name):
+            raise InputError(f"{self._file}: the name {name!r} has a control character")
         if _ANCESTOR.fullmatch(name):
             self._ancestors[name], species = None, _LEFT_OUT
         else:

@@ -15,6 +15,7 @@ from ..model.taxa import checked_taxa
 
 CALLS_IN_A_BATCH = 1 << 23
 MOST_PLOIDY = 255
+_SMALL_BATCHES = 8
 _PAIR = -1  # the slot of a row that holds both alleles
 
 
@@ -141,11 +142,13 @@ class SiteBuilder:
     def _add(self, rows: Array, pairs: Array, positions: Array | None) -> None:
         self._place(pairs.shape[1], positions)
         listed = rows.tolist()
-        if 4 * pairs.size >= CALLS_IN_A_BATCH >= pairs.size:  # a batch as it is
+        # Each batch costs the analysis some launches, so a long input has larger ones.
+        calls = CALLS_IN_A_BATCH * (4 if len(self._batches) >= _SMALL_BATCHES else 1)
+        if 4 * pairs.size >= calls >= pairs.size:  # a batch as it is
             self._flush()
             return self._keep(rows, pairs)
         while pairs.shape[1]:
-            most = max(1, CALLS_IN_A_BATCH // len(self._waiting_rows.union(listed)))
+            most = max(1, calls // len(self._waiting_rows.union(listed)))
             if (room := most - self._waiting_sites) > 0:
                 self._waiting.append((rows, pairs[:, :room]))
                 self._waiting_rows.update(listed)

@@ -58,7 +58,7 @@ class _Search:
             self.files.keep_of_pipes(_KEPT_OF_A_PIPE * (kind == "loci"))
         try:
             if kind in self.genomes and not self.fault:
-                self.genomes[kind].read(file)
+                self.genomes[kind].read(file.watched(self.builders[kind].check_memory))
             elif kind == "loci" and not self.fault:
                 self.loci.read(file, form, self.files.choice.source)
             elif is_named and kind in ("trees", "other"):

@@ -11,7 +11,7 @@ from .stream import HEAD, Stream
 from .text import Text
 from .unread import unread_format
 
-_VCF = re.compile(rb'\s*"?##fileformat=VCF|(?:\s*+##.*\n)*+#CHROM\s')
+_VCF = re.compile(rb'\s*"?##fileformat=VCF|(?:\s*+"?##.*\n)*+"?#(?i:CHROM"?\s+"?POS"?\s+"?ID)')
 _MAF = re.compile(rb"(?:\s*+(?:#(?!#maf)|track\b).*\n)*+\s*+(?:##maf\b|a\b.*\ns\s)")
 _SIZES = rb"[ \t]*\d{1,12}[ \t]+\d{1,12}[ A-Za-z\t]*\r?\n"
 _PHYLIP = re.compile(rb"\s*?" + _SIZES)
@@ -37,6 +37,10 @@ def form_of(head: bytes) -> str:
     text = Text("", re.sub(r"\r+\n|\r", "\n", head.decode("utf-8", "replace")))
     if holds_trees(text) and (len(head) == HEAD or _TREE_END.search(text.content)):
         return "NEXUS with trees" if is_nexus(text) else "trees"
+    if (
+        b"\n#CHROM\tPOS\tID\tREF\t" in head
+    ):  # under a program's messages, which its reader will blame
+        return "VCF"
     return form or (
         "NEXUS" if is_nexus(text) else "alignment" if holds_alignment(text) else "other"
     )

@@ -84,6 +84,16 @@ class Stream:
         if rest := b"".join(held):
             yield rest
 
+    def watched(self, check: Callable[[], None]) -> "Stream":
+        """The rest, with a check before each piece."""
+
+        def pieces() -> Iterator[bytes]:
+            for piece in self.pieces():
+                check()
+                yield piece
+
+        return Stream(self.name, pieces())
+
     def is_at_end(self) -> bool:
         return self._at == len(self._piece) and not self._advance()
 

@@ -162,6 +162,10 @@ def _decoded(name: str, data: bytes) -> tuple[str, str]:
     raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252")
 
 
+def has_controls(name: str) -> bool:
+    return len((encoded := name.encode()).translate(None, _CONTROLS)) < len(encoded)
+
+
 def decoded_name(name: bytes) -> str:
     """Of a taxon or a sequence, in a file that is not decoded whole."""
     if name.isascii():

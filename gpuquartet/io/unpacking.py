@@ -34,6 +34,13 @@ def _library(module: str) -> Any:
         return import_module(module)
 
 
+class _Generous(Stream):
+    """bz2 and lzma ask for 8 KB, and wait for the interpreter after each, but take any amount."""
+
+    def read(self, size: int = -1) -> bytes:
+        return next(self.pieces(), b"")
+
+
 def inflated(stream: Stream, module: str, notes: list[str]) -> Pieces:
     """A second thread inflates what comes after the first pieces."""
     tail = b""
@@ -44,10 +51,8 @@ def inflated(stream: Stream, module: str, notes: list[str]) -> Pieces:
             tail = (tail + piece[-len(_BGZF_END) :])[-len(_BGZF_END) :]
             yield piece
 
-    with (
-        damage_reported(stream.name, module),
-        _library(module).open(Stream(stream.name, watched())) as file,
-    ):
+    source = (Stream if module == "gzip" else _Generous)(stream.name, watched())
+    with damage_reported(stream.name, module), _library(module).open(source) as file:
         for size in (HEAD, PIECE):
             if piece := file.read(size):
                 yield piece

@@ -32,7 +32,7 @@ from .file_choice import brief
 from .site_builder import SiteBuilder
 from .spans import Spans
 from .stream import Stream, ahead
-from .text import decoded_name
+from .text import decoded_name, has_controls
 from .vcf_records import (
     ALT,
     CHROM,
@@ -56,9 +56,11 @@ _CALL = re.compile(rb"[/|]?((?:\d{1,9}|\.)(?:[/|](?:\d{1,9}|\.))*)")
 
 def _plain(line: bytes, samples: tuple[str, ...]) -> bytes:
     """The record with GT alone, or nothing for a line that is no record."""
-    if not (line := line.removeprefix(BOM_UTF8)).strip() or line.startswith(b"##"):
+    if not (line := line.removeprefix(BOM_UTF8).removesuffix(b"\x1a")).strip() or line.startswith(
+        b"##"
+    ):
         return b""
-    if min(line) < ord("\t"):
+    if has_controls(line.decode("latin-1")):
         raise InputError("this is not text: it has a control character")
     cells = [cell.strip(b' "') for cell in line.rstrip().split(b"\t" if b"\t" in line else None)]
     if cells[0] == b"#CHROM":
@@ -79,7 +81,7 @@ def _plain(line: bytes, samples: tuple[str, ...]) -> bytes:
     if not (alleles := alleles_of(given := b"\t".join(cells[REF : ALT + 1]))):
         shown = decoded_name(given).replace("\t", " and ")[:40]
         raise InputError(f"REF and ALT are {shown!r}, which are no alleles of DNA")
-    keys, calls = cells[FORMAT].split(b":"), [b"."] * len(samples)
+    keys, calls = cells[FORMAT].upper().split(b":"), [b"."] * len(samples)
     has_passed = cells[FILTER].upper() in PASSED
     if b"GT" in keys and has_passed and not alleles.skipped:
         place = keys.index(b"GT")
@@ -148,6 +150,8 @@ def _header(file: Stream) -> tuple[tuple[str, ...], int]:
     try:
         if [cell.upper() for cell in cells[: FIXED - 1]] != COLUMNS[:-1]:
             raise InputError(f"expected the header {' '.join(COLUMNS)}, and then the samples")
+        if has_controls("".join(cells)):
+            raise InputError("this is not text: it has a control character")
         if len(cells) <= FIXED:
             raise InputError("the header names no samples, so the file has no genotypes")
         return checked_taxa(cells[FIXED:]), number
@@ -204,7 +208,7 @@ class VcfReader:
         total = sites + sum(counts[why] for why in SKIPPED)
         if parts := [f"{counts[why]:,} {said}" for why, said in SKIPPED.items() if counts[why]]:
             note = f"skipped {total - sites:,} of {counted(total, 'record')}: {', '.join(parts)}"
-            yield Caution(note) if 2 * sites < total else note
+            yield Caution(note) if 2 * sites < total or counts["no GT"] else note
         if counts["half"]:
             yield f"took {counted(counts['half'], 'half call')}, such as 0/., as missing"
         if counts["no base"]:

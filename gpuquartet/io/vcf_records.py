@@ -162,7 +162,7 @@ def _site_records(cells: _Cells, counts: Counter[str]) -> tuple[Array, Array, Ar
     words = cells.words(cells.starts[FORMAT]) & 0xFFFFFF
     is_for["no GT"] = (words != _word(b"GT\t")) & (words != _word(b"GT:"))
     formats = set(cells.texts(np.flatnonzero(is_for["no GT"]), FORMAT, FORMAT))
-    _require(not any(b"GT" in each.strip(b' "').split(b":") for each in formats))
+    _require(not any(b"GT" in each.upper().strip(b' "').split(b":") for each in formats))
     is_kept = np.ones(len(words), bool)
     for why, is_skipped in is_for.items():
         counts[why] += int(np.count_nonzero(is_kept & is_skipped))

@@ -187,6 +187,7 @@ def test_exons_and_named_files_are_all_read(tmp_path):
         (as_files(protein(LOCI)), "g1.fasta holds protein characters"),
         (as_files(LOCI) | {"g3.fasta": fasta(LOCI["g3"])[:-9]}, "g3.fasta: the sequence of"),
         (as_files(LOCI) | {"g3.fasta": fasta(LOCI["g3"])[:-2] + "Z"}, "g3.fasta: site .* is 'Z'"),
+        (as_files(LOCI) | {"g3.fasta": ">a\0\nAC\n"}, "g3.fasta, line 1, column 3: .*control"),
         ({"a.txt": "one\n", "b.txt": "two\n"}, "no VCF, MAF or alignment"),
     ],
 )

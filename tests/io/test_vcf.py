@@ -116,6 +116,8 @@ def test_random_files_however_they_are_cut(seed, small_pieces):
         lambda text: text.replace("\t", " \t"),
         lambda text: text.replace("PASS", "pass"),
         lambda text: text.partition("\n")[2],
+        lambda text: text.replace("GT", "gt").replace("#CHROM", "#Chrom") + "\x1a",
+        lambda text: re.sub(r"(\S+)", r'"\1"', text.partition("\n")[2]),
         lambda text: text.replace("1\t9", f"##contig=1\n{vcf()}1\t9"),
     ],
 )
@@ -156,13 +158,15 @@ def test_a_bad_record_is_named_by_its_line(bad, message, before, small_pieces):
     [
         ("##fileformat=VCFv4.2\n##source=x\n", "ends before its line #CHROM"),
         ("##fileformat=VCFv4.2\n" + record(), "line 2: expected the header #CHROM"),
+        ("nohup: ignoring input\n" + vcf(record()), "line 1: expected the header #CHROM"),
+        (vcf(record(), samples="a b c d\0"), "line 2: this is not text"),
         (vcf(samples=""), "line 2: the header names no samples"),
         (vcf(record(), samples="a b a d"), "line 2: the name 'a' is used more than once"),
         (vcf(), "no sites; .*x has no record"),
         (vcf(record().replace("PASS", "low")), "no sites; skipped 1 of 1 record: 1 that failed"),
         (gzip.compress(vcf(*map(record, range(50_000))).encode())[:-900], "cut short as a gzip"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_refusals(content, message, tmp_path):
     with pytest.raises(gq.InputError, match=message):
@@ -175,8 +179,9 @@ def test_refusals(content, message, tmp_path):
         (vcf(record(1), record(2))[:-3], "the last line of .* has no end"),
         (b"".join(bgzip(vcf(record(1)).encode())[:-1]), "lacks the block that ends bgzip"),
         (vcf(record(1), record(1), record(1, "2")), "repeated in 1 record,"),
+        (vcf(record(1), record(2), record(3).replace("GT", "PL")), "1 with no GT"),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_warnings(content, message, tmp_path):
     (warning,) = warnings_of(gq.read(written(tmp_path, {"x": content}) / "x"))
