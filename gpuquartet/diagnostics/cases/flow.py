@@ -40,10 +40,12 @@ def gene_votes(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
 @case(100)
 def flipping(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     """Sets have few votes or many, and small or large. The second batch passes some over."""
-    random, count, voters = np.random.default_rng(n), 20_000 if timed else 12, 32 * (1 + n // 7)
+    random, count = np.random.default_rng(n), 20_000 if timed else 12
+    voters = 1056 if n in (5, 12) else 32 * (1 + n // 7)
     sizes = random.choice([1, 20, int(32767 / voters**0.5)], size=(count, 1))
     votes = random.integers(-sizes, sizes + 1, size=(count, voters))
     votes *= random.random(votes.shape) < random.random((count, 1)) ** 4
+    votes[0] = random.choice([-1, 1], voters)
 
     def run(backend: Backend) -> list[Array]:
         draws = Draws(backend, voters, 999 if n % 2 == 0 else 1030, np.random.default_rng(0))
