@@ -109,11 +109,14 @@ class Analysis:
             )
         return side
 
-    def _counted_later(self, job: Job, tree: Tree) -> dict[str, Any]:
+    def later(self, job: Job) -> RunOptions:
         """Under `auto`, a GPU that fails in a table must not cost it either."""
         was_chosen = job.backend.name == "cuda" and self.options.get("backend", "auto") == "auto"
         backend = "auto" if was_chosen else job.backend.name
-        here = self.options | {"backend": backend, "scheduler": None}
+        return self.options | {"backend": backend, "scheduler": None}
+
+    def _counted_later(self, job: Job, tree: Tree) -> dict[str, Any]:
+        here = self.later(job)
         tables, genes = tables_of(self.source), self.source.concordance()
         return {
             "tables": {name: partial(_counted, own, tree, here) for name, own in tables.items()},

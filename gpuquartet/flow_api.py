@@ -1,19 +1,22 @@
 """The public test of gene flow, and its result."""
 
+from functools import partial
 from numbers import Real
 from typing import Any, Unpack
 
 from .analysis import Analysis
 from .api import Options, take_data, take_source
 from .errors import InputError
+from .evidence.base import Evidence, Source
 from .findings import Answer
 from .flow.branches import BranchTest, tested_branches
 from .flow.findings import FlowFindings
+from .flow.trios import Trios, trios_of
 from .given import on_common_taxa
 from .io.tsv import tsv
 from .limits import check_whole
 from .methods import METHODS
-from .model.tree import Tree
+from .model.tree import Tree, outgroup_mask
 from .report import gene_flow as words
 from .report.plot import figure_writer
 from .run.job import Job
@@ -21,17 +24,11 @@ from .run.opening import run_job
 from .storage import Path, Writer, check_writable, write_file
 from .wording import Caution, counted
 
-MOST_DRAWS = 10**6
+MOST_DRAWS, FEW_VOTERS = 10**6, 20
 
 
 class GeneFlow(FlowFindings):
     """What `gene_flow` returns. `tree` is the tree of blobs."""
-
-    @property
-    def species_tree(self) -> Tree:
-        """The tree that was tested, with its support."""
-        assert self.species.tree is not None
-        return self.species.tree
 
     @property
     def branches(self) -> list[BranchTest]:
@@ -53,6 +50,14 @@ class GeneFlow(FlowFindings):
     def table(self) -> str:
         """What `--table` writes: each branch's worst set of four taxa."""
         return tsv(*words.branch_rows(self))
+
+    def trios(self) -> str:
+        """What `--trios` writes: D and the f4-ratio of every trio. For sites with an outgroup."""
+        return tsv(*words.trio_rows(self))
+
+    def f_branch(self) -> str:
+        """What `--f-branch` writes: each branch's excess of alleles shared with each taxon."""
+        return tsv(*words.f_branch_rows(self))
 
     def plot(self, path: Path) -> None:
         """Draw the species tree with its blobs, as SVG, PNG or PDF by the path's extension."""
@@ -90,7 +95,7 @@ def gene_flow(
         tree: The species tree, which is inferred if none is given.
         alpha: The chance of marking any branch when there is no gene flow.
         draws: The number of random draws behind each p.
-        outgroup: One or more names to root the tree on.
+        outgroup: One or more names to root on. Sites then have `trios()` and `f_branch()`.
         effort: Multiplies the work past which sets of taxa are sampled.
         options: The keywords of `infer` for reading, weighing and running.
 
@@ -110,6 +115,8 @@ def gene_flow(
             raise InputError(f"`tree` must be one tree, not {1 + len(others):,}")
     source, method = take_source(data, options), METHODS["optimal"]
     source.check_voters()
+    if outgroup is None and (outgroup := named_outgroup(source)):
+        notes.append(f"the taxon named {outgroup} is taken as the outgroup")
     analysis = Analysis(source, "optimal" if given is None else "score", options, outgroup)
 
     def work(job: Job) -> GeneFlow:
@@ -123,8 +130,14 @@ def gene_flow(
         with job.monitor.stage("gene flow"):
             voters = evidence.voters(job, answer.tree)
             tests = tested_branches(job, voters, answer.tree, alpha, draws)
+        if voters.count < FEW_VOTERS:
+            job.notes.append(Caution(f"with so few {voters.many}, the test has little power"))
+        species = analysis.result(job, None, answer)
+        assert species.tree is not None
+        count_trios = partial(run_job, partial(_trios, evidence, species.tree), analysis.later(job))
         return GeneFlow(
-            species=analysis.result(job, evidence, answer),
+            species=species,
+            count_trios=why_no_trios(source, outgroup, species.tree) or count_trios,
             tests=tests,
             alpha=alpha,
             draws=draws,
@@ -133,6 +146,32 @@ def gene_flow(
 
     seconds = source.cost.setup + 3 * method.seconds(source.cost)
     return run_job(work, options, effort=effort, seconds=seconds)
+
+
+def named_outgroup(source: Source) -> str | None:
+    """Dsuite's maps name it so."""
+    return "Outgroup" if source.has_trios and "Outgroup" in source.taxa else None
+
+
+def why_no_trios(
+    source: Source, outgroup: str | list[str] | None, rooted: Tree | None = None
+) -> str | None:
+    start = "`trios` and `f_branch` need"
+    if not source.has_trios:
+        return f"{start} sites, such as a VCF or alignments"
+    if outgroup is None:
+        return f"{start} an `outgroup`"
+    side = outgroup_mask(source.taxa, outgroup)
+    if len(source.taxa) - side.bit_count() < 3:
+        return f"{start} three taxa beside the outgroup"
+    if rooted and rooted.outgroup != side:
+        return f"{start} an outgroup that is a clade of the tree; name fewer taxa, or give a `tree`"
+    return None
+
+
+def _trios(evidence: Evidence, tree: Tree, job: Job) -> Trios:
+    with job.monitor.stage("trios"):
+        return trios_of(job, evidence.voters(job, tree), tree)
 
 
 def _check_level(alpha: float, draws: int) -> None:

@@ -17,6 +17,7 @@ DTYPES: dict[str, Any] = {
     "i32": np.dtype(np.int32),
     "u32": np.dtype(np.uint32),
     "i64": np.dtype(np.int64),
+    "f32": np.dtype(np.float32),
     "f64": np.dtype(np.float64),
 }
 _PARAMETER = re.compile(r"(?:(In|Out)\((\w+),((?:[^()]|\([^()]*\))*)\)|(\w+))\s+(\w+)\s*[,)]")

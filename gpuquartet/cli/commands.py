@@ -141,6 +141,11 @@ def gene_flow(options: Options) -> None:
     outputs, started = Outputs(options), time.monotonic()
     data = _read(options)
     reading = time.monotonic() - started
+    if outputs.paths.keys() & {"trios", "f_branch"}:
+        source = source_of(data, **api.take_out(dict(options), WeighOptions.__annotations__))
+        outgroup = options.get("outgroup", flow_api.named_outgroup(source))
+        if reason := flow_api.why_no_trios(source, outgroup):
+            raise InputError(reason)
     found = flow_api.gene_flow(data, **options)
     found.species.run.seconds["read"] = reading
     try:
@@ -149,6 +154,8 @@ def gene_flow(options: Options) -> None:
             output=text_writer(lambda: f"{found.tree}\n"),
             json=_json(lambda: found.report() | {"notes": list(map(in_flags, found.notes))}),
             table=text_writer(found.table),
+            trios=text_writer(found.trios),
+            f_branch=text_writer(found.f_branch),
             plot=lambda file: flow_api.picture_writer(found, outputs.paths["plot"])(file),
         )
     finally:

@@ -112,6 +112,11 @@ _SCORING: Flags = [
     ("--tree FILE", "one or more trees, binary or not; may be repeated", EACH, REQUIRED),
     ("--unresolved", "what an unresolved quartet earns (default: 0)", _SHARES),
 ]
+_OF_TRIOS: Flags = [
+    _ANNOTATING[0],
+    ("--trios TSV", "for sites with an outgroup: write D, Z and the f4-ratio of every trio"),
+    ("--f-branch TSV", "for the same: write f-branch, for each branch and taxon"),
+]
 _TESTING: Flags = [
     ("--tree FILE", "the species tree (default: infer one)"),
     ("--alpha P", "the chance of marking any branch when there is no flow (default: 0.05)", float),
@@ -156,7 +161,7 @@ COMMANDS = {
     "gene-flow": _analysis(
         "find the branches that lineage sorting does not explain",
         _TESTING,
-        _writing("the tree of blobs", "each branch's worst set of four taxa") + _ANNOTATING[:1],
+        _writing("the tree of blobs", "each branch's worst set of four taxa") + _OF_TRIOS,
         _RUNNING_HERE,
     ),
     "quartets": _analysis(

@@ -21,6 +21,8 @@ FLAGS = (
     "plot",
     "ties",
     "qstar",
+    "trios",
+    "f_branch",
     "save_tree",
     "save_map",
     "windows",

@@ -60,6 +60,7 @@ class Source(ABC):
     """Data with the settings that turn it into quartet weights. It speaks for itself."""
 
     units: str | None = None  # what a bootstrap draws, such as genes; None where it cannot
+    has_trios = False  # whether its `voters` give the sums of D-statistics
 
     def __init__(self, data: Dataset) -> None:
         self.taxa, self.input_notes = data.taxa, data.notes
@@ -119,7 +120,10 @@ class Source(ABC):
 
     def check_voters(self) -> None:
         """That its evidence will have `voters`, before the tree is sought."""
-        raise InputError("the test of gene flow needs gene trees")
+        raise InputError(
+            "the test of gene flow needs gene trees or sites; a lone alignment is taken as sites "
+            "under `model='caster-site'` or `model='xxyy'`"
+        )
 
     def tables(self) -> Mapping[str, Tabulator]:
         """What it can count for a finished tree, by the names in report/tables.py."""

@@ -33,6 +33,13 @@ class Voters(ABC):
     def weights(self, sets: Array) -> Array:
         """Of ab|cd, ac|bd and ad|bc, by voter and set, in full precision. For a few sets."""
 
+    def trio_sums(self, group_of_taxon: Array) -> Callable[[Array], Array]:
+        """Where the source `has_trios`: from sets of groups, the sums of site_patterns.cu by voter.
+
+        They are of the groups' allele frequencies, at the sites that have two alleles.
+        """
+        raise NotImplementedError
+
 
 class GeneVoters(Voters):
     one, many = "gene", "genes"
@@ -46,7 +53,9 @@ class GeneVoters(Voters):
         """About one gene in five has a vote, and most do if they have many individuals."""
         choices = float(self._paths.tips_of_taxon.mean()) ** 4
         voting = 5e-11 * choices * self._paths.measures**2
-        return self._paths.width * (voting + SECONDS_TO_FLIP * rounds * min(choices / 5, 1))
+        are_units = choices == self._paths.measures == 1  # which are flipped several times faster
+        flipping = SECONDS_TO_FLIP * rounds * min(choices / 5, 1) / (3 if are_units else 1)
+        return self._paths.width * (voting + flipping)
 
     def among(self, taxa: Array) -> Callable[[Array], DeviceArray]:
         return self._paths.among(taxa)

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from math import isnan
 from typing import Any
 
+from ..backend import Array
 from ..flow.branches import BranchTest
 from ..flow.findings import FlowFindings
 from ..io.tsv import Rows, names_cell
@@ -12,6 +14,7 @@ from ..wording import counted
 from . import record
 
 SETS_SHOWN = 3
+_OF_A_TRIO = ("P1", "P2", "P3", "Dstatistic", "Z-score", "p-value", "f4-ratio")
 
 
 def branches(found: FlowFindings) -> list[BranchTest]:
@@ -35,12 +38,36 @@ def branch_rows(found: FlowFindings) -> Rows:
     return ("taxa", "z", "p", "quartet", "n1", "n2", "n3", "excess", "marked"), rows
 
 
+def _known(values: Array) -> list[float | None]:
+    """To the seven digits that the sums have."""
+    return [None if isnan(value) else float(f"{value:.7g}") for value in values.tolist()]
+
+
+def trio_rows(found: FlowFindings) -> Rows:
+    trios, names = found.counted_trios, [names_cell([name]) for name in found.tree.taxa]
+    columns = [
+        *([names[taxon] for taxon in column] for column in trios.taxa.T.tolist()),
+        *map(_known, (trios.d, trios.z, trios.p, trios.f4_ratio, *trios.patterns.T)),
+    ]
+    return (*_OF_A_TRIO, "BBAA", "ABBA", "BABA"), list(zip(*columns, strict=True))
+
+
+def f_branch_rows(found: FlowFindings) -> Rows:
+    tree = found.species_tree
+    ingroup = [taxon for taxon in range(len(tree.taxa)) if not tree.outgroup >> taxon & 1]
+    rows = [
+        [names_cell(tree.names_in(clade)), *_known(values[ingroup])]
+        for clade, values in found.f_branch_by_clade.items()
+    ]
+    return ["taxa", *(names_cell([tree.taxa[taxon]]) for taxon in ingroup)], rows
+
+
 def report(found: FlowFindings) -> dict[str, Any]:
-    run, species_tree = found.species.run, found.species.tree
+    run = found.species.run
     return {
         "schema": record.SCHEMA,
         "tree": found.tree.newick(),
-        "species_tree": species_tree and species_tree.newick(),
+        "species_tree": found.species_tree.newick(),
         "taxa": list(run.taxa),
         **run.input_keys,
         "alpha": found.alpha,

@@ -11,6 +11,7 @@ from flow_definitions import check_branches, parted_sets
 from gene_definitions import random_genes, random_tree, text_of, weighted_quartets
 
 import gpuquartet as gq
+from examples import DATA, needs_data
 from gpuquartet.evidence.kinds import WEIGHTINGS
 from gpuquartet.flow import sets as listing
 from gpuquartet.io.newick import parse_model_tree
@@ -156,3 +157,11 @@ def test_refusals(options, message):
 def test_distances_are_refused():
     with pytest.raises(gq.InputError, match="needs gene trees"):
         gq.gene_flow(gq.simulate.model_tree(5).distances())
+
+
+@needs_data
+def test_the_bees_have_the_one_branch_that_their_study_found():
+    (test,) = (t for t in gq.gene_flow(DATA / "genetrees/bees_nomiinae.tre").branches if t.marked)
+    assert test.taxa == ("Stictonomia_aliceae", "Stictonomia_schubotzi")
+    assert set(test.quartet[2:]) == {"Stictonomia_sangaensis", "Nomiapis_bispinosa"}
+    assert (test.n1, test.n2, test.n3) == (80, 69, 21)

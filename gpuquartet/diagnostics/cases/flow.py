@@ -8,6 +8,7 @@ from ...backend import Array, Backend
 from ...model.weighted_forest import weighted_forest
 from ...ops.flow.flip_votes import Draws
 from ...ops.flow.gene_votes import GenePaths
+from ...ops.flow.site_patterns import ALL_SUMS, add_patterns, laid_out
 from .. import inputs
 from .register import Run, Work, case
 
@@ -53,3 +54,24 @@ def flipping(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         return [*map(draws.take, halves), draws.greatest_z]
 
     return run, {"flip_votes": (int(np.count_nonzero(votes)), "votes")}
+
+
+@case(40)
+def site_patterns(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    """One block of sites has several runs, one a part of a row, and one no term."""
+    random, count = np.random.default_rng(n), 20_000 if timed else 700
+    masses = (random.integers(7, size=(n, 2 * count)) / 6).astype(np.float32)
+    blocks = np.repeat([0, 1, 3], [count - 45, 5, 40])
+    cells, factors = random.integers(2 * count, size=(2, count)), random.normal(size=count)
+    sets = _sets(n, 2000 if timed else n)
+
+    def run(backend: Backend) -> list[Array]:
+        xp, found = backend.xp, []
+        terms = laid_out(backend, backend.to_device(masses), cells, factors, blocks)
+        for sums in (1,) if timed else (1, ALL_SUMS):
+            totals = xp.zeros((4, len(sets), sums), dtype=xp.int64)
+            add_patterns(backend, totals, terms, sets, 2.0**40)
+            found.append(backend.to_host(totals))
+        return found
+
+    return run, {"site_patterns": (len(sets) * count, "quartet-sites")}

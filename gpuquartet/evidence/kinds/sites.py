@@ -31,6 +31,7 @@ from ..site_rows import locus_rows, window_rows
 from ..site_scan import Part, scanned
 from ..site_sums import SiteCounter, branch_sums, score_terms, summed, unresolved_terms
 from ..site_weights import Masses, SiteWeights, Tabling, step_bytes
+from ..voters import Voters
 
 SHALLOW = 0.02  # the mean share of differences below which transitions are worth having
 # Every way to a proof takes time in step with the sites, so more than these change no choice.
@@ -45,7 +46,7 @@ def _seconds_to_weigh(sites: float, groups: int) -> float:
 class SiteSource(Source):
     """The sites are scanned once, when their evidence is first asked for."""
 
-    units = "blocks of sites"
+    units, has_trios = "blocks of sites", True
 
     def __init__(
         self,
@@ -141,6 +142,9 @@ class SiteSource(Source):
             self.taxa, np.flatnonzero(scan.compared.any(axis=0)), "there is no data for"
         )
         return SiteEvidence(self, weights)
+
+    def check_voters(self) -> None:
+        pass
 
     def check_substitutions(self) -> None:
         pass
@@ -281,12 +285,21 @@ class SiteEvidence(Evidence):
     def move_scorer(self, backend: Backend) -> MoveScorer:
         return GeneMoveScorer(SiteCounter(backend, self.weights))
 
-    def _blocks(self, job: Job, around: BranchGroups) -> BlockSums:
+    def _shortest_blocks(self, job: Job, around: BranchGroups) -> BlockSums:
         sites, weights = self.source.sites, self.weights
         starts = shortest_blocks(sites)
         locus = np.searchsorted(sites.locus_starts, starts[:-1], side="right")
         sums = branch_sums(job, weights, around, starts)
-        return BlockSums(starts, locus, weights.scan.informative_in(starts), sums).unlinked()
+        return BlockSums(starts, locus, weights.scan.informative_in(starts), sums)
+
+    def _blocks(self, job: Job, around: BranchGroups) -> BlockSums:
+        return self._shortest_blocks(job, around).unlinked()
+
+    def voters(self, job: Job, tree: Tree) -> Voters:
+        from ..site_voters import SiteVoters
+
+        blocks = self._shortest_blocks(job, BranchGroups(tree))
+        return SiteVoters(job.backend, self.source.sites, self.weights, blocks)
 
     def strengths(self, backend: Backend, around: BranchGroups) -> Array:
         return self._blocks(Job(backend), around).deviates()[0].min(axis=1)
