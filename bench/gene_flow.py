@@ -14,7 +14,7 @@ from gpuquartet.io.site_builder import SiteBuilder
 TAXA = 14
 
 
-def alarms(record, case, runs):
+def alarms(record, case, runs, **more):
     """The share of runs that mark anything, beside the two standard errors that chance allows."""
     least = np.array([min(test.p for test in found.branches) for found in runs])
     record.add(
@@ -23,6 +23,7 @@ def alarms(record, case, runs):
         marked_at_5_percent=int((least <= 0.05).sum()),
         expected=f"{0.05 * len(least):g} +- {2 * math.sqrt(0.05 * 0.95 * len(least)):.1f}",
         marked_at_20_percent=int((least <= 0.2).sum()),
+        **more,
     )
 
 
@@ -121,8 +122,11 @@ def sites_without_flow(record, runs):
         found = []
         for seed in range(runs):
             history = History(8, 6, seed, size=10_000)
-            found.append(gq.gene_flow(history.sites(length, recombination), seed=seed, threads=1))
-        alarms(record, f"linked sites, recombination {recombination:g}", found)
+            sites = history.sites(length, recombination)
+            found.append(gq.gene_flow(sites, outgroup="t0", seed=seed, threads=1))
+        p = np.concatenate([each.counted_trios.p for each in found])
+        case = f"linked sites, recombination {recombination:g}"
+        alarms(record, case, found, trios_below_1_percent=float((p < 0.01).mean()))
 
 
 def plain_test(genes, history, seed):

@@ -212,6 +212,8 @@ def _variable_parts(sites: Sites, group_of_sample: Array) -> Iterator[Part]:
         bases = np.zeros(batch.sites, dtype=np.uint8)
         for row in np.flatnonzero(group_of_sample[batch.sample_of_row] >= 0).tolist():
             bases |= batch.calls[row // 2] & (0xF0 if row % 2 else 0x0F)
+        own = np.searchsorted(sites.multiallelic, [first, first + batch.sites])
+        bases[sites.multiallelic[own[0] : own[1]] - first] = 0  # as Dsuite leaves them out
         listed = np.flatnonzero(np.bitwise_count(bases >> 4 | bases & 15) > 1).astype(np.int32)
         most = max(CALLS_IN_A_PART // max(len(sites.taxa), len(batch.sample_of_row)), 256)
         yield from (

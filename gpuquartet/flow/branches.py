@@ -15,7 +15,7 @@ from ..backend import Array
 from ..evidence.voters import Voters
 from ..model.taxa import members_of, membership, smaller_side
 from ..model.tree import Tree
-from ..ops.flow.flip_votes import DRAWS_AT_ONCE, Draws
+from ..ops.flow.flip_votes import DRAWS_AT_ONCE, Draws, padded_voters
 from ..run.job import Job
 from .sets import panel_size, panels, resolved_sets
 
@@ -69,7 +69,7 @@ class _Worst:
         return np.flatnonzero((held > 1) & (held < len(taxa) - 1))
 
     def take(self, branches: Array, sets: Array, z_squared: Array) -> None:
-        a, b, c, d = self.inside[branches][:, sets].transpose(2, 0, 1)
+        a, b, c, d = self.inside[branches[:, None], sets.T[:, None, :]]
         reached = np.where((a == b) & (c == d) & (a != c), z_squared, -1)
         best, rows = reached.argmax(axis=1), np.arange(len(branches))
         chosen = np.where(a[rows, best, None], sets[best], np.roll(sets[best], 2, axis=1))
@@ -92,9 +92,10 @@ def tested_branches(job: Job, voters: Voters, tree: Tree, alpha: float, count: i
     draws = Draws(job.backend, voters.count, count, job.random(PURPOSE, 0))
     worst, done = _Worst(clusters, n), 0
     planned = comb(size, 4) * (1 if size == n else len(clusters))
+    at_once = max(voters.votes_at_once // padded_voters(voters.count), 32)
     for taxa, part in panels(tree, size, job.random(PURPOSE, 1)):
         votes_on, branches = voters.among(taxa), worst.parting(taxa)
-        for sets, starts in resolved_sets(part, max(voters.votes_at_once // voters.count, 32)):
+        for sets, starts in resolved_sets(part, at_once):
             z_squared = draws.take(votes_on(sets))
             best = _first_maxima(z_squared, starts)
             worst.take(branches, taxa[sets[best]], z_squared[best])

@@ -12,6 +12,7 @@ from ..model.taxa import lowest, masks_from, membership
 from ..model.tree import Tree
 
 SECONDS_FOR_ALL, SECONDS_FOR_A_SAMPLE = 60, 20  # on two cores, at an effort of 1
+SECONDS_TO_LIST = 6e-8  # a set
 LEAST_PANEL = 6
 
 
@@ -63,6 +64,7 @@ def _pairs_at_forks(tree: Tree) -> tuple[Array, Array]:
 
 def panel_size(n: int, seconds_for_a_set: float, effort: float) -> int:
     """How many taxa are tested together: all, or so many around each branch."""
+    seconds_for_a_set += SECONDS_TO_LIST
     if comb(n, 4) * seconds_for_a_set <= SECONDS_FOR_ALL * effort:
         return n
     size, affordable = LEAST_PANEL, SECONDS_FOR_A_SAMPLE * effort / seconds_for_a_set / n

@@ -44,6 +44,7 @@ class SiteBuilder:
         self._waiting_sites = 0
         self._loci: dict[int, str] = {}  # by first site, so that an empty one is replaced
         self._runs: list[Array] = []
+        self._multiallelic = [np.empty(0, np.int64)]
         self._next_position: int | None = None
 
     def start_locus(self, name: str) -> None:
@@ -90,6 +91,10 @@ class SiteBuilder:
             calls = alleles.reshape(sites, -1)
         self._add(rows, packed(calls.T), positions)
 
+    def mark_multiallelic(self, sites: Array) -> None:
+        """Counted within those that are added next."""
+        self._multiallelic.append(self.sites + sites)
+
     def finish(self, notes: Iterable[str] = ()) -> Sites:
         self._flush()
         if not self.sites:
@@ -109,6 +114,7 @@ class SiteBuilder:
             np.array([*self._loci, self.sites]),
             run_starts,
             run_positions,
+            np.concatenate(self._multiallelic),
             tuple(notes),
         )
 

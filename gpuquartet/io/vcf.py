@@ -199,6 +199,7 @@ class VcfReader:
         )
         for span in zip(names, lows, highs, strict=True):
             self.spans.add(file, *span)
+        self._builder.mark_multiallelic(records.multiallelic)
         self._builder.add_genotypes(
             samples, records.alleles.T, positions, records.sequences[goes_on:]
         )

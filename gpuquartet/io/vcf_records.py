@@ -49,6 +49,7 @@ class Records(NamedTuple):
     counts: Counter[str]
     lines: int
     is_ended: bool = True  # the last record's line
+    multiallelic: Array = np.empty(0, np.int64)  # the records with several ALT alleles
 
 
 class NotPlain(Exception):
@@ -224,4 +225,5 @@ def plain_records(text: bytes, samples: int) -> Records:
     if not len(kept):
         return Records(np.empty((0, samples, 0), np.uint8), kept, [], counts, len(positions))
     alleles = _calls(_signs(cells, kept), number, bits, counts)
-    return Records(alleles, positions[kept], _sequences(cells, kept), counts, len(positions))
+    records = Records(alleles, positions[kept], _sequences(cells, kept), counts, len(positions))
+    return records._replace(multiallelic=np.flatnonzero(number > 2))

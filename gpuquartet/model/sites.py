@@ -44,6 +44,7 @@ class Sites(Dataset):
     locus_starts: Array  # the first site of each, and then the number of sites
     run_starts: Array  # the first sites of runs along which the position rises by one
     run_positions: Array  # of those sites in their loci, from 1
+    multiallelic: Array  # the sites whose records list several ALT alleles, called or not
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:

@@ -12,6 +12,7 @@ from gene_definitions import random_genes, random_tree, text_of, weighted_quarte
 
 import gpuquartet as gq
 from examples import DATA, needs_data
+from gpuquartet.evidence import voters
 from gpuquartet.evidence.kinds import WEIGHTINGS
 from gpuquartet.flow import sets as listing
 from gpuquartet.io.newick import parse_model_tree
@@ -49,13 +50,25 @@ def test_every_column_is_as_defined(backend_name, weighting, individuals):
     check_branches(found, [weighted_quartets([gene], weighting) for gene in genes], number, seed)
 
 
+@pytest.mark.parametrize("weighting", ["none", "span"])
+def test_many_individuals_are_counted_without_paths(weighting, monkeypatch):
+    genes = gq.simulate.gene_trees(gq.simulate.model_tree(6), 30, individuals=8, sites=500)
+    how = {"species_pattern": "(.*)_.*", "weighting": weighting}
+    monkeypatch.setattr(voters, "SECONDS_FOR_A_NODE", 1)
+    by_paths = gq.gene_flow(genes, **how).branches
+    monkeypatch.setattr(voters, "SECONDS_FOR_A_NODE", 0)
+    monkeypatch.delattr(voters.GenePaths, "among")
+    for one, other in zip(by_paths, gq.gene_flow(genes, **how).branches, strict=True):
+        assert one.quartet == other.quartet and one.p == pytest.approx(other.p, abs=0.003)
+
+
 def test_weights_of_trees_polytomies_and_several_rounds_of_draws():
     genes, weights = random_genes(9, 30, 3), [0, 0.5, 3] * 10
     text = "".join(f"[&W {w}] {gene.newick()};\n" for w, gene in zip(weights, genes, strict=True))
     tree = species_tree(9, 1, polytomies=0.6)
     found = gq.gene_flow(io.StringIO(text), tree, draws=1100, alpha=0.3)
-    voters = [weighted_quartets([g], "none", [w]) for w, g in zip(weights, genes, strict=True)]
-    check_branches(found, voters, number)
+    by_gene = [weighted_quartets([g], "none", [w]) for w, g in zip(weights, genes, strict=True)]
+    check_branches(found, by_gene, number)
     assert not tree.is_binary and any("polytomies" in note for note in found.notes)
 
 

@@ -101,6 +101,15 @@ def test_trios_are_as_defined(backend_name, model):
         assert float(row["ABBA"]) == pytest.approx(abba, 1e-6)
 
 
+def test_trios_leave_out_a_record_that_lists_several_alleles(tmp_path):
+    header = "##fileformat=VCFv4.2\n#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c Outgroup\n"
+    records = [("C", "0 1 1 0"), ("C,G", "0 1 1 0"), ("C,G", "1 0 1 0"), ("T", "0 1 1 0")]
+    lines = [f"1 {at} . A {alt} . . . GT {calls}\n" for at, (alt, calls) in enumerate(records, 1)]
+    (tmp_path / "a.vcf").write_text((header + "".join(lines)).replace(" ", "\t"))
+    (row,) = rows_of(gq.gene_flow(tmp_path / "a.vcf", ["((a,b),(c,Outgroup));"]).trios())
+    assert (row["ABBA"], row["BABA"], row["Dstatistic"], row["Z-score"]) == ("2", "0", "1", "NA")
+
+
 def test_f_branch_is_as_defined_and_finds_the_donor(tmp_path):
     found = gq.gene_flow(snps(1, loci=20), TREE, outgroup=["t6", "t7"])
     ratios = Counter()
