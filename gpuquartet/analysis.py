@@ -17,7 +17,7 @@ from .limits import check_whole
 from .methods import METHODS
 from .model.dataset import Dataset
 from .model.taxa import check_taxon_count, some_names
-from .model.tree import Tree, outgroup_mask, outgroup_notes
+from .model.tree import Tree, outgroup_mask, outgroup_names, outgroup_notes
 from .result import Result
 from .run.job import Job, Outcome
 from .run.opening import RunOptions, run_job
@@ -29,7 +29,8 @@ LENGTHS = ("coalescent", "substitutions")
 
 def checked_source(data: Dataset, options: WeighOptions) -> Source:
     if len(data.taxa) < 4:
-        raise InputError(f"quartets need at least four taxa, and the input has {len(data.taxa)}")
+        what = "pruning leaves" if data.left_out else "the input has"
+        raise InputError(f"quartets need at least four taxa, and {what} {len(data.taxa)}")
     source = source_of(data, **options)
     for warning in source.urgent_warnings():
         warnings.warn(warning, stacklevel=4)
@@ -54,7 +55,7 @@ class Analysis:
 
     def __post_init__(self) -> None:
         if self.outgroup is not None:
-            outgroup_mask(self.source.taxa, self.outgroup)
+            outgroup_mask(self.source.taxa, self._outgroup_left)
         if self.lengths not in LENGTHS:
             raise InputError(f"unknown lengths {self.lengths!r}; choose {' or '.join(LENGTHS)}")
         check_whole("the gene length", self.gene_length, 1)
@@ -92,11 +93,21 @@ class Analysis:
             raise
         return Result(run=self._run(job, evidence), **parts)
 
+    @cached_property
+    def _outgroup_left(self) -> list[str]:
+        """Those of its names that were not pruned from the data."""
+        taxa, left_out = self.source.taxa, self.source.left_out
+        names = outgroup_names((*taxa, *left_out), [] if self.outgroup is None else self.outgroup)
+        if names and set(names) <= set(left_out):
+            raise InputError(f"the outgroup {some_names(names)} is pruned from the data")
+        return [name for name in names if name not in left_out]
+
     def _root(self, job: Job, tree: Tree) -> int:
         """An outgroup that is no clade must not cost the result."""
         if self.outgroup is None:
             return 0
-        wanted, everything = outgroup_mask(tree.taxa, self.outgroup), (1 << len(tree.taxa)) - 1
+        wanted = outgroup_mask(tree.taxa, self._outgroup_left)
+        everything = (1 << len(tree.taxa)) - 1
         sides = (side for clade in tree.nodes[0][1:] for side in (clade, everything ^ clade))
         side = min((s for s in sides if s & wanted == wanted), key=lambda s: (s.bit_count(), s))
         job.notes += outgroup_notes(tree.taxa, self.outgroup)

@@ -1,18 +1,24 @@
 """The public functions."""
 
+import warnings
 from collections.abc import Callable, Iterable
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack, overload
 
 from .analysis import Analysis, checked_source, notes_on
 from .errors import InputError
 from .evidence.base import Source
 from .evidence.kinds import WeighOptions, source_of
+from .evidence.kinds.gene_counts import GeneCounts
 from .evidence.tables import quartet_pieces
 from .findings import Answer
 from .given import READERS, on_common_taxa
+from .io.concordance import CONCORDANCE_HEADER, concordance_text
+from .io.name_lists import Names
+from .io.pruning import pruned
 from .limits import check_whole
 from .methods import METHODS, MethodOptions, check_min_weight, method_options
 from .methods.scoring import scored, unresolved_share
+from .model.copies import Copies
 from .model.dataset import Dataset
 from .model.distances import Distances
 from .model.quartets import QuartetWeights
@@ -91,7 +97,7 @@ def infer(
 
     Keywords for reading, as for `read`:
         format, files, distance_column, map, map_columns, species_pattern, families, min_support,
-        support_scale, support_field.
+        support_scale, support_field, keep, exclude, min_taxa, min_length.
 
     Keywords for weighing quartets:
         weighting: For gene trees: "none" (the default), "support", "length", "hybrid" or "span".
@@ -272,6 +278,8 @@ def distances(
     model: str | None = None,
     *,
     max_distance: float | None = None,
+    keep: Names | None = None,
+    exclude: Names | None = None,
     **options: Unpack[RunOptions],
 ) -> Distances:
     """The distances between the sequences of an alignment.
@@ -281,6 +289,7 @@ def distances(
         model: "p", "cavender-farris", "jukes-cantor", "kimura" or "kimura-protein". By default it
             goes by the kind of sequence.
         max_distance: Caps the distances, saturated ones too.
+        keep, exclude: As for `read`.
         options: The keywords of `infer` for running.
 
     Returns:
@@ -289,9 +298,8 @@ def distances(
     >>> gq.distances({"a": "ACGT", "b": "ACGA"}, "p").matrix.tolist()
     [[0.0, 0.25], [0.25, 0.0]]
     """
-    source = source_of(
-        take_data(data, options, "alignment"), model=model, max_distance=max_distance
-    )
+    data = pruned(take_data(data, options, "alignment"), keep, exclude, None)
+    source = source_of(data, model=model, max_distance=max_distance)
 
     def work(job: Job) -> Distances:
         found = source.distances(job)
@@ -301,18 +309,31 @@ def distances(
     return run_job(work, options, seconds=source.cost.setup)
 
 
-def quartets(data: Any, **options: Unpack[Options]) -> QuartetWeights:
+@overload
+def quartets(data: Any, *, concordance: Literal[True], **options: Unpack[Options]) -> str: ...
+
+
+@overload
+def quartets(data: Any, **options: Unpack[Options]) -> QuartetWeights: ...
+
+
+def quartets(
+    data: Any, *, concordance: bool = False, **options: Unpack[Options]
+) -> QuartetWeights | str:
     """The weighted quartets of any input, or those that a single `Tree` displays.
 
     Args:
         data: As for `infer`, or a `Tree`.
+        concordance: Give the table of concordance factors that SNaQ reads, as the text of a CSV.
         options: The keywords of `infer` for reading, weighing and running.
 
     Returns:
-        `QuartetWeights`. They are held in memory; the command streams them.
+        `QuartetWeights`, or that text. They are held in memory; the command streams them.
 
     >>> list(gq.quartets("((a,b),(c,d)); ((a,b),(c,d)); ((a,c),(b,d));").items())
     [(('a', 'b', 'c', 'd'), 2), (('a', 'c', 'b', 'd'), 1)]
+    >>> gq.quartets("((a,b),(c,d)); ((a,c),(b,d));", concordance=True).split()
+    ['t1,t2,t3,t4,CF12_34,CF13_24,CF14_23,ngenes', 'a,b,c,d,0.5,0.5,0.0,2']
     """
     held: list[QuartetWeights] = []
 
@@ -321,8 +342,24 @@ def quartets(data: Any, **options: Unpack[Options]) -> QuartetWeights:
         job.backend.require(size, "the list of quartets", "use the command", on_host=True)
         held.append(piece)
 
-    list_quartets(take_source(data, options), options, hold)
-    return QuartetWeights.joined(held)
+    list_quartets(source := take_source(data, options), options, hold)
+    if not concordance:
+        return QuartetWeights.joined(held)
+    for note in notes_on_factors(source):
+        warnings.warn(note.removeprefix(Caution("")), stacklevel=2)
+    return CONCORDANCE_HEADER + "".join(map(concordance_text, held))
+
+
+def notes_on_factors(source: Source) -> list[str]:
+    """SNaQ takes concordance factors for shares of genes."""
+    if isinstance(source, GeneCounts) and Copies.of(source.genes).count.max() == 1:
+        return []
+    return [
+        Caution(
+            "here a quartet's weight is no plain count of genes, as SNaQ assumes: the factors are "
+            "shares of weight, and ngenes is the sum of the three weights"
+        )
+    ]
 
 
 def list_quartets(

@@ -14,6 +14,7 @@ from .io.common_taxa import pruned_to_common
 from .io.detect import is_nexus, parse
 from .io.foreign import from_object, is_file, trees_in
 from .io.nexus import Nexus
+from .io.pruning import pruned_alike
 from .io.quartets import read_fans
 from .io.splits import read_nexus_splits, site_splits, tree_splits
 from .io.support import with_fixed_scale
@@ -32,18 +33,18 @@ from .wording import Caution
 def on_common_taxa(source: Any, data: Dataset, notes: list[str]) -> tuple[Dataset, list[Tree]]:
     """The data and the trees to be scored on it, both pruned to the taxa that they share."""
     data = with_fixed_scale(data) if isinstance(data, GeneTrees) else data
-    return pruned_to_common(data, _trees(source, notes))
+    return pruned_to_common(data, _trees(source, data, notes))
 
 
-def _trees(source: Any, notes: list[str]) -> GeneTrees:
+def _trees(source: Any, data: Dataset, notes: list[str]) -> GeneTrees:
     trees = trees_in(source)
     notes += (note for note in trees.notes if isinstance(note, Caution))
-    return trees
+    return pruned_alike(trees, data, notes)
 
 
 def _constraint(source: Any, data: Dataset, notes: list[str]) -> Tree:
     """The one tree of the source, on those of the taxa that it has, in their order."""
-    (tree, *others), taxa = _trees(source, notes), data.taxa
+    (tree, *others), taxa = _trees(source, data, notes), data.taxa
     if others:
         raise InputError(f"the constraint must be one tree, not {1 + len(others):,}")
     names = respelled(tree.taxa, taxa)
@@ -59,7 +60,7 @@ def _constraint(source: Any, data: Dataset, notes: list[str]) -> Tree:
 def _completion(source: Any, data: Dataset, notes: list[str]) -> Tree | str:
     if source == "nj":
         return "nj"
-    first, *others = _trees(source, notes)
+    first, *others = _trees(source, data, notes)
     notes += [Caution("`complete_with` takes only the first of its trees")] * bool(others)
     return first.on_taxa(data.taxa, "tree 1")
 
@@ -74,6 +75,7 @@ def _splits(source: Any, data: Dataset, notes: list[str]) -> Splits:
         return read_nexus_splits(nexus).on_taxa(data.taxa, "the splits")
     else:
         holder = parse(text, prefer="alignment")
+    holder = pruned_alike(holder, data, notes)
     if isinstance(holder, GeneTrees):
         return Splits(data.taxa, Counter(tree_splits(holder, data.taxa, notes)))
     if isinstance(holder, Alignment):
@@ -84,6 +86,7 @@ def _splits(source: Any, data: Dataset, notes: list[str]) -> Splits:
 def _fans(source: Any, data: Dataset, notes: list[str]) -> QuartetWeights:
     """On the data's taxa. Which of the three planes holds a fan's weight does not matter."""
     fans = QuartetWeights(source if isinstance(source, Mapping) else read_fans(read_text(source)))
+    fans = pruned_alike(fans, data, notes)
     if unknown := [name for name in fans.taxa if name not in data.taxa]:
         raise InputError(
             f"the unresolved quartets name taxa that the data lack: {some_names(unknown)}"

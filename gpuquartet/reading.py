@@ -11,15 +11,17 @@ from .io.distance_tables import read_distance_table
 from .io.file_search import Files
 from .io.files import read_files
 from .io.foreign import files_in, frame_text, from_object, is_file, is_frame
+from .io.name_lists import Names
+from .io.pruning import contract_short, pruned
 from .io.site_forms import may_hold_sites
 from .io.species_map import species_by_pattern, species_map
-from .io.support import SCALES, contract_weak
+from .io.support import SCALES, contract_weak, with_fixed_scale
 from .io.text import read_text
 from .model.alignment import Alignment
 from .model.dataset import Dataset
 from .model.gene_trees import GeneTrees
 
-_FOR_ANY_DATA = ("format", "files", "distance_column")
+_FOR_ANY_DATA = ("format", "files", "distance_column", "keep", "exclude", "min_taxa")
 _FOR_SITES = ("`map`", "`map_columns`", "`species_pattern`")
 
 
@@ -36,6 +38,10 @@ class ReadOptions(TypedDict, total=False):
     min_support: float | None
     support_scale: str | None
     support_field: int | None
+    keep: Names | None
+    exclude: Names | None
+    min_taxa: int | None
+    min_length: float | None
 
 
 def read(
@@ -51,6 +57,10 @@ def read(
     min_support: float | None = None,
     support_scale: str | None = None,
     support_field: int | None = None,
+    keep: Names | None = None,
+    exclude: Names | None = None,
+    min_taxa: int | None = None,
+    min_length: float | None = None,
     max_memory: int | str | None = None,
 ) -> Dataset:
     """Read and check data. Their kind and format are told from their content.
@@ -69,6 +79,9 @@ def read(
         min_support: Contract the gene trees' branches with less support.
         support_scale: "percent", "share" or "abayes", where it should not be told from the labels.
         support_field: Which part of a label such as 97.1/100 is the support, from 1.
+        keep, exclude: Prune the data to these taxa or individuals, or of them: names or a file.
+        min_taxa: Skip the genes or loci, or the sites of a VCF or a MAF, that then have fewer taxa.
+        min_length: Contract the gene trees' internal branches that are shorter.
         max_memory: What reading may take, in bytes or as "8G"; by default what is free.
 
     Returns:
@@ -77,6 +90,8 @@ def read(
     >>> genes = gq.read("((a_1,a_2),(b_1,c_1),d_1);", species_pattern="(.)_.")
     >>> len(genes), genes.taxa
     (1, ('a', 'b', 'c', 'd'))
+    >>> print(gq.read("((a,b),(c,x),d);", exclude="x")[0])
+    (a,b,(c,d));
     """
     return load(
         source,
@@ -91,6 +106,10 @@ def read(
         min_support=min_support,
         support_scale=support_scale,
         support_field=support_field,
+        keep=keep,
+        exclude=exclude,
+        min_taxa=min_taxa,
+        min_length=min_length,
     )
 
 
@@ -130,14 +149,16 @@ def load(
     if wants_sites and isinstance(data, Alignment):
         from .io.site_builder import sites_of
 
-        data = sites_of(data)
-    if not for_genes:
+        data = replace(sites_of(data), left_out=data.left_out)
+    choice = options.get("keep"), options.get("exclude"), options.get("min_taxa")
+    prunes = any(each is not None for each in choice)
+    if not (for_genes or prunes):
         return data
     if not isinstance(data, GeneTrees):
-        return _sites_by_species(data, for_genes, options)
-    return _with_species(
-        _with_support(replace(data, families=families or data.families), options), options
-    )
+        return pruned(_sites_by_species(data, for_genes, options) if for_genes else data, *choice)
+    genes = _with_support(replace(data, families=families or data.families), options)
+    genes = _with_species(genes, options)
+    return _contracted(pruned(with_fixed_scale(genes), *choice) if prunes else genes, options)
 
 
 def _from_files(
@@ -198,8 +219,14 @@ def _with_support(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
         if not (isinstance(field, Integral) and field >= 1):
             raise InputError(f"the support field must be a whole number from 1, not {field!r}")
         genes = replace(genes, support_field=field, label_ranges=None)
-    min_support = options.get("min_support")
-    return genes if min_support is None else contract_weak(genes, min_support)
+    return genes
+
+
+def _contracted(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
+    if (min_support := options.get("min_support")) is not None:
+        genes = contract_weak(genes, min_support)
+    min_length = options.get("min_length")
+    return genes if min_length is None else contract_short(genes, min_length)
 
 
 def _with_species(genes: GeneTrees, options: ReadOptions) -> GeneTrees:

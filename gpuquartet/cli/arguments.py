@@ -1,13 +1,12 @@
 """From the words of a command line to options, by the rows of flags.py."""
 
 import argparse
-import re
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..io.nexus import unquoted
+from ..io.name_lists import listed_names
 from ..methods import METHODS
 from .flags import COMMANDS, EACH, NAMES, REQUIRED, SIMULATIONS, Command
 from .hints import command_hint, flag_hints
@@ -19,9 +18,6 @@ _EXIT_CODES = """exit codes:
   2  bad input or usage, or a backend that is unavailable
   3  the method has no tree for this input
   4  past a limit or the memory budget"""
-
-
-_LISTED_NAME = re.compile(r"""\s*(?:'(?:[^']|'')*'|"[^"]*")\s*(?=,|$)|[^,]+""")
 
 
 class _Once(argparse.Action):
@@ -71,16 +67,11 @@ class Parser(argparse.ArgumentParser):
         super().error(message)
 
 
-def _names(text: str) -> list[str]:
-    """Parted by commas, except within quotes."""
-    return [unquoted(name.strip()) for name in _LISTED_NAME.findall(text) if name.strip()]
-
-
 _SETTINGS: dict[object, dict[str, Any]] = {
     int: {"type": int},
     float: {"type": float},
     EACH: {"action": _Each},
-    NAMES: {"action": "extend", "type": _names},
+    NAMES: {"action": "extend", "type": listed_names},
     REQUIRED: {"required": True},
 }
 

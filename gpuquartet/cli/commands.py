@@ -13,6 +13,7 @@ from ..conservative.qstar import displayed_quartets
 from ..errors import Error, InputError
 from ..evidence.kinds import WeighOptions, source_of
 from ..evidence.places import tables_of
+from ..io.concordance import CONCORDANCE_HEADER, concordance_text
 from ..io.distances import phylip_lines
 from ..io.quartets import quartet_lines
 from ..io.tsv import tsv
@@ -163,14 +164,18 @@ def gene_flow(options: Options) -> None:
 
 
 def quartets(options: Options) -> None:
+    concordance = options.pop("concordance", False)
     outputs, source = Outputs(options), api.take_source(_read(options), options)
     run: Any = options
     notes = [f"wrote the quartets of {len(source.taxa):,} taxa"]
+    notes += api.notes_on_factors(source) if concordance else []
+    text = concordance_text if concordance else _quartet_text
 
     def write(file: BinaryIO) -> None:
         def take(job: Job, piece: QuartetWeights) -> None:
-            text_writer(partial(_quartet_text, piece))(file)
+            text_writer(partial(text, piece))(file)
 
+        file.write(CONCORDANCE_HEADER.encode() * concordance)
         notes.extend(api.list_quartets(source, run, take))
 
     outputs.write(output=write)

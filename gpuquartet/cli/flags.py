@@ -34,6 +34,8 @@ _OF_ANY_INPUT: Flags = [
     ("--files PATTERN", "of a folder or an archive, read only these, as in '*.treefile'; quote it"),
     ("--max-distance D", "cap distances, saturated ones too, at D", float),
     ("--distance-column COLUMN", "of a list of pairs, by title or number (default: by the header)"),
+    ("--keep NAMES", "only these taxa or individuals, parted by commas or in a file", EACH),
+    ("--exclude NAMES", "all but these", EACH),
 ]
 _MODELS = f"for an alignment: {', '.join(MODELS)}"
 _READING: Flags = [
@@ -50,6 +52,8 @@ _READING: Flags = [
     ("--species-pattern REGEX", "in place of --map: its first group is the species: '([^_]+)_.*'"),
     ("--families", "the gene trees are multi-copy families"),
     ("--weighting", "weigh each gene tree's quartets by its branches (default: none)", WEIGHTINGS),
+    ("--min-taxa N", "skip genes, loci, or sites of a VCF or MAF, with fewer taxa", int),
+    ("--min-length X", "contract gene-tree branches shorter than X", float),
     ("--min-support X", "contract gene-tree branches below X", float),
     ("--support-scale", "of the labels (default: told from them)", SCALES),
     ("--support-field N", "of a label such as 97.1/100 (default: the last)", int),
@@ -165,7 +169,9 @@ COMMANDS = {
         _RUNNING_HERE,
     ),
     "quartets": _analysis(
-        "write weighted quartets, as wQFM and TREE-QMC read them", [], _writing("the quartets")
+        "write weighted quartets, as wQFM and TREE-QMC read them",
+        [("--concordance", "write concordance factors instead, as the CSV that SNaQ reads")],
+        _writing("the quartets"),
     ),
     "distances": Command(
         "write a PHYLIP distance matrix",

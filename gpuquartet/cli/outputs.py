@@ -29,6 +29,7 @@ FLAGS = (
     "window_plot",
 )
 _INPUTS = ("input", "tree", "map", "constraint", "splits", "fans", "complete_with", "checkpoint")
+_LISTS = ("keep", "exclude")  # which may name files
 
 
 def text_writer(lines: Callable[[], str | Iterable[str]]) -> Writer:
@@ -47,7 +48,7 @@ class Outputs:
         self.paths |= {flag: options.pop(flag) for flag in FLAGS if flag in options}
         if self.paths["output"] == "-" and list(self.paths.values()).count("-") == 2:
             del self.paths["output"]  # another result has asked for standard output
-        given = [options.get(flag, "-") for flag in _INPUTS]
+        given = [options.get(flag, "-") for flag in (*_INPUTS, *_LISTS)]
         paths = [
             path for value in given for path in (value if isinstance(value, list) else [value])
         ]

@@ -63,7 +63,7 @@ class Source(ABC):
     has_trios = False  # whether its `voters` give the sums of D-statistics
 
     def __init__(self, data: Dataset) -> None:
-        self.taxa, self.input_notes = data.taxa, data.notes
+        self.taxa, self.input_notes, self.left_out = data.taxa, data.notes, data.left_out
 
     @property
     @abstractmethod

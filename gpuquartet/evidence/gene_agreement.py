@@ -99,7 +99,7 @@ def gene_names(genes: GeneTrees) -> list[str]:
         return list(map(str, genes.origins[:, 1].tolist()))
     trees = np.bincount(genes.origins[:, 0])
     return [
-        names_cell([genes.sources[source] + f":{number}" * int(trees[source] > 1)])
+        names_cell([genes.sources[source] + f":{number}" * int(max(trees[source], number) > 1)])
         for source, number in genes.origins.tolist()
     ]
 

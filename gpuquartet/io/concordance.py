@@ -8,13 +8,15 @@ For example:
     a,b,c,d,0.8,0.1,0.1,50
 """
 
+import csv
 import re
+from io import StringIO
 
 import numpy as np
 
 from ..errors import InputError
 from ..model.quartets import QuartetWeights
-from ..model.ranks import PAIRINGS
+from ..model.ranks import PAIRINGS, unrank
 from ..model.taxa import some_names
 from ..wording import Caution
 from .distance_matrix import are_numbers, numbers
@@ -25,6 +27,7 @@ from .text import Text
 
 CF_COLUMN = re.compile(r"CF[._ ]?12[._| ]?34", re.IGNORECASE)
 _WANTED = ["t1", "t2", "t3", "t4", "CF12_34", "CF13_24", "CF14_23"]
+CONCORDANCE_HEADER = ",".join([*_WANTED, "ngenes"]) + "\n"
 _MISSING = {"", "na", "nan", "n/a", "#n/a", "missing"}
 _MAYBE_A_COUNT = re.compile(r"(?i)n|.*(?:count|weight|total|genes|trees|loci|sites|snps).*")
 _SAMPLED = 1000
@@ -137,3 +140,14 @@ def read_concordance_factors(text: Text) -> QuartetWeights:
     if lost := [name for name in named if name not in quartets.taxa]:
         quartets.notes += (Caution(f"left out {some_names(lost)}, for which no row has factors"),)
     return quartets
+
+
+def concordance_text(quartets: QuartetWeights) -> str:
+    """A row for each four taxa that have weight, with all the digits that give the weights back."""
+    held = quartets.weights.any(axis=0)
+    weights, names = quartets.weights[:, held], np.array(quartets.taxa, dtype=object)
+    totals, sets = weights.sum(axis=0), np.stack(unrank(np, quartets.ranks[held], len(names)))
+    genes = {total: quartets.scale.value(total) for total in np.unique(totals).tolist()}
+    columns = *names[sets], *(weights / totals).tolist(), map(genes.get, totals.tolist())
+    csv.writer(text := StringIO(), lineterminator="\n").writerows(zip(*columns, strict=True))
+    return text.getvalue()

@@ -189,6 +189,22 @@ class Forest:
         before = np.append(0, np.cumsum(kept))
         return self._taken(before[self.end] > before[:-1]).unrooted()
 
+    def pruned_root_cuts(self, cuts: Array, kept: Array) -> Array:
+        """For each tree, the marked leaves before its root once it is pruned to them; 0 if that
+        root has not two children. `cuts` are the same of the whole trees."""
+        roots, tree = self.roots[:-1], self.tree_of_node
+        before = np.append(0, np.cumsum(kept))
+        below = before[self.end] - before[:-1]
+        total, among_leaves = below[roots], np.append(0, np.cumsum(kept[self.tip >= 0]))
+        first = self.first_leaf[roots]
+        old = among_leaves[first + cuts] - among_leaves[first]
+        # Where one side of the root is gone, the new root is where the marked leaves meet.
+        is_child = (below > 0) & (below < total[tree]) & (below[self.parent] == total[tree])
+        is_eldest = is_child & (before[:-1] == before[roots][tree])
+        eldest = np.add.reduceat(below * is_eldest, roots)
+        new = eldest * (np.add.reduceat(is_child, roots, dtype=np.int64) == 2)
+        return np.where((old > 0) & (old < total), old, new)
+
     def rerooted(self, nodes: Array) -> "Forest":
         """Unrooted trees, with a new root on the branch above each of these nodes, of which a tree
         has at most one. That node keeps the branch's label and length."""

@@ -1,15 +1,16 @@
 """Gene trees, whose tips are species or individuals of species."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
-from typing import SupportsIndex, overload
+from typing import Self, SupportsIndex, cast, overload
 
 import numpy as np
 
 from ..backend import Array
 from ..errors import InputError
+from ..wording import counted
 from .dataset import Dataset
 from .forest import Forest
 from .labels import ranked_labels
@@ -43,6 +44,7 @@ class GeneTrees(Dataset):
     support_field: int | None = None
     label_ranges: Array | None = None  # for each tree, the scale of support once it is told
     notes: tuple[str, ...] = ()
+    left_out: Taxa = ()
     # Of a subset, all the genes and its places among them, which tell the scale of its support.
     subset_of: "tuple[GeneTrees, Array] | None" = None
 
@@ -168,6 +170,38 @@ class GeneTrees(Dataset):
         )
 
     restricted = reordered
+
+    def with_individuals(self, names: Container[str]) -> Self:
+        forest = self.forest
+        kept = np.array([*(tip in names for tip in self.tips), False])[forest.tip]
+        is_left = np.logical_or.reduceat(kept, forest.roots[:-1])
+        part = self.picked(np.flatnonzero(is_left))
+        if self.root_cuts is not None:
+            part.root_cuts = forest.pruned_root_cuts(self.root_cuts, kept)[is_left]
+        # Branches that become one keep the greater label, in the field that is the support.
+        label, part.labels = ranked_labels(forest.label, self.labels, self.support_field)
+        part.forest = Forest(forest.depth, forest.tip, label, forest.length).pruned(kept)
+        if emptied := len(self) - len(part):
+            part.notes += (f"skipped {counted(emptied, 'gene tree')} with no tip left",)
+        return self._as_if_read(part)
+
+    def taxa_by_unit(self) -> tuple[tuple[str, str], Array]:
+        is_tip, n = self.forest.tip >= 0, np.int64(len(self.taxa))
+        held = np.unique(self.forest.tree_of_node[is_tip] * n + self.taxon_of_node[is_tip])
+        return ("gene tree", "gene trees"), np.bincount(held // n, minlength=len(self))
+
+    def with_units(self, kept: Array) -> Self:
+        return self._as_if_read(self.picked(np.flatnonzero(kept)))
+
+    def _as_if_read(self, part: "GeneTrees") -> Self:
+        """With only the tips that the part has, in the order in which they first stand there."""
+        tips, firsts = np.unique(part.forest.tip[part.forest.tip >= 0], return_index=True)
+        tips = tips[np.argsort(firsts)]
+        new_tip = np.full(len(self.tips) + 1, -1)
+        new_tip[tips] = np.arange(len(tips))
+        part.forest = part.forest.with_tips(new_tip[part.forest.tip])
+        part.tips = tuple(self.tips[tip] for tip in tips)
+        return cast(Self, part.with_species(self.species_of))
 
 
 class Gene(Tree):

@@ -21,11 +21,18 @@ def label_fields(label: str) -> list[float]:
     return [_number(field) for field in label.split("/")]
 
 
-def ranked_labels(uses: Array, labels: Sequence[str]) -> tuple[Array, tuple[str, ...]]:
-    """The same labels, numbered so that the greater number has the greater support."""
+def ranked_labels(
+    uses: Array, labels: Sequence[str], field: int | None = None
+) -> tuple[Array, tuple[str, ...]]:
+    """The same labels, numbered so that the greater number has the greater support.
+
+    That is in the field of this number, from 1, or else in the last.
+    """
 
     def support(label: str) -> tuple[list[float], str]:
-        return [-1 if math.isnan(x) else x for x in reversed(label_fields(label))], label
+        fields = [-1 if math.isnan(x) else x for x in label_fields(label)]
+        chosen = (fields[field - 1 : field] or [-1]) if field else []
+        return [*chosen, *reversed(fields)], label
 
     ranked = tuple(sorted(set(labels), key=support))
     rank = {label: i for i, label in enumerate(ranked)}

@@ -1,11 +1,11 @@
 """Weighted quartets, as a sparse list and as the packed table. Weights are fixed-point integers."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Context, Decimal, InvalidOperation
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -160,6 +160,12 @@ class QuartetWeights(Dataset):
         within, taxa = np.isin(wxyz, kept).all(axis=0), tuple(self.taxa[taxon] for taxon in kept)
         wxyz = np.searchsorted(kept, wxyz[:, within])
         return self.from_units(taxa, wxyz, units[within], self.scale)
+
+    def with_individuals(self, names: Container[str]) -> Self:
+        """A taxon that is then in no quartet goes too."""
+        part = super().with_individuals(names)
+        listed = {part.taxa[taxon] for taxon in np.unique(part.listed()[0])}
+        return super().with_individuals(listed) if 0 < len(listed) < len(part.taxa) else part
 
     def __len__(self) -> int:
         return int(np.count_nonzero(self.weights))

@@ -1,12 +1,13 @@
 """Aligned columns of DNA from loci, genomes or SNPs, at half a byte for each base."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self, cast
 
 import numpy as np
 
 from ..backend import Array
+from ..wording import counted
 from .dataset import Dataset
 from .taxa import Taxa, checked_taxa
 
@@ -46,6 +47,7 @@ class Sites(Dataset):
     run_positions: Array  # of those sites in their loci, from 1
     multiallelic: Array  # the sites whose records list several ALT alleles, called or not
     notes: tuple[str, ...] = ()
+    left_out: Taxa = ()
 
     def __len__(self) -> int:
         return int(self.locus_starts[-1])
@@ -86,6 +88,58 @@ class Sites(Dataset):
 
     def restricted(self, kept: Array) -> "Sites":
         return self.on_taxa([self.taxa[i] for i in kept])
+
+    def with_individuals(self, names: Container[str]) -> Self:
+        part = self.with_species({tip: of for tip, of in self.species_of.items() if tip in names})
+        if self.origin == "loci" and not (has_any := part.taxa_by_locus() > 0).all():
+            emptied = counted(int((~has_any).sum()), "locus", "loci")
+            part = part.with_units(has_any)
+            part.notes += (f"skipped {emptied} with no sequence left",)
+        return cast(Self, part)
+
+    def taxa_by_unit(self) -> tuple[tuple[str, str], Array]:
+        """A VCF or a MAF has no loci, so there each site stands alone."""
+        if self.origin == "loci":
+            return ("locus", "loci"), self.taxa_by_locus()
+        return ("site", "sites"), np.concatenate(list(map(self._taxa_by_site, self.batches)))
+
+    def _taxa_by_site(self, batch: Batch) -> Array:
+        taxon_of_row = self.taxon_of_sample[batch.sample_of_row]
+        counts = np.zeros(batch.sites, dtype=np.uint16)
+        for taxon in range(len(self.taxa)):
+            calls = np.zeros(batch.sites, dtype=np.uint8)
+            for row in np.flatnonzero(taxon_of_row == taxon).tolist():
+                calls |= batch.calls[row // 2] & 15 << 4 * (row % 2)
+            counts += calls > 0
+        return counts
+
+    def with_units(self, kept: Array) -> Self:
+        """A sample that then has no call goes too."""
+        kept = np.repeat(kept, np.diff(self.locus_starts)) if self.origin == "loci" else kept
+        batches, first, is_called = [], 0, np.zeros(len(self.samples), dtype=bool)
+        for batch in self.batches:
+            own, first = kept[first : first + batch.sites], first + batch.sites
+            if own.any():
+                calls = batch.calls if own.all() else batch.calls.compress(own, axis=1)
+                batches.append(batch._replace(calls=calls))
+                seen = np.bitwise_or.reduce(calls, axis=1)
+                by_row = np.column_stack([seen & 15, seen >> 4]).ravel()
+                is_called[batch.sample_of_row[by_row[: len(batch.sample_of_row)] > 0]] = True
+        starts = kept & np.append(True, ~kept[:-1])
+        starts[self.run_starts] = kept[self.run_starts]
+        runs = np.flatnonzero(starts)
+        lengths = np.add.reduceat(kept, self.locus_starts[:-1], dtype=np.int64)
+        run_lengths = np.add.reduceat(kept, runs, dtype=np.int64)
+        part = replace(
+            self,
+            taxon_of_sample=np.where(is_called, self.taxon_of_sample, -1),
+            batches=tuple(batches),
+            loci=tuple(self.loci[locus] for locus in np.flatnonzero(lengths)),
+            locus_starts=np.append(0, np.cumsum(lengths[lengths > 0])),
+            run_starts=np.cumsum(run_lengths) - run_lengths,
+            run_positions=self.positions(runs),
+        )
+        return cast(Self, part.with_species(part.species_of))
 
     def positions(self, sites: Array) -> Array:
         run = np.searchsorted(self.run_starts, sites, side="right") - 1
