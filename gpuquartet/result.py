@@ -1,7 +1,7 @@
 """The public face of an analysis's findings."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .conservative.qstar import displayed_quartets
 from .errors import InputError
@@ -11,11 +11,15 @@ from .io.tsv import tsv
 from .model.quartets import QuartetWeights
 from .model.taxa import Taxa
 from .report import record, tables
-from .report.plot import notebook_html, plot_writer, window_plot_writer
+from .report.plot import notebook_html, plotted, window_plot_writer
+from .report.plot.look import Look
 from .report.summary import summary_lines
 from .storage import Path, check_writable, write_file
 from .support.branches import Branch
 from .support.tree_set import TreeSet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result(Findings):
@@ -159,11 +163,38 @@ class Result(Findings):
             raise InputError("only the result of split_decomposition is written as NEXUS")
         return "".join(nexus_lines(self.answer.network, self.answer.fit))
 
-    def plot(self, path: Path) -> None:
-        """Draw the tree or the network as SVG, PNG or PDF, by the path's extension."""
-        writer = plot_writer(self, path)
-        check_writable(path)
-        write_file(path, writer)
+    def plot(
+        self,
+        path: Path | None = None,
+        *,
+        layout: str | None = None,
+        style: str | None = None,
+        numbers: str | None = None,
+        pies: str | None = None,
+        italic: bool = False,
+        title: str | None = None,
+    ) -> "Figure":
+        """Draw the tree, or the network, which takes only `italic` and `title`.
+
+        Args:
+            path: Where to save it, as SVG, PNG or PDF by the extension.
+            layout: "rectangular" or "circular", which is the default past 150 taxa.
+            style: "phylogram", which is to scale; "stretched", which adds to very short branches
+                in grey; or "cladogram". By default it goes by the tree's lengths.
+            numbers: "support" (the default: the tree's labels), "posterior", "quartets" or "genes"
+                for the share of those that have the branch, or "none".
+            pies: "quartets" (the default), "genes" or "none".
+            italic: Set the names in italics, with spaces for underscores.
+            title: By default it says what is proved; "" leaves it out.
+
+        Returns:
+            A Matplotlib `Figure` with one axes, whose coordinates are inches.
+
+        >>> figure = gq.infer("((a,b),c,d); ((a,c),b,d); ((a,b),c,d);").plot(numbers="genes")
+        >>> [text.get_text() for text in figure.axes[0].texts][:5]
+        ['a', 'b', 'c', 'd', '0.67']
+        """
+        return plotted(self, path, Look(layout, style, numbers, pies, italic, title))
 
     def __repr__(self) -> str:
         return f"<Result: {'; '.join(summary_lines(self)[:4])}>"

@@ -70,8 +70,10 @@ def _analyse(
     outputs, started = Outputs(options), time.monotonic()
     data = _read(options)
     reading = time.monotonic() - started
+    weighing = api.take_out(dict(options), WeighOptions.__annotations__)
+    if "plot" in outputs.paths:
+        outputs.look.check_input(lambda: source_of(data, **weighing).concordance() is not None)
     for name in COUNTED.keys() & {flag.replace("window_plot", "windows") for flag in outputs.paths}:
-        weighing = api.take_out(dict(options), WeighOptions.__annotations__)
         if name not in tables_of(source_of(data, **weighing)):
             raise InputError(COUNTED[name])
     if options.get("time_limit", 0) > 0:
@@ -105,7 +107,7 @@ def _writers(
         "output": text_writer(partial(main_text, result)),
         "json": _json(lambda: result.report() | {"notes": list(map(in_flags, result.notes))}),
         "table": text_writer(result.table),
-        "plot": lambda file: plot_writer(result, outputs.paths["plot"])(file),
+        "plot": lambda file: plot_writer(result, outputs.paths["plot"], outputs.look)(file),
         "window_plot": lambda file: window_plot_writer(result, outputs.paths["window_plot"])(file),
         "ties": _json(partial(ties_report, result)),
         "qstar": text_writer(partial(_qstar_text, result)),

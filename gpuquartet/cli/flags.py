@@ -13,6 +13,7 @@ from ..io.detect import KINDS
 from ..io.support import SCALES
 from ..methods import METHODS
 from ..model.sites import HETEROZYGOTES
+from ..report.plot.look import CHOICES
 
 Flags = list[tuple[Any, ...]]
 EACH, NAMES, REQUIRED = "each", "names", "required"  # all values count; those are lists; needed
@@ -79,6 +80,17 @@ _ANNOTATING: Flags = [
     ("--windows TSV", "from sites: write each branch's three sums along the genome"),
     ("--window-plot FILE", "draw those, as .svg, .png or .pdf"),
     ("--window-size N", "in positions (default: 10000, or more for a long genome)", int),
+]
+_LETTERING: Flags = [
+    ("--italic", "set the names in italics, with spaces for underscores"),
+    ("--title TEXT", "in place of the figure's own; '' for none"),
+]
+_DRAWING: Flags = [
+    ("--layout", "default: circular past 150 taxa", CHOICES["layout"]),
+    ("--style", "to scale, the same with room for short branches, or not", CHOICES["style"]),
+    ("--numbers", "on the branches (default: support, as in the Newick)", CHOICES["numbers"]),
+    ("--pies", "whose shares they show (default: quartets)", CHOICES["pies"]),
+    *_LETTERING,
 ]
 _INFERRING: Flags = [
     ("-m --method METHOD", "see below (default: optimal)", METHODS),
@@ -185,6 +197,8 @@ COMMANDS = {
     "simulate": Command("simulate a tree, gene trees or an alignment", {}),
     "doctor": Command("check each backend and kernel; paste the output into a bug report", {}),
 }
+for _name, _flags in {"infer": _DRAWING, "score": _DRAWING, "splits": _LETTERING}.items():
+    COMMANDS[_name].groups["the figure of --plot"] = _flags
 COMMANDS["infer"].groups["options of single methods"] = _OF_METHODS
 
 _TAXA = ("--taxa N", "the number of leaves", int)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ..report.plot.look import CHOICES
 from ..wording import Caution
 
 _SEARCHES = ("optimal", "search")
@@ -18,6 +19,7 @@ def _conditions(options: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], b
         not uses_support,
         "without --min-support, or --weighting support, hybrid or span",
     )
+    yield (*CHOICES, "italic", "title"), "plot" not in options, "without --plot"
     yield ("effort",), method not in _SEARCHES, f"on {method}"
     yield ("time_limit",), method not in _SEARCHES and "bootstrap" not in options, f"on {method}"
     saves_nothing = method in ("nj", "geometric", "short-quartet") and "bootstrap" not in options

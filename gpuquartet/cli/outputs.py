@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 from ..errors import Error, InputError, LimitError
 from ..report.plot import plot_format
+from ..report.plot.look import Look
 from ..storage import Writer, check_writable, descriptor_of, write_file
 from .messages import tell
 
@@ -46,6 +47,7 @@ class Outputs:
         """Takes the output flags out of the options."""
         self.paths: dict[str, str] = {"output": "-"}
         self.paths |= {flag: options.pop(flag) for flag in FLAGS if flag in options}
+        self.look = Look(**{key: options.pop(key) for key in vars(Look()) if key in options})
         if self.paths["output"] == "-" and list(self.paths.values()).count("-") == 2:
             del self.paths["output"]  # another result has asked for standard output
         given = [options.get(flag, "-") for flag in (*_INPUTS, *_LISTS)]

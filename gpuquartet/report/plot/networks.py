@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from ...backend import Array
 from ...model.splits import Splits
-from .lettering import printable, scale_bar
+from .lettering import name_style, printable, scale_bar
 from .splits_graph import splits_graph
 
 ROW = 0.17  # inches, as are all coordinates here
@@ -21,7 +21,7 @@ def _spread(wanted: Array) -> Array:
     return isotonic_regression(wanted - rows).x + rows
 
 
-def network_figure(splits: Splits, title: str) -> Figure:
+def network_figure(splits: Splits, title: str, italic: bool) -> Figure:
     graph = splits_graph(splits)
     everywhere = np.array(list(graph.points.values()))
     # The long axis goes upright, where the columns of names have room.
@@ -51,7 +51,8 @@ def network_figure(splits: Splits, title: str) -> Figure:
     for name, tip, right, y in zip(splits.taxa, tips, on_right.tolist(), heights, strict=True):
         leaders.append(ends(tip, complex(columns[right], y)))
         x, align = (columns[1] + 0.04, "left") if right else (columns[0] - 0.04, "right")
-        axes.text(x, y, printable(name), size=8.5, ha=align, va="center", parse_math=False)
+        text, style = name_style(name, italic)
+        axes.text(x, y, text, size=8.5, ha=align, va="center", parse_math=False, **style)
     edges = [ends(points[vertex], points[vertex ^ 1 << split]) for vertex, split in graph.edges]
     axes.add_collection(
         LineCollection(leaders, colors="#7FB2D5", linewidths=0.5, linestyles="dashed")
@@ -59,5 +60,5 @@ def network_figure(splits: Splits, title: str) -> Figure:
     axes.add_collection(LineCollection(edges, colors="black", linewidths=0.9))
     axes.scatter(tips.real, tips.imag, s=12, color="#0072B2", zorder=3)
     scale_bar(axes, columns[0], low + 0.1, inches)
-    axes.set_title(title, size=9, parse_math=False)
+    axes.set_title(printable(title), size=9, parse_math=False)
     return figure

@@ -1,156 +1,216 @@
-"""A tree with its support, the three quartet shares of each branch, and the branches given."""
+"""A tree with its names, a number and a pie for each branch, and the branches given."""
 
-from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.textpath import text_to_path
 
+from ...backend import Array
+from ...errors import InputError
 from ...findings import Findings
 from ...model.taxa import cluster_of, lowest
 from ...model.tree import Tree
 from ...proof.claim import Claim
-from .lettering import printable, scale_bar
+from ...wording import counted
+from .layout import Frame, Layout
+from .lettering import bounds_of, name_style, printable, scale_bar
+from .look import Look, Pies, shown_numbers, shown_pies
+from .placing import Room
 
-ROW = 0.2  # inches, as are all coordinates here
-STEP = 0.42  # of a branch where lengths are not drawn: room for its bar and its label
-BAR = 0.34
-RADIUS = 0.045  # of the pie that stands for the bar where branches may be short
-WIDTH_TO_SCALE = 7
-MOST_WIDTH = 20  # past which steps are shortened
-MARGIN = 0.25  # left of the root, for the label of a very short branch
+MOST_TAXA_IN_ROWS = 150  # past which a tree is a circle
 COLOURS = ("#0072B2", "#E69F00", "#CC79A7")  # told apart under colour blindness too
-MEANINGS = ("quartets for the branch (q1)", "for one rival (q2)", "for the other (q3)")
+GREY, PALE, ADDED = "#777777", "#C8C8C8", "#A8A8A8"
 MARKS = {"asked for by the constraint": "#D55E00", "taken as given by the proof": "#009E73"}
+DOT = 0.4  # of a pie's radius
 
 
-def _layout(tree: Tree, to_scale: bool) -> tuple[list[float], list[float], float]:
-    """Each node's x and y, with small clades on top; and the inches for one unit of length."""
-    clades, parents = tree.nodes
-    x = [0.0] * len(clades)
-    for node in range(1, len(clades)):
-        x[node] = x[parents[node]] + (
-            max(tree.length_above(clades[node]) or 0, 0) if to_scale else STEP
-        )
-    inches = WIDTH_TO_SCALE / (max(x) or 1) if to_scale else min(MOST_WIDTH / max(x), 1)
-    children: list[list[int]] = [[] for _ in clades]
-    for node in sorted(range(1, len(clades)), key=lambda node: clades[node].bit_count()):
-        children[parents[node]].append(node)
-    top = [0] * len(clades)
-    for node, below in enumerate(children):
-        sizes = accumulate((clades[child].bit_count() for child in below), initial=top[node])
-        for child, first in zip(below, sizes, strict=False):
-            top[child] = first
-    y = [-ROW * first for first in top]
-    for node in reversed(range(len(clades))):
-        if children[node]:
-            y[node] = (y[children[node][0]] + y[children[node][-1]]) / 2
-    return [inches * value for value in x], y, inches
-
-
-def tree_figure(found: Findings) -> Figure:
-    """To scale only when the tips have lengths, which coalescent units do not give."""
-    tree, support = found.tree, found.support.branches if found.support else {}
+def tree_figure(found: Findings, look: Look) -> Figure:
+    """All coordinates are inches."""
+    tree = found.tree
     assert tree is not None
-    (clades, parents), n = tree.nodes, len(tree.taxa)
-    to_scale = found.lengths.to_scale or (
-        not support and any(tree.length_above(1 << taxon) for taxon in range(n))
-    )
-    x, y, inches = _layout(tree, to_scale)
-    is_tight = to_scale or inches < 1
-    width, height = max(x) + MARGIN + 0.1, ROW * (n + 1)
-    figure = Figure(figsize=(width, height))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(-MARGIN, width - MARGIN), ylim=(-ROW * n, ROW))
-    axes.set_axis_off()
-    lines, pieces = [], []
-    for node in range(1, len(clades)):
-        left, cluster = x[parents[node]], cluster_of(clades[node], n)
-        lines.append([(left, y[parents[node]]), (left, y[node]), (x[node], y[node])])
-        if clades[node].bit_count() == 1:
-            name = printable(tree.taxa[lowest(clades[node])])
-            axes.text(x[node] + 0.04, y[node], name, size=8.5, va="center", parse_math=False)
+    look.check_input(lambda: found.count_genes is not None)
+    n, to_scale = len(tree.taxa), _is_to_scale(found, tree, look.style)
+    is_circular = look.layout == "circular" if look.layout else n > MOST_TAXA_IN_ROWS
+    layout = Layout(tree, is_circular, look.style if to_scale else "cladogram")
+    clusters = [cluster_of(clade, n) for clade in layout.clades]
+    # The two branches at a root are one, which is shown on the greater side.
+    nodes = sorted(range(1, len(clusters)), key=layout.sizes.__getitem__)
+    node_of = {clusters[node]: node for node in nodes if clusters[node] in tree.clusters}
+    numbers, pies = shown_numbers(found, look.numbers), shown_pies(found, look.pies)
+    values = {node: numbers.values[key] for key, node in node_of.items() if key in numbers.values}
+    is_share = all(value <= 1 for value in values.values())
+    full = [node for node, value in values.items() if is_share and f"{value:.2f}" == "1.00"]
+
+    axes = Figure().add_axes((0, 0, 1, 1))
+    keys = _draw_branches(axes, layout, clusters, found.answer.claim)
+    names_at = _draw_names(axes, layout, tree, look.italic)
+    marked = np.array([node_of[key] for key in pies.parts] or full, dtype=int)
+    radii = layout.radii(marked) * (1 if pies.parts else DOT)
+    keys = _draw_pies(axes, layout, marked, radii, pies) + keys
+    room = Room(layout, marked, radii, names_at)
+    rest = {node: values[node] for node in values.keys() - full}
+    crowded = _draw_numbers(axes, layout, room, rest)
+
+    words = [f"numbers are {numbers.name}s"] * bool(values and numbers.name)
+    words += [f"those of 1.00 are {'left out' if pies.parts else 'dots'}"] * bool(full)
+    words += [f"{counted(crowded, 'number')} had no room"] * bool(crowded)
+    unit = " " + found.lengths.meaning.removeprefix("in ")
+    title = _title(found) if look.title is None else look.title
+    _surround(axes, layout, title, keys, "; ".join(words), unit.rstrip() if to_scale else None)
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
+
+
+def _is_to_scale(found: Findings, tree: Tree, style: str | None) -> bool:
+    """Unasked, only when the tips have lengths, which coalescent units do not give."""
+    if style not in (None, "cladogram") and not tree.lengths:
+        raise InputError(f"`style='{style}'` needs branch lengths, which this tree lacks")
+    if style is not None:
+        return style != "cladogram"
+    tips = (tree.length_above(1 << taxon) for taxon in range(len(tree.taxa)))
+    return found.lengths.to_scale or (not (found.support and found.support.branches) and any(tips))
+
+
+def _title(found: Findings) -> str:
+    claim, method = found.answer.claim, found.run.method
+    if claim is None:
+        return "the tree given" if method == "score" else f"the {method} tree"
+    if claim.given:
+        return "proved best among the trees that have the marked branches"
+    return "proved optimal" if claim.optimal else "the best tree found"
+
+
+def _add_lines(axes: Axes, lines: Sequence[Any], colour: str, width: Any, **more: Any) -> None:
+    drawn = LineCollection(lines, colors=colour, linewidths=width, clip_on=False, **more)
+    axes.add_collection(drawn, autolim=False)
+
+
+def _draw_branches(
+    axes: Axes, layout: Layout, clusters: list[int], claim: Claim | None
+) -> list[Artist]:
+    """Thickens those that were not left to the data. Gives the keys."""
+    lines = {node: layout.branch(node) for node in range(1, len(clusters))}
+    width, keys = layout.frame.points / 10, list[Artist]()
+    if added := [line[-2:] for node, line in lines.items() if layout.added[node]]:
+        _add_lines(axes, added, ADDED, width)
+        keys.append(Line2D([], [], color=ADDED, label="added for room, not to scale"))
+    black = [line[:-1] for line in lines.values()]
+    _add_lines(axes, black, "black", width * layout.boldness[1:], joinstyle="miter")
+    kinds = (claim.required - claim.assumed, claim.assumed) if claim else ()
+    for (text, colour), marked in zip(MARKS.items(), kinds, strict=False):
+        if thick := [line[:-1] for node, line in lines.items() if clusters[node] in marked]:
+            _add_lines(axes, thick, colour, 2.5 * width * layout.boldness[0])
+            keys.append(Line2D([], [], color=colour, linewidth=2.4, label=text))
+    return keys
+
+
+def _write(axes: Axes, frame: Frame, x: float, row: float, text: str, **style: Any) -> None:
+    """Along the row, and never upside down."""
+    angle = float(frame.angle(np.array(row)))
+    if np.cos(angle) < 0:
+        angle, style["ha"] = angle + np.pi, style["ha"].replace("left", "right")
+    style |= {"rotation": np.degrees(angle), "rotation_mode": "anchor", "va": "center"}
+    across, up = frame.page(np.array(x), np.array(row))
+    axes.text(across, up, text, parse_math=False, **style)
+
+
+def _draw_names(axes: Axes, layout: Layout, tree: Tree, italic: bool) -> float:
+    """In line, with dots from each tip that stops short. Gives where they start."""
+    frame, tips = layout.frame, np.flatnonzero(layout.is_tip)
+    start = layout.width + 1.1 * frame.pie
+    for tip in tips:
+        name, style = name_style(tree.taxa[lowest(layout.clades[tip])], italic)
+        _write(axes, frame, start, layout.rows[tip], name, size=frame.points, ha="left", **style)
+    short = tips[layout.x[tips] < layout.width - 0.05]
+    ends = np.column_stack([layout.x[short] + 0.02, np.full(len(short), layout.width)])
+    leaders = list(frame.page(ends, layout.rows[short, None]))
+    _add_lines(axes, leaders, GREY, frame.points / 18, linestyles=[(0, (1, 4))], zorder=1)
+    return start
+
+
+def _draw_pies(axes: Axes, layout: Layout, nodes: Array, radii: Array, pies: Pies) -> list[Artist]:
+    """Or, where there are none, a dot at each of the nodes. Gives the keys."""
+    colours = (*COLOURS, PALE)[: len(pies.meanings)] if pies.parts else ("black",)
+    places, wedges = layout.frame.page(layout.x[nodes], layout.rows[nodes]), []
+    all_parts = list(pies.parts.values()) or [[1]] * len(nodes)
+    for place, radius, parts in zip(places, radii, all_parts, strict=True):
+        cuts = np.cumsum(np.maximum([0, *parts], 0))  # signed weights can put a share below 0
+        for start, stop in pairwise(cuts / cuts[-1]):
+            rim = 2 * np.pi * np.linspace(start, stop, 2 + int(32 * (stop - start)))
+            wedges.append(np.vstack([place, place + radius * np.c_[np.sin(rim), np.cos(rim)]]))
+    drawn = PolyCollection(wedges, facecolors=colours, linewidths=0, zorder=3, clip_on=False)
+    axes.add_collection(drawn, autolim=False)
+    meanings = pies.meanings if pies.parts else ()
+    return [Patch(color=own, label=text) for own, text in zip(colours, meanings, strict=False)]
+
+
+def _draw_numbers(axes: Axes, layout: Layout, room: Room, values: Mapping[int, float]) -> int:
+    """The least have the first choice of places. Gives how many found none."""
+    frame, points, leaders, crowded = layout.frame, 0.78 * layout.frame.points, [], 0
+    style = {"size": points, "ha": "center", "in_layout": False, "zorder": 2.5}
+    backing = {"facecolor": "white", "linewidth": 0, "pad": 0}
+
+    @cache
+    def inches(text: str) -> float:
+        font = FontProperties(size=points)
+        return 1.05 * text_to_path.get_text_width_height_descent(text, font, False)[0] / 72
+
+    for node in sorted(values, key=lambda node: (values[node], node)):
+        text = f"{values[node]:.2f}"
+        if (place := room.take(node, inches(text), 1.12 * points / 72)) is None:
+            crowded += 1
             continue
-        at = x[node] if is_tight else (left + x[node]) / 2
-        if cluster in tree.labels:
-            left_of, rise, align = 0.0, 0.045, "center"
-            if is_tight:  # on the outside of the corner, where no line runs
-                left_of, align = RADIUS, "right"
-                rise = 0.035 if y[node] >= y[parents[node]] else -0.1
-            label = f"{tree.labels[cluster]:.2f}"
-            # Only the names can pass the margins, and measuring text is most of the time.
-            axes.text(at - left_of, y[node] + rise, label, size=6.5, ha=align, in_layout=False)
-        if cluster in support:
-            pieces += (_pie if is_tight else _bar)(at, y[node], _drawable(support[cluster].shares))
-    axes.add_collection(LineCollection(lines, colors="black", linewidths=0.8))
-    axes.add_collection(PolyCollection(pieces, facecolors=COLOURS, linewidths=0, zorder=3))
-    keys: list[Patch | Line2D] = [
-        Patch(color=colour, label=text)
-        for colour, text in zip(COLOURS, MEANINGS, strict=True)
-        if pieces
-    ]
-    keys += _mark_given(
-        axes, found.answer.claim, [cluster_of(clade, n) for clade in clades[1:]], lines
-    )
+        _write(axes, frame, place.x, place.row, text, bbox=backing, **style)
+        if place.is_far:
+            ends = [layout.x[node], place.x], [layout.rows[node], place.row]
+            leaders.append(frame.page(*np.array(ends)))
+    _add_lines(axes, leaders, GREY, frame.points / 20, zorder=2.2)
+    return crowded
+
+
+def _surround(
+    axes: Axes, layout: Layout, title: str, keys: list[Artist], words: str, unit: str | None
+) -> None:
+    """Sizes the page. The title goes above the names; the scale bar and the key go below them."""
+    frame, zoom, figure = layout.frame, layout.frame.zoom, axes.figure
+    assert isinstance(figure, Figure)
+    left, right, low, high = -0.4, layout.width, -frame.row * frame.rows, 1.5 * frame.row
+    if frame.is_circular:
+        left, right, low, high = np.array([-1, 1, -1, 1]) * frame.radius
+    figure.set_size_inches(right - left, high - low)
+    axes.set(xlim=(left, right), ylim=(low, high))
+    axes.set_axis_off()
+    if frame.is_circular:
+        box = bounds_of(figure)
+        left, low, high = left + box.x0, low + box.y0, low + box.y1
+    start = left if frame.is_circular else 0
+    axes.text(start, high, printable(title), size=10 * zoom, va="bottom", parse_math=False)
+    if unit is not None:
+        scale_bar(axes, start, low - 0.05, layout.inches, unit, zoom)
+        low -= 0.3 * zoom
+    if words:
+        axes.text(start, low - 0.05, words, size=8 * zoom, va="top")
+        low -= 0.2 * zoom
     if keys:
         axes.legend(
             handles=keys,
             loc="upper left",
-            bbox_to_anchor=(0, -0.2 * to_scale / height),
+            bbox_to_anchor=(start, low - 0.05),
+            bbox_transform=axes.transData,
             ncols=2 if len(keys) > 3 else 3,
-            fontsize=8,
+            fontsize=8 * zoom,
             frameon=False,
+            borderpad=0,
+            borderaxespad=0,
+            handlelength=1,
         )
-    if to_scale:
-        unit = found.lengths.meaning.removeprefix("in") * found.lengths.to_scale
-        scale_bar(axes, 0, -ROW * n, inches, unit)
-    axes.set_title(_title(found), loc="left", size=9, parse_math=False)
-    return figure
-
-
-def _title(found: Findings) -> str:
-    claim, method, labels = found.answer.claim, found.run.method, found.labels
-    if claim is None:
-        what = "the tree given" if method == "score" else f"the {method} tree"
-    elif claim.given:
-        what = "proved best among the trees that have the marked branches"
-    else:
-        what = "proved optimal" if claim.optimal else "the best tree found"
-    return what + (f"; numbers are {labels.name}s" if labels.name else "")
-
-
-def _drawable(shares: Sequence[float]) -> list[float]:
-    """Weights of both signs can put a share below 0."""
-    positive = [max(share, 0) for share in shares]
-    return [share / sum(positive) for share in positive]
-
-
-def _bar(x: float, y: float, shares: Sequence[float]) -> list[Any]:
-    cuts = [x + BAR * (at - 0.5) for at in accumulate(shares, initial=0.0)]
-    low, high = y - 0.1, y - 0.025
-    return [[(a, low), (b, low), (b, high), (a, high)] for a, b in pairwise(cuts)]
-
-
-def _pie(x: float, y: float, shares: Sequence[float]) -> list[Any]:
-    cuts = pairwise(accumulate(shares, initial=0.0))
-    rims = [2 * np.pi * np.linspace(a, b, 2 + int(24 * (b - a))) for a, b in cuts]
-    return [
-        [(x, y), *zip(x + RADIUS * np.sin(rim), y + RADIUS * np.cos(rim), strict=True)]
-        for rim in rims
-    ]
-
-
-def _mark_given(
-    axes: Axes, claim: Claim | None, clusters: list[int], lines: list[Any]
-) -> list[Line2D]:
-    """Thickens the branches that were not left to the data, and gives their keys."""
-    keys, kinds = [], (claim.required - claim.assumed, claim.assumed) if claim else ()
-    for (text, colour), marked in zip(MARKS.items(), kinds, strict=False):
-        if thick := [line for each, line in zip(clusters, lines, strict=True) if each in marked]:
-            axes.add_collection(LineCollection(thick, colors=colour, linewidths=2.4))
-            keys.append(Line2D([], [], color=colour, linewidth=2.4, label=text))
-    return keys
