@@ -104,6 +104,8 @@ def infer(
         model: For an alignment: a model of `distances`, or "parsimony".
         max_distance: Caps the distances from an alignment, saturated ones too.
         parsimony_replicates: Bootstrap replicates for each quartet; by default 1,000.
+        heterozygotes: For sites: "both" (the default), where each allele counts half, or "missing".
+        window_size: For sites: the width of the windows of `result.windows()`.
 
     Keywords for running:
         backend: "auto" (the default), "cuda", "cpu" or "numpy".
