@@ -120,7 +120,7 @@ def sites_without_flow(record, runs):
     """With the lower rate of recombination, linkage reaches well past the shortest blocks."""
     for length, recombination in ((500_000, 1e-8), (1_000_000, 1e-9)):
         found = []
-        for seed in range(runs):
+        for seed in range(100, 100 + runs):  # the p of trios was chosen on lower seeds
             history = History(8, 6, seed, size=10_000)
             sites = history.sites(length, recombination)
             found.append(gq.gene_flow(sites, outgroup="t0", seed=seed, threads=1))

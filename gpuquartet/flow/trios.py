@@ -45,15 +45,21 @@ def _resolved_trios(tree: Tree) -> Array:
     return ingroup[np.concatenate(trios)]
 
 
-def _jackknife_z(excess: Array, size: Array) -> Array:
-    """From ABBA - BABA and ABBA + BABA by block. In Busing's weighted jackknife, with the latter as
-    the weights, a block's pseudo-value is its own D."""
-    total, blocks = size.sum(axis=0), np.count_nonzero(size, axis=0)
-    d = excess.sum(axis=0) / total
-    terms = np.where(size > 0, (excess - d * size) ** 2 / (size * (total - size)), 0)
-    error = np.sqrt(terms.sum(axis=0) / blocks)
+def _jackknife(excess: Array, size: Array) -> tuple[Array, Array]:
+    """Z and p, from ABBA - BABA and ABBA + BABA by block.
+
+    Linked sites put most of a trio's patterns in a few blocks. So Z is taken as Student's t on
+    Kish's effective number of blocks, by formula 26.7.8 of Abramowitz and Stegun.
+    """
+    total = size.sum(axis=0)
+    without_each = (excess.sum(axis=0) - excess) / (total - size)
+    error = np.sqrt((len(size) - 1) * without_each.var(axis=0))
     # The sums have seven digits, so a smaller error is that of blocks that all agree.
-    return np.where((blocks > 1) & (error > 1e-6), np.abs(d) / error, np.nan)
+    is_known = (np.count_nonzero(size, axis=0) > 1) & (error > 1e-6)
+    z = np.where(is_known, np.abs(excess.sum(axis=0)) / total / error, np.nan)
+    freedom = np.maximum(total**2 / (size**2).sum(axis=0) - 1, 0.25)
+    deviates = z * (1 - 0.25 / freedom) / np.sqrt(1 + z**2 / (2 * freedom))
+    return z, np.array([math.erfc(own / math.sqrt(2)) for own in deviates.tolist()])
 
 
 def _of_sums(taxa: Array, sums: Array) -> list[Array]:
@@ -66,9 +72,8 @@ def _of_sums(taxa: Array, sums: Array) -> list[Array]:
     most = np.where(is_turned, totals[:, WITH_B_FIRST], totals[:, WITH_A_FIRST])
     with np.errstate(divide="ignore", invalid="ignore"):
         d = np.minimum(excess / patterns[:, 1:].sum(axis=1), 1)
-        z = _jackknife_z(sums[:, :, VOTE], sums[:, :, AC_BD] + sums[:, :, AD_BC])
+        z, p = _jackknife(sums[:, :, VOTE], sums[:, :, AC_BD] + sums[:, :, AD_BC])
         ratio = np.where(most > 0, np.minimum(excess / most, 1), np.nan)
-    p = np.array([math.erfc(own / math.sqrt(2)) for own in z.tolist()])
     return [np.where(is_turned[:, None], taxa[:, [1, 0, 2]], taxa), d, z, p, ratio, patterns]
 
 

@@ -5,7 +5,7 @@ import io
 import math
 from collections import Counter
 from itertools import combinations, pairwise, permutations
-from statistics import median
+from statistics import NormalDist, median, pvariance
 
 import numpy as np
 import pytest
@@ -57,14 +57,19 @@ def literal_sums(sites, trio, outgroup):
     return np.array(sums)
 
 
-def jackknife_z(abba, baba):
-    """Busing, Meijer and van der Leeden's, for blocks of unequal size."""
-    abba, baba = abba[abba + baba > 0], baba[abba + baba > 0]
-    d = (abba - baba).sum() / (abba + baba).sum()
-    without = ((abba - baba).sum() - (abba - baba)) / ((abba + baba).sum() - (abba + baba))
-    h = (abba + baba).sum() / (abba + baba)
-    estimate = len(h) * d - ((1 - 1 / h) * without).sum()
-    return d / math.sqrt((((h * d - (h - 1) * without) - estimate) ** 2 / (h - 1)).mean())
+def jackknife(abba, baba):
+    """Z, and its p by Abramowitz and Stegun's approximation to Student's t."""
+
+    def d(blocks):
+        return (abba - baba)[blocks].sum() / (abba + baba)[blocks].sum()
+
+    count = len(abba)
+    without = [d(np.arange(count) != block) for block in range(count)]
+    z = d(np.arange(count)) / math.sqrt((count - 1) * pvariance(without))
+    freedom = (abba + baba).sum() ** 2 / ((abba + baba) ** 2).sum() - 1
+    return z, 2 * NormalDist().cdf(
+        -z * (1 - 1 / (4 * freedom)) / math.sqrt(1 + z * z / 2 / freedom)
+    )
 
 
 def snps(seed, loci=6, length=60):
@@ -94,9 +99,9 @@ def test_trios_are_as_defined(backend_name, model):
         sides = ({*side} & {*trio, "t7"} for side in found.species_tree.splits())
         assert any(side in ({p1, p2}, {p3, "t7"}) for side in sides)
         by_locus = literal_sums(sites, trio, outgroup)
-        (bbaa, abba, baba, most), z = by_locus.sum(axis=0), jackknife_z(*by_locus.T[1:3])
+        bbaa, abba, baba, most = by_locus.sum(axis=0)
         d, ratio = (abba - baba) / (abba + baba), (abba - baba) / most
-        expected = [d, z, math.erfc(z / math.sqrt(2)), ratio, bbaa, abba, baba]
+        expected = [d, *jackknife(*by_locus.T[1:3]), ratio, bbaa, abba, baba]
         assert d >= 0 and list(map(float, row.values())) == pytest.approx(expected, 1e-3, 1e-9)
         assert float(row["ABBA"]) == pytest.approx(abba, 1e-6)
 
