@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
+from ..backend.memory import return_freed_memory
 from ..errors import InputError
 from ..model.alignment import CALL_OF_LETTER, NO_DNA
 from .site_builder import packed
@@ -81,5 +82,9 @@ class Rows:
     def locus(self) -> Locus:
         if not self._sites or "" in self._names:
             raise Irregular("the alignment has no sites, or a sequence has no name")
-        blocks = [np.stack(self._pieces.pop()) for _ in range(len(self._pieces))][::-1]
+        blocks: list[Array] = []
+        while self._pieces:
+            blocks.append(np.stack(self._pieces.pop(0)))
+            if len(blocks) % 16 == 0:  # the holes that pieces leave are too small for a block
+                return_freed_memory()
         return Locus(self._names, [*blocks, block_of(self._tails)] if self._tails[0] else blocks)

@@ -160,10 +160,11 @@ class _Choice:
         """Whatever their names are. Short loci may be equal by chance."""
         alike = defaultdict(list)
         for file in self.kept:
-            start = file.loci[0].blocks[0][:, : 16 * _RUN]
+            start = file.loci[0].blocks[0][:, : 4 * _RUN]
             if file.sites >= 4 * _RUN:
                 alike[file.sites, hash(start.tobytes())].append(file)
-        pairs = [(first, file) for first, *rest in alike.values() for file in rest]
+        groups = (group[:_LARGEST_FAMILY_OF_NAMES] for group in alike.values())
+        pairs = [pair for group in groups for pair in combinations(group, 2)]
         self._warn(self._leave(p for p in pairs if _are_equal(*p)), "equal to another")
 
 

@@ -15,7 +15,7 @@ from ..errors import InputError, LimitError
 from ..model.alignment import Alignment
 from ..model.taxa import some_names
 from ..wording import Caution
-from .budget import Budget
+from .budget import UNCHECKED, Budget
 from .detect import parse
 from .fasta_stream import fasta_loci
 from .file_choice import Choice, brief
@@ -79,6 +79,7 @@ def _name_warnings(files: list[LocusFile]) -> Iterator[str]:
 class LocusReader:
     def __init__(self, budget: Budget, check_memory: Callable[[], None]) -> None:
         self._budget, self._check_memory = budget, check_memory
+        self._unchecked = 0  # bytes of small files since the memory was looked at
         self.files: list[LocusFile] = []
         self.irregular: dict[str, LocusFile] = {}  # too large to have been kept for `read_whole`
 
@@ -87,6 +88,10 @@ class LocusReader:
         if form not in _STREAMED:
             return self.read_whole(found, file, form)
         start = file.peek(sys.maxsize if form == "NEXUS" else PIECE)  # NEXUS is held already
+        self._unchecked += len(start)
+        if self._unchecked > UNCHECKED:
+            self._unchecked = 0
+            self._check_memory()
         is_small = form == "NEXUS" or len(start) < PIECE
         file = file if is_small else file.watched(self._check_memory)
         try:
@@ -101,8 +106,6 @@ class LocusReader:
                 return self.read_whole(found, Stream(file.name, [start]), form)
             found.fault = InputError(f"{file.name}: {error}")
             self.irregular[file.name] = found
-        if len(self.files) % 16 == 0:
-            self._check_memory()
 
     def read_whole(self, found: LocusFile, file: Stream, form: str) -> None:
         try:

@@ -7,12 +7,13 @@ first block alone. Anything else, such as strict names or dots, is `Irregular`.
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from ..backend import Array
 from ..model.alignment import NO_DNA
-from .locus import CALLS, DNA, SPACE, Irregular, Locus, Rows, block_of
+from .locus import CALLS, DNA, SPACE, Irregular, Locus, Rows
 from .site_builder import packed
 from .stream import HEAD, PIECE, Stream
 from .text import decoded_name
@@ -85,20 +86,27 @@ def _whole_rows(parts: Sequence[bytes], sites: int) -> list[Array]:
 def _blocks(file: Stream, parts: Sequence[bytes], sites: int) -> Iterator[Array]:
     """`parts` are those of the first block, which has been read."""
     taxa, left = len(parts), sites
-    lines = [b"".join(parts).translate(_CALLS_AND_LINE_ENDS, _SPACES)]
-    is_whole = len(lines[0]) >= taxa * (sites + 1)
+    text = _LINE_END + b"".join(parts).translate(_CALLS_AND_LINE_ENDS, _SPACES)
+    if NO_DNA in text:
+        raise Irregular("a sequence has a character that is not DNA")
+    is_whole = len(text) > taxa * (sites + 1)
     while left:
-        lines += [] if is_whole else [_more_lines(file, 2 * taxa * left)]
-        if NO_DNA in (text := _LINE_END.join(lines)):
-            raise Irregular("a sequence has a character that is not DNA")
-        lines = list(filter(None, text.split(_LINE_END)))
-        whole = len(lines) - len(lines) % taxa
-        rows = [b"".join(lines[row:whole:taxa]) for row in range(taxa)]
-        lines, left = lines[whole:], left - len(rows[0])
-        if len(set(map(len, rows))) > 1 or left < 0 or (lines and not left):
-            raise Irregular(f"the sequences do not all have the {sites} sites of the header")
-        if whole:
-            yield block_of(rows)
+        text += b"" if is_whole else _more_lines(file, 2 * taxa * left) + _LINE_END
+        ends = (np.frombuffer(text, np.uint8) == _LINE_END[0]).nonzero()[0]
+        gaps = ends[1:] - ends[:-1]
+        lines = (gaps > 1).nonzero()[0]
+        if not (whole := len(lines) - len(lines) % taxa):
+            continue
+        widths = gaps[lines[:whole]].reshape(-1, taxa) - 1
+        cuts = [0, *accumulate(widths[:, 0].tolist())]
+        if (left := left - cuts[-1]) < 0 or (len(lines) > whole and not left):
+            raise Irregular(f"there is more than the {sites} sites that the header gives")
+        if (widths != widths[:, :1]).any():
+            raise Irregular("the lines of a block are not all of one length")
+        calls = np.frombuffer(text.replace(_LINE_END, b""), np.uint8)
+        blocks = [calls[taxa * a : taxa * b].reshape(taxa, -1) for a, b in pairwise(cuts)]
+        yield packed(np.concatenate(blocks, axis=1))
+        text = text[ends[lines[whole - 1] + 1] :]
 
 
 def _more_lines(file: Stream, size: int) -> bytes:

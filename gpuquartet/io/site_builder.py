@@ -7,7 +7,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..backend import Array
-from ..backend.memory import UNLIMITED, format_size, host_budget, resident_memory
+from ..backend.memory import (
+    UNLIMITED,
+    format_size,
+    host_budget,
+    resident_memory,
+    return_freed_memory,
+)
 from ..errors import InputError, LimitError
 from ..model.alignment import CALL_OF_LETTER, NO_DNA, Alignment
 from ..model.sites import Batch, Origin, Sites
@@ -182,6 +188,8 @@ class SiteBuilder:
         keys = list(self._rows)
         samples, slots = np.array([keys[row] for row in rows.tolist()]).T
         self._batches.append(Batch(pairs, samples, np.where(slots == _PAIR, 2, 1)))
+        if len(self._batches) > _SMALL_BATCHES:  # the parts that it was joined from
+            return_freed_memory()
         self.check_memory()
 
     def check_memory(self, more: int = 0) -> None:
