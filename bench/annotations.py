@@ -1,10 +1,11 @@
 """What a result is annotated with, beside the peers that are on PATH.
 
-    python bench/annotations.py [lengths] [polytomy] [concordance]
+    python bench/annotations.py [lengths] [polytomy] [concordance] [families]
 
 `lengths` compares --lengths substitutions with `astral4 -C -c TREE --root X`, and `polytomy` the
 column polytomy_p with `astral3 -q TREE -t 10`. `concordance` compares the counts of genes with
-`iqtree2 -t TREE --gcf`. Both programs are given the same tree.
+`iqtree2 -t TREE --gcf`, and `families` their lengths with `astral-pro3 -C -c TREE --root X`.
+Both programs are given the same tree.
 """
 
 import csv
@@ -33,6 +34,7 @@ WITH_LENGTHS = (
 )
 FOR_THE_TEST = ("mammals37_song", "laurels52_bs10", "bees_nomiinae", "prokaryotes72")
 FOR_CONCORDANCE = ("hillieae42", "laurels52_bs10", "ozfrogs101", "plants103_1kp")
+FAMILIES = ("fungi16", "yeasts27", "andropogoneae28")
 
 
 def clades_by_side(newick, root):
@@ -139,7 +141,41 @@ def concordance(record):
         )
 
 
+def families(record):
+    """ASTRAL-Pro3 breaks ties between roots at random, so we are given the trees that it rooted.
+    It first makes them binary, since it may take a root of three children for a duplication. It
+    draws the outgroup's length at random too."""
+    for name in FAMILIES if shutil.which("astral-pro3") else ():
+        path = find_data(name)
+        species = next(path.parent.glob(f"{name}*.map"), None)
+        first = gq.infer(path, "search", families=True, map=species)
+        tree, root = first.tree, first.taxa[0]
+        command = ["astral-pro3", *(["-a", species] if species else []), "--root", root]
+        with tempfile.TemporaryDirectory() as folder:
+            binary = Path(folder, "binary.tre")
+            binary.write_text(peer_output([*command, "-T", "GENES"], path, tree).output)
+            rooted = peer_output([*command, "-T", "GENES"], binary, tree).output
+            peer = peer_output([*command, "-C", "-c", "TREE", "GENES"], binary, tree)
+        options = {"families": True, "map": species, "outgroup": root, "lengths": "substitutions"}
+        result = gq.score(StringIO(rooted), tree, **options)
+        ours, theirs = (lengths_by_side(text, root) for text in (result.tree.newick(), peer.output))
+        differences = {side: abs(ours[side] / theirs[side] - 1) for side in theirs}
+        record.add(
+            data=name,
+            outgroup_difference=differences.pop(frozenset(tree.taxa) - {root}),
+            other_branches=len(differences),
+            largest_relative_difference=max(differences.values()),
+            seconds=result.seconds["lengths"],
+            astral_pro3_seconds=peer.seconds,
+        )
+
+
 if __name__ == "__main__":
-    comparisons = {"lengths": lengths, "polytomy": polytomy, "concordance": concordance}
+    comparisons = {
+        "lengths": lengths,
+        "polytomy": polytomy,
+        "concordance": concordance,
+        "families": families,
+    }
     for name in sys.argv[1:] or comparisons:
         comparisons[name](Record(name))

@@ -138,6 +138,7 @@ def _tagged(forest: Forest) -> tuple[Forest, Array]:
         np.append(forest.tip, np.full(len(leaders), -1)),
         np.append(forest.tree_of_node, forest.tree_of_node[leaders]),
     )
+    grouped.length = np.append(forest.length, np.zeros(len(leaders)))[old]
     return grouped, np.append(is_duplication, np.ones(len(leaders), dtype=bool))[old]
 
 
@@ -148,20 +149,23 @@ def root_cuts(forest: Forest) -> Array:
     return np.where(forest.children[roots] == 2, forest.leaves[first_child], 0)
 
 
-def rooted_and_tagged(forest: Forest, species: Sequence[str], cuts: Array | None = None) -> Rooting:
+def rooted_and_tagged(
+    forest: Forest, species: Sequence[str], cuts: Array | None = None, *, with_lengths: bool = False
+) -> Rooting:
     """Each unrooted tree gets a root of least cost. Of several it takes the input's own, else the
     one that parts the tips most evenly, and then goes by a digest of the shape and the names.
 
     `cuts` are the `root_cuts` of the trees as they were written.
     """
-    forests, duplications, costs, tied = zip(
-        *(
-            _rooting(part.bare(), species, None if cuts is None else cuts[trees])
-            for part, trees, _ in forest.batches()
-        ),
-        strict=True,
-    )
+    parts, lengths = [], []
+    for part, trees, _ in forest.batches():
+        rooting = _rooting(part, species, None if cuts is None else cuts[trees])
+        parts.append(rooting._replace(forest=rooting.forest.bare()))
+        lengths += [rooting.forest.length] * with_lengths
+    forests, duplications, costs, tied = zip(*parts, strict=True)
     joined = joined_forests(forests)
+    if with_lengths:
+        joined.length = np.concatenate(lengths)
     return Rooting(joined, np.concatenate(duplications), np.concatenate(costs), sum(tied))
 
 
@@ -180,7 +184,7 @@ def _rooting(forest: Forest, species: Sequence[str], cuts: Array | None) -> Root
     chosen = cheapest[np.diff(tree[cheapest], prepend=-1) != 0]
     tied = np.count_nonzero((np.bincount(tree[cheapest], minlength=len(forest)) > 1) & (least > 0))
     rooted, is_duplication = _tagged(forest.rerooted(chosen))
-    return Rooting(rooted.bare(), is_duplication, least, int(tied))
+    return Rooting(rooted, is_duplication, least, int(tied))
 
 
 def orthologous_pieces(forest: Forest, is_duplication: Array, species_below: Array) -> Forest:

@@ -5,6 +5,8 @@ path lengths. Under the coalescent, their difference tells how much of a gene's 
 than the speciation, and so what is left for the species tree.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,12 +37,24 @@ class Means(NamedTuple):
     leg_other: Array
 
 
+class Paths(NamedTuple):
+    """What the formulas need of the gene trees."""
+
+    # From a leaf order and four arcs for each query: its counts of quartets, and their `path_sums`.
+    sums: Callable[[Array, Array], tuple[Array, Array]]
+    own_length: Callable[[int], float]  # of a taxon that is the outgroup
+
+
+def paths_in_genes(backend: Backend, genes: GeneTrees) -> Paths:
+    def sums(order: Array, arcs: Array) -> tuple[Array, Array]:
+        paths = QuartetPaths(backend, genes)
+        paths.arrange(order)
+        return paths.count(arcs), paths.path_sums(arcs)
+
+    return Paths(sums, partial(_mean_own_length, genes))
+
+
 def check_gene_lengths(genes: GeneTrees) -> None:
-    if genes.families:
-        raise InputError(
-            "`lengths='substitutions'` is for single-copy gene trees, not for families; leave it "
-            "out for coalescent units, or run score with it on single-copy orthologs"
-        )
     forest = genes.forest
     has_quartets = (forest.leaves[forest.roots[:-1]] >= 4)[forest.tree_of_node]
     lacking = ~(np.abs(forest.length) < 1e100) & (forest.depth > 0) & has_quartets
@@ -56,7 +70,11 @@ def check_gene_lengths(genes: GeneTrees) -> None:
 
 
 def substitution_lengths(
-    job: Job, genes: GeneTrees, tree: Tree, gene_length: int | None
+    job: Job,
+    genes: GeneTrees,
+    tree: Tree,
+    gene_length: int | None,
+    paths_in: Callable[[Backend, GeneTrees], Paths] = paths_in_genes,
 ) -> Lengths:
     if not tree.is_binary:
         raise InputError(
@@ -68,11 +86,12 @@ def substitution_lengths(
         tree = tree.rooted(root := tree.taxa[0])
         job.notes.append(f"the lengths of tips depend on the root, here {root}; `outgroup` sets it")
     with job.monitor.stage("lengths"):
-        lengths = _castles(job.backend, genes, tree, gene_length or DEFAULT_GENE_LENGTH)
+        paths = paths_in(job.backend, genes)
+        lengths = _castles(paths, len(genes), tree, gene_length or DEFAULT_GENE_LENGTH)
     return Lengths("in substitutions per site", lengths, to_scale=True)
 
 
-def _castles(backend: Backend, genes: GeneTrees, tree: Tree, gene_length: int) -> dict[int, float]:
+def _castles(paths: Paths, genes: int, tree: Tree, gene_length: int) -> dict[int, float]:
     """For every branch of a rooted binary tree, by cluster."""
     around, n = BranchGroups(tree), len(tree.taxa)
     groups = {end.cluster: found[0] for end, found in zip(around.ends, around.queries, strict=True)}
@@ -84,10 +103,8 @@ def _castles(backend: Backend, genes: GeneTrees, tree: Tree, gene_length: int) -
             # Taking the tip's group first keeps each group with its mate.
             place = four.tolist().index([position[row.tip], 1])
             four[:] = four[np.arange(4) ^ place]
-    paths = QuartetPaths(backend, genes)
-    paths.arrange(around.order)
-    means = _means(paths.count(arcs), paths.path_sums(arcs))
-    internal = _internal_lengths(means, len(genes), gene_length)
+    means = _means(*paths.sums(around.order, arcs))
+    internal = _internal_lengths(means, genes, gene_length)
     below, beside = _tips_below(means, internal), _tips_beside(means)
     lengths = {}
     for i, row in enumerate(rows):
@@ -96,7 +113,7 @@ def _castles(backend: Backend, genes: GeneTrees, tree: Tree, gene_length: int) -
             lengths[cluster_of(1 << row.tip, n)] = abs(float((below if row.below else beside)[i]))
     for side in (tree.outgroup, tree.outgroup ^ (1 << n) - 1):
         if side.bit_count() == 1:
-            lengths[cluster_of(side, n)] = _mean_own_length(genes, lowest(side))
+            lengths[cluster_of(side, n)] = paths.own_length(lowest(side))
     return lengths
 
 
@@ -127,8 +144,8 @@ def _rows(tree: Tree) -> list[_Row]:
 
 def _means(counts: Array, sums: Array) -> Means:
     matching, other = counts[:, 0], counts[:, 1:].sum(axis=1, dtype=np.float64)
-    of_matching = sums[:, :, 0].T / np.maximum(matching, 1)
-    of_other = sums[:, :, 1:].sum(axis=2).T / np.maximum(other, 1)
+    of_matching = sums[:, :, 0].T / np.where(matching > 0, matching, np.inf)
+    of_other = sums[:, :, 1:].sum(axis=2).T / np.where(other > 0, other, np.inf)
     support = (matching - (other + 1) / 2) / (matching + other + 1)
     return Means(
         np.minimum(support, 1 - 2.0**-53), of_matching[0], of_other[0], of_matching[1], of_other[1]

@@ -177,7 +177,7 @@ def test_lengths_are_always_finite(genes):
     ("genes", "options", "message"),
     [
         ("((a:1,b:1):1,c:1,d:1);((a,b),c,d);", {}, "tree 2 of .* on 5 of its 5 branches"),
-        ("((a:1,b:1):1,c:1,d:1);", {"families": True}, "single-copy"),
+        ("((a:1,b:1):1,c:1,(d,d));", {"families": True}, "on 3 of its 7 branches"),
         ({("a", "b", "c", "d"): 1}, {}, "for gene trees"),
         ("(a:1,b:1,c:1,d:1);", {"method": "buneman"}, "fully resolved"),
         ("((a:1,b:1):1,c:1,d:1);", {"gene_length": 0}, "gene length"),

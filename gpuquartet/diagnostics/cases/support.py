@@ -5,6 +5,7 @@ import numpy as np
 from ...backend import Array, Backend
 from ...model.branch_groups import BranchGroups
 from ...model.forest import Forest
+from ...ops.support.family_paths import family_paths
 from ...ops.support.quartet_paths import QuartetPaths
 from .. import inputs
 from .register import Run, Work, case
@@ -26,3 +27,18 @@ def quartet_paths(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         return [paths.path_sums(arcs)]
 
     return run, {"sum_quartet_paths": (len(arcs) * len(genes), "quadripartition-genes")}
+
+
+@case(100)
+def paths_in_families(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    shapes = inputs.gene_trees(n + n // 2, 64 if timed else 17 if n < 20 else 2).forest
+    random, tips = np.random.default_rng(n), np.where(shapes.tip < 0, -1, shapes.tip % n)
+    # Halves and eighths add exactly, in whatever order.
+    forest = Forest(shapes.depth, tips, length=random.integers(40, size=len(tips)) / 8)
+    is_duplication = (random.random(len(tips)) < 0.15) & (shapes.children == 2)
+    groups = random.permuted(np.tile(np.arange(n) % 4, (n if timed else 12, 1)), axis=1)
+
+    def run(backend: Backend) -> list[Array]:
+        return [family_paths(backend, forest, is_duplication, groups)]
+
+    return run, {"sum_family_paths": (len(groups) * len(forest), "quadripartition-genes")}

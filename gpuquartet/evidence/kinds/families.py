@@ -10,9 +10,13 @@ from ...backend import Array
 from ...model.families import Rooting, orthologous_pieces, rooted_and_tagged
 from ...model.forest import Forest
 from ...model.gene_trees import GeneTrees
+from ...model.tree import Tree
 from ...model.weighted_forest import WeightedForest, weighted_forest
 from ...ops.search.quadripartitions import ArcCounter
 from ...run.job import Job
+from ...support.branches import Lengths
+from ...support.family_lengths import paths_in_families
+from ...support.substitutions import substitution_lengths
 from ...wording import counted
 from ..base import Evidence
 from ..forest_evidence import ForestEvidence
@@ -56,6 +60,9 @@ class Families(ForestEvidence):
             * bool(tied)
         )
         return self
+
+    def substitutions(self, job: Job, tree: Tree, gene_length: int | None) -> Lengths:
+        return substitution_lengths(job, self.genes, tree, gene_length, paths_in_families)
 
     def fingerprint(self) -> list[Array]:
         trees = self.trees
