@@ -8,7 +8,6 @@ from .analysis import Analysis, checked_source, notes_on
 from .errors import InputError
 from .evidence.base import Source
 from .evidence.kinds import WeighOptions, source_of
-from .evidence.kinds.gene_counts import GeneCounts
 from .evidence.tables import quartet_pieces
 from .findings import Answer
 from .given import READERS, on_common_taxa
@@ -18,7 +17,6 @@ from .io.pruning import pruned
 from .limits import check_whole
 from .methods import METHODS, MethodOptions, check_min_weight, method_options
 from .methods.scoring import scored, unresolved_share
-from .model.copies import Copies
 from .model.dataset import Dataset
 from .model.distances import Distances
 from .model.quartets import QuartetWeights
@@ -354,7 +352,7 @@ def quartets(
 
 def notes_on_factors(source: Source) -> list[str]:
     """SNaQ takes concordance factors for shares of genes."""
-    if isinstance(source, GeneCounts) and Copies.of(source.genes).count.max() == 1:
+    if source.counts_each_gene_once:
         return []
     return [
         Caution(

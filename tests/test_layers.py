@@ -54,7 +54,12 @@ def test_imports_point_down_the_documented_layers():
 
 
 def test_few_places_ask_what_the_data_are():
-    kinds = {kind.__name__ for kind in KINDS}
+    kinds = {kind.__name__ for kind in KINDS} | {
+        node.name
+        for module, tree in MODULES.items()
+        for node in tree.body
+        if module.startswith("evidence.kinds.") and isinstance(node, ast.ClassDef)
+    }
     asking = [
         module
         for module, tree in MODULES.items()

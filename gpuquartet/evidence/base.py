@@ -78,6 +78,11 @@ class Source(ABC):
     def report_keys(self) -> Mapping[str, object]:
         return {}
 
+    @property
+    def counts_each_gene_once(self) -> bool:
+        """Whether a quartet's weight is simply the number of genes that have it."""
+        return False
+
     def advice(self) -> Iterator[str]:
         """On settings that would give a better tree."""
         return iter(())

@@ -42,6 +42,10 @@ class GeneCounts(GeneEvidence):
     def is_prepared(self) -> bool:
         return "_ordered" in vars(self)
 
+    @property
+    def counts_each_gene_once(self) -> bool:
+        return bool(Copies.of(self.genes).count.max() == 1)
+
     def with_genes(self, genes: GeneTrees) -> Self:
         return type(self)(genes)
 
