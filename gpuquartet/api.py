@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, Literal, Unpack, overload
 
 from .analysis import Analysis, checked_source, notes_on
@@ -71,6 +72,7 @@ def infer(
     lengths: str = "coalescent",
     gene_length: int | None = None,
     bootstrap: int | None = None,
+    fast_bootstrap: int | None = None,
     time_limit: float | None = None,
     effort: float = 1,
     checkpoint: Path | None = None,
@@ -151,6 +153,10 @@ def infer(
     analysis = Analysis(source, method, options, outgroup, lengths, gene_length)
     if bootstrap and source.units is None:
         raise InputError("`bootstrap` draws genes or sites, so it needs gene trees or an alignment")
+    if fast_bootstrap is not None:
+        _check_fast_bootstrap(source, method, fast_bootstrap, bool(bootstrap))
+    if own.get("compare"):
+        _check_units(source, "compare")
     own |= {key: READERS[key](own[key], data, notes) for key in own if key in READERS}
 
     def work(job: Job) -> Result:
@@ -162,11 +168,13 @@ def infer(
         _save(job)
 
         def resample(tree: Tree) -> Measure | None:
-            if not bootstrap:
+            if not (number := bootstrap or fast_bootstrap):
                 return None
             from .methods import replicating
 
-            replicates = drawn_replicates(source, job.seed, bootstrap)
+            if fast_bootstrap and evidence:
+                return replicating.fast_bootstrap(job, own, evidence, number, tree)
+            replicates = drawn_replicates(source, job.seed, number)
             try:
                 return replicating.bootstrap(job, method, own, replicates, tree)
             finally:
@@ -176,6 +184,23 @@ def infer(
 
     seconds = (1 + (bootstrap or 0)) * (source.cost.setup + chosen.seconds(source.cost))
     return run_job(work, options, time_limit, effort, seconds=seconds)
+
+
+def _check_units(source: Source, option: str) -> None:
+    if not source.sums_over_units:
+        raise InputError(
+            f"`{option}` needs a score that is a sum over genes or blocks of sites, which "
+            f"{source.description} cannot give" + "; use `bootstrap`" * bool(source.units)
+        )
+
+
+def _check_fast_bootstrap(source: Source, method: str, replicates: int, has_other: bool) -> None:
+    check_whole("the number of bootstrap replicates", replicates, 1)
+    if has_other:
+        raise InputError("`fast_bootstrap` fills the same column as any other bootstrap; give one")
+    if method not in ("optimal", "search", "subset-dp"):
+        raise InputError(f"`fast_bootstrap` is for optimal, search and subset-dp, not {method}")
+    _check_units(source, "fast_bootstrap")
 
 
 def _save(job: Job) -> None:
@@ -198,6 +223,7 @@ def score(
     tree: Any,
     *,
     unresolved: float | str = 0,
+    compare: bool = False,
     outgroup: str | list[str] | None = None,
     lengths: str = "coalescent",
     gene_length: int | None = None,
@@ -210,6 +236,7 @@ def score(
         tree: A `Tree`, a path or Newick, with one tree or several. Trees and data are pruned to the
             taxa that they all share, with a warning.
         unresolved: The share of its weight that an unresolved quartet earns: 0 or 1/3.
+        compare: Whether to test each tree against the best of them, gene by gene.
         outgroup, lengths, gene_length: As for `infer`.
         options: The keywords of `infer` for reading, weighing and running.
 
@@ -224,12 +251,20 @@ def score(
     data, trees = on_common_taxa(tree, take_data(data, options), notes)
     source = take_source(data, options)
     analysis = Analysis(source, "score", options, outgroup, lengths, gene_length)
+    if compare:
+        _check_units(source, "compare")
+        if len(trees) < 2:
+            raise InputError("`compare` needs at least two trees")
 
     def work(job: Job) -> Result:
         job.notes += notes
         evidence = source.evidence(job)
         each = zip(trees, scored(job, evidence, trees, share), strict=True)
         first, *rest = (Answer(tree=tree, scores=scores) for tree, scores in each)
+        if compare:
+            from .methods.comparing import compare_given
+
+            first = replace(first, comparison=compare_given(job, evidence, trees, share))
         others = [analysis.result(job, evidence, answer) for answer in rest]
         return analysis.result(job, evidence, first, others=others)
 

@@ -10,6 +10,7 @@ from .model.splits import Splits
 from .model.taxa import Taxa
 from .model.tree import Tree
 from .proof.claim import Claim
+from .support.alternatives import Comparison, Ranking, Rival
 from .support.branches import Lengths, Measure, Support
 from .support.concordance import Concordance
 from .support.tree_set import TreeSet
@@ -42,6 +43,9 @@ class Answer:
     qstar_tree: Tree | None = None  # before any completion
     network: Splits | None = None
     fit: float | None = None
+    rivals: Mapping[int, Rival] | None = None  # by cluster
+    ranking: Ranking | None = None
+    comparison: Comparison | None = None
 
 
 class Run(NamedTuple):
@@ -77,6 +81,11 @@ class Findings:
     def concordance(self) -> Mapping[int, Concordance]:
         """By cluster, counted at first use; empty without gene trees."""
         return self.count_genes() if self.count_genes else {}
+
+    @property
+    def rivals(self) -> Mapping[int, Rival] | None:
+        """By cluster, the best tree that was found without each branch."""
+        return self.answer.rivals
 
     @property
     def _shown_support(self) -> Support | None:

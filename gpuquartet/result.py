@@ -10,7 +10,8 @@ from .io.splits import nexus_lines
 from .io.tsv import tsv
 from .model.quartets import QuartetWeights
 from .model.taxa import Taxa
-from .report import record, tables
+from .model.tree import Tree
+from .report import alternatives, record, tables
 from .report.plot import notebook_html, plotted, window_plot_writer
 from .report.plot.look import Look
 from .report.summary import summary_lines
@@ -156,6 +157,56 @@ class Result(Findings):
         writer = window_plot_writer(self, path)
         check_writable(path)
         write_file(path, writer)
+
+    def rival_table(self) -> str:
+        """After `rivals=True`, what `--rivals` writes: the best tree without each branch.
+
+        >>> import gpuquartet as gq
+        >>> genes = "((a,b),c,d);" * 3 + "((a,c),b,d);"
+        >>> gq.infer(genes, rivals=True).rival_table().split()[6:]
+        ['c,d', '2', '2', '1', '(a,(b,d),c);', 'all']
+        """
+        return tsv(*alternatives.rival_rows(self))
+
+    def top_trees(self) -> list[Tree]:
+        """After `top=K`, the best trees in order.
+
+        >>> import gpuquartet as gq
+        >>> genes = "((a,b),c,d);" * 3 + "((a,c),b,d);"
+        >>> [tree.newick() for tree in gq.infer(genes, top=2).top_trees()]
+        ['(a,b,(c,d));', '(a,(b,d),c);']
+        """
+        return alternatives.top_trees(self)
+
+    def top_table(self) -> str:
+        """After `top=K`, what `--top-trees` writes: those trees, their scores and the proof.
+
+        >>> import gpuquartet as gq
+        >>> genes = "((a,b),c,d);" * 3 + "((a,c),b,d);"
+        >>> gq.infer(genes, top=2).top_table().split()[10:]
+        ['2', '1', '(a,(b,d),c);', '2', 'all']
+        """
+        return tsv(*alternatives.top_rows(self))
+
+    def comparison_table(self) -> str:
+        """After `compare=True`, what `--compare` writes: each tree's test against the best.
+
+        >>> import gpuquartet as gq
+        >>> genes = "((a,b),c,d);" * 3 + "((a,c),b,d);"
+        >>> gq.score(genes, genes[-24:], compare=True).comparison_table().split()[12:15]
+        ['2', '2', '1']
+        """
+        return tsv(*alternatives.comparison_rows(self))
+
+    def difference_table(self) -> str:
+        """After `compare=True`, what `--differences` writes: each gene's part in those tests.
+
+        >>> import gpuquartet as gq
+        >>> genes = "((a,b),c,d);" * 3 + "((a,c),b,d);"
+        >>> gq.score(genes, genes[-24:], compare=True).difference_table().split()[5::3]
+        ['1', '1', '1', '-1']
+        """
+        return tsv(*alternatives.difference_rows(self))
 
     def nexus(self) -> str:
         """The splits of a network, as SplitsTree reads them."""

@@ -16,10 +16,11 @@ from ..evidence.places import tables_of
 from ..io.concordance import CONCORDANCE_HEADER, concordance_text
 from ..io.distances import phylip_lines
 from ..io.quartets import quartet_lines
-from ..io.tsv import tsv
+from ..io.tsv import Rows, tsv
 from ..methods import METHODS
 from ..model.dataset import Dataset
 from ..model.quartets import QuartetWeights
+from ..report.alternatives import TABLES as ALTERNATIVES
 from ..report.plot import plot_writer, window_plot_writer
 from ..report.record import ties_report
 from ..report.summary import summary_lines
@@ -32,6 +33,7 @@ from .messages import in_flags, tell
 from .outputs import Outputs, text_writer, to_standard_output
 
 Options = dict[str, Any]
+_ASKED_BY = {"rivals": "rivals", "compare": "compare", "differences": "compare"}  # flag: keyword
 TREE_SUFFIXES = (".nwk", ".newick", ".nw", ".tre", ".tree", ".trees", ".treefile")
 
 
@@ -64,10 +66,17 @@ def _counted_text(result: Result, name: str) -> str:
     return tsv(*counted_rows(result, name))
 
 
+def _table_text(rows: Callable[[Result], Rows], result: Result) -> str:
+    return tsv(*rows(result))
+
+
 def _analyse(
     options: Options, run: Callable[..., Result], main_text: Callable[[Result], str]
 ) -> None:
     outputs, started = Outputs(options), time.monotonic()
+    if "top_trees" in outputs.paths and "top" not in options:
+        raise InputError("--top-trees needs --top K, the number of trees")
+    options |= {key: True for flag, key in _ASKED_BY.items() if flag in outputs.paths}
     data = _read(options)
     reading = time.monotonic() - started
     weighing = api.take_out(dict(options), WeighOptions.__annotations__)
@@ -111,6 +120,7 @@ def _writers(
         "window_plot": lambda file: window_plot_writer(result, outputs.paths["window_plot"])(file),
         "ties": _json(partial(ties_report, result)),
         "qstar": text_writer(partial(_qstar_text, result)),
+        **{flag: text_writer(partial(_table_text, x, result)) for flag, x in ALTERNATIVES.items()},
     }
 
 

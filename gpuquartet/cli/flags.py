@@ -101,8 +101,16 @@ _INFERRING: Flags = [
 ]
 _OF_A_FOUND_TREE: Flags = [
     ("--bootstrap N", "label branches by N replicates over genes or sites", int),
+    ("--fast-bootstrap N", "the same from a pool of splits: far quicker, and not proved", int),
+    ("--rivals TSV", "write the best tree without each branch, its loss and its z"),
+    ("--top K", "rank the K best trees", int),
+    ("--top-trees TSV", "write those, with their scores"),
     ("--ties JSON", "write the consensus and agreement subtree of the tied trees"),
     ("--tie I", "give the I-th of the tied trees (default: 1)", int),
+]
+_COMPARING: Flags = [
+    ("--compare TSV", "write a paired test of the constraint's tree, or each given, with the best"),
+    ("--differences TSV", "write what each gene or block adds to that test"),
 ]
 _LIMITS: Flags = [
     ("--time-limit SECONDS", "for optimal and search: then give the best so far", float),
@@ -161,13 +169,18 @@ COMMANDS = {
     "infer": _analysis(
         "build a tree",
         _INFERRING,
-        _writing("the Newick tree", "each branch's support") + _ANNOTATING + _OF_A_FOUND_TREE,
+        _writing("the Newick tree", "each branch's support")
+        + _ANNOTATING
+        + _OF_A_FOUND_TREE
+        + _COMPARING,
         _RUNNING + _LIMITS,
     ),
     "score": _analysis(
         "score given trees, and give their branches support",
         _SCORING,
-        _writing("the table of scores", "the support of the first tree's branches") + _ANNOTATING,
+        _writing("the table of scores", "the support of the first tree's branches")
+        + _ANNOTATING
+        + _COMPARING,
     ),
     "splits": _analysis(
         "decompose into weakly compatible splits, for a network",

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 from ..errors import Error, InputError, LimitError
+from ..report.alternatives import TABLES as ALTERNATIVES
 from ..report.plot import plot_format
 from ..report.plot.look import Look
 from ..storage import Writer, check_writable, descriptor_of, write_file
@@ -28,6 +29,7 @@ FLAGS = (
     "save_map",
     "windows",
     "window_plot",
+    *ALTERNATIVES,
 )
 _INPUTS = ("input", "tree", "map", "constraint", "splits", "fans", "complete_with", "checkpoint")
 _LISTS = ("keep", "exclude")  # which may name files

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from math import comb, inf
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from ..support.branches import Lengths, Support, share_support
 from ..support.concordance import Concordance
 from .move_scorers import MoveScorer
 from .voters import Voters
+
+if TYPE_CHECKING:
+    from .units import UnitScorer
 
 Groups = Sequence[Sequence[int]]  # disjoint sets of taxa that cover them all
 Tabulator = Callable[[Job, Tree], Rows]
@@ -61,6 +64,7 @@ class Source(ABC):
 
     units: str | None = None  # what a bootstrap draws, such as genes; None where it cannot
     has_trios = False  # whether its `voters` give the sums of D-statistics
+    sums_over_units = False  # whether a tree's score is a sum over those; see `by_unit`
 
     def __init__(self, data: Dataset) -> None:
         self.taxa, self.input_notes, self.left_out = data.taxa, data.notes, data.left_out
@@ -228,6 +232,10 @@ class Evidence(Source):
 
     def move_scorer(self, backend: Backend) -> MoveScorer:
         """The gains of moves, without a table."""
+        raise NotImplementedError
+
+    def by_unit(self, backend: Backend) -> "UnitScorer":
+        """For paired tests and the fast bootstrap, where it `sums_over_units`."""
         raise NotImplementedError
 
     def frequencies(self, backend: Backend, around: BranchGroups) -> Array:

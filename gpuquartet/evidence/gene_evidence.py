@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from math import comb
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -45,6 +45,9 @@ from .screening import gene_remarks, urgent_gene_warnings
 from .tables import summed_tallies
 from .voters import GeneVoters, Voters
 
+if TYPE_CHECKING:
+    from .units import UnitScorer
+
 GENES_AT_ONCE = 1 << 14  # where each has a count of its own
 NODES_AT_ONCE = 1 << 18
 
@@ -52,6 +55,7 @@ NODES_AT_ONCE = 1 << 18
 class GeneEvidence(Evidence):
     genes: GeneTrees
     units, weighting = "genes", "none"
+    sums_over_units = True
     counts_in_steps, may_be_negative = True, False
     seconds_per_quartet, seconds_per_node = 5e-10, 1e-5  # of a gene; see Cost
     bytes_for_a_node: int  # that the trees take in the form in which they are counted
@@ -265,6 +269,11 @@ class GeneEvidence(Evidence):
 
     def move_scorer(self, backend: Backend) -> MoveScorer:
         return GeneMoveScorer(self.counter(backend))
+
+    def by_unit(self, backend: Backend) -> "UnitScorer":
+        from .gene_units import GeneScorer
+
+        return GeneScorer(self.genes, self.counter(backend))
 
     def _in_batches(self, most_genes: int) -> Iterator[Self]:
         if (count := -(-len(self.genes) // most_genes)) == 1:

@@ -12,12 +12,17 @@ from ..limits import check_whole
 from ..model.tree import Tree
 from ..run.job import Job
 
+MOST_RANKED = 10_000
+
 
 class MethodOptions(TypedDict, total=False):
     """The keywords of single methods. Trees and splits may be paths or objects."""
 
     constraint: Any
     tie: int | None
+    rivals: bool | None
+    top: int | None
+    compare: bool | None
     splits: Any
     max_degree: int | None
     objective: str | None
@@ -66,13 +71,13 @@ METHODS = {
     "optimal": Method(
         "optimal.optimal",
         "the best binary tree found, with a proof or a bound",
-        ("tie", "constraint"),
+        ("tie", "constraint", "rivals", "top", "compare"),
     ),
-    "search": Method("optimal.search", "the same search, with no proof", ("constraint",)),
+    "search": Method("optimal.search", "the same search, with no proof", ("constraint", "compare")),
     "subset-dp": Method(
         "optimal.subset_dp",
         "exact, over all subsets of up to 28 taxa",
-        ("tie",),
+        ("tie", "rivals", "top"),
         lambda cost: 1e-10 * 3.0 ** min(cost.n, 40),
     ),
     "constrained": Method(
@@ -152,6 +157,9 @@ def method_options(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
             )
     check_min_weight(options.get("min_weight", 0))
     check_whole("the number of replicates", options.get("replicates"), 1)
+    check_whole("`top`", options.get("top"), 1, MOST_RANKED)
+    if options.get("compare") and "constraint" not in options:
+        raise InputError("`compare` tests a `constraint`; to compare trees, give them to score")
     return options
 
 

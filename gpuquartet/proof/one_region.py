@@ -74,6 +74,12 @@ def _folded(backend: Backend, table: QuartetTable, groups: list[list[int]]) -> Q
     return narrowed(backend, len(groups), weights, table.scale)
 
 
+def region_table(backend: Backend, setting: Setting, region: Region) -> QuartetTable:
+    if setting.table is None:
+        return setting.evidence.folded(backend, region.groups())
+    return _folded(backend, setting.table, region.groups())
+
+
 def most_bytes(setting: Setting, tasks: list[Task]) -> int:
     """That settling one of them can take: the table, then folding it or the longest list."""
 
@@ -102,13 +108,10 @@ def settle(backend: Backend, setting: Setting, task: Task) -> Outcome:
             if source is not None:
                 table = _folded(backend, source[1], region.groups_within(source[0]))
             else:
-                if setting.table is None:
-                    table = setting.evidence.folded(backend, region.groups())
-                else:
-                    table = _folded(backend, setting.table, region.groups())
+                table = region_table(backend, setting, region)
                 outcome = outcome._replace(rounding=outcome.rounding + table.scale.rounding)
             source = region, table
-            rules = _rules(backend, setting.rules, region)
+            rules = region_rules(backend, setting.rules, region)
             best, forecast = _best_shape(job, table, region, task.limits, rules)
         if best is not None:
             outcome.proved.append(best)
@@ -129,7 +132,7 @@ def settle(backend: Backend, setting: Setting, task: Task) -> Outcome:
     return outcome
 
 
-def _rules(backend: Backend, rules: Rules | None, region: Region) -> TableRules | None:
+def region_rules(backend: Backend, rules: Rules | None, region: Region | None) -> TableRules | None:
     """A constraint that has all the taxa is kept by the cuts alone."""
     return None if rules is None or rules.cuts else rules.on_table(backend, region)
 

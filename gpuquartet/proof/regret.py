@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array, Backend, DeviceArray
-from ..model.quartets import NARROW_LIMIT, QuartetTable
+from ..model.quartets import NARROW_LIMIT, QuartetTable, Scale
 from ..ops.arrays import at_least, put_where, windows
 from ..ops.proof.extend_splits import Sums, extend_splits, first_frontier, listing_sums
 from ..ops.proof.level_table import level_table
@@ -36,25 +36,29 @@ def regret_type(n: int, limit: int) -> tuple[str, int]:
     return dtype, min(factor, 256)
 
 
-def coarsened(backend: Backend, table: QuartetTable, meeting_depths: Array) -> QuartetTable:
+def coarsened(
+    backend: Backend, table: QuartetTable, meeting_depths: Array, slack: int = 0
+) -> QuartetTable:
     """Narrow weights, under which each tree that scores as much as this one still does, and each
     that scores more still scores more.
 
     They are levelled to the tree, and then only ever raised: to the floor below which one quartet
-    costs more than all others can win back, and to the next multiple of a coarser unit.
+    costs `slack` more than all others can win back, and to the next multiple of a coarser unit.
+    So no tree loses more against this one than it truly does.
     """
     xp = backend.xp
     if table.limit <= NARROW_LIMIT:
         return table
     weights = xp.astype(table.weights, xp.int64)
     level_table(backend, weights, backend.to_device(meeting_depths), to_heaviest=False)
-    floor = min(find_excess(backend, weights, 1).regret + 1, table.limit)
+    floor = min(find_excess(backend, weights, 1).regret + slack + 1, table.limit)
     unit = -(-floor // NARROW_LIMIT)
     for columns in windows(backend, weights.shape[1]):
         weights[:, columns] = at_least(xp, weights[:, columns], -floor)
     weights += unit - 1
     weights //= unit
-    return QuartetTable(table.n, xp.astype(weights, xp.int32), -(-floor // unit))
+    scale = Scale(table.scale.unit * unit)
+    return QuartetTable(table.n, xp.astype(weights, xp.int32), -(-floor // unit), scale)
 
 
 class Listing(NamedTuple):
@@ -132,12 +136,12 @@ class Regrets:
         host, with the trivial ones and the empty one. None past either limit."""
         return self._listing(most_splits, most_work, sampled=0).sides
 
-    def forecast(self, sample: int, most_splits: float) -> Listing:
+    def forecast(self, sample: int, most_splits: float, most_work: float = math.inf) -> Listing:
         """What listing would take, from a `sample` of the splits at each step (Knuth 1975).
 
-        It stops once past the limit. If it never had to leave a split out, it is the listing.
+        It stops once past a limit. If it never had to leave a split out, it is the listing.
         """
-        return self._listing(most_splits, math.inf, sampled=sample)
+        return self._listing(most_splits, most_work, sampled=sample)
 
     def _listing(self, most_splits: float, most_work: float, sampled: int) -> Listing:
         backend, n = self.backend, self.n

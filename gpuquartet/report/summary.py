@@ -1,6 +1,7 @@
 """The summary: what was read, what was sought, what is proved, what is weak and what to try."""
 
 from collections.abc import Collection, Iterator
+from functools import partial
 from math import floor, log10
 
 from ..findings import Findings
@@ -8,6 +9,7 @@ from ..model.taxa import some_names
 from ..proof.claim import Claim
 from ..support.branches import Measure
 from ..wording import counted
+from . import alternatives
 from .record import plain_keys, scored_trees, smaller_names
 
 DIGITS_WHEN_ROUNDED = 7
@@ -22,6 +24,7 @@ def summary_lines(found: Findings, written: Collection[str] = ()) -> list[str]:
         *_claims(found, rounding),
         *_shape(found),
         *_weak_branches(found),
+        *alternatives.summary_lines(found, partial(_shown, rounding=rounding)),
         *_legend(found),
         *run.notes,
         *(f"next: {advice}" for advice in _advice(found, written)),

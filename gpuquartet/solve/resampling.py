@@ -1,6 +1,6 @@
 """The bootstrap: the same method again, on each replicate of the data."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from enum import IntEnum
 from functools import partial
@@ -64,15 +64,14 @@ class Built(NamedTuple):
 
 
 TreeBuilder = Callable[[Job, Source, Tree], Built]  # the tree is one that it may start from
-Starts = Callable[[range], Sequence[Tree]]  # for the replicates with these numbers
 
 
 def _replicate(
     backend: Backend,
-    shared: tuple[TreeBuilder, Callable[[int], Source], int, float],
-    task: tuple[int, Tree],
+    shared: tuple[TreeBuilder, Callable[[int], Source], Tree, int, float],
+    number: int,
 ) -> Built:
-    (build, source, seed, effort), (number, first) = shared, task
+    build, source, first, seed, effort = shared
     if isinstance(backend.monitor, SideMonitor):  # the other replicates have the other threads
         backend.most_concurrent = 1
     try:
@@ -114,22 +113,16 @@ class _Finished:
 
 
 def bootstrap_shares(
-    job: Job, build: TreeBuilder, replicates: Replicates, tree: Tree, starts: Starts | None = None
+    job: Job, build: TreeBuilder, replicates: Replicates, tree: Tree
 ) -> Measure | None:
-    """The share of the replicates whose tree has each branch; one with no tree has no branch.
-
-    Without `starts`, each starts from the tree itself.
-    """
+    """The share of the replicates whose tree has each branch; one with no tree has no branch."""
     finished = _Finished(job.checkpoint, [replicates.over, replicates.key, job.effort * 1.0], tree)
     waiting = range(len(finished.rows), replicates.number)
-    shared = (build, replicates.source, job.seed, job.effort)
+    shared = (build, replicates.source, tree, job.seed, job.effort)
     bytes_each = resident_memory() + BYTES_PER_SET * comb(len(tree.taxa), 4)
     with job.monitor.stage("bootstrap"), job.monitor.until_time_limit():
         for some in windows(job.backend, len(waiting), REPLICATES_AT_ONCE):
-            numbers = waiting[some]
-            firsts = starts(numbers) if starts else [tree] * len(numbers)
-            tasks = list(zip(numbers, firsts, strict=True))
-            with closing(job.map(_replicate, shared, tasks, bytes_each)) as outcomes:
+            with closing(job.map(_replicate, shared, waiting[some], bytes_each)) as outcomes:
                 for built in outcomes:
                     finished.add(built)
                     job.monitor.tick(len(finished.rows) / replicates.number)

@@ -82,9 +82,15 @@ class Solver:
     def __init__(self, job: Job, evidence: Evidence) -> None:
         self._job, self._evidence = job, evidence
         # The listing prunes best when related taxa are not next to each other.
-        self._order = _shuffled(len(evidence.taxa), job.seed)
-        self._shuffled = evidence.reordered(self._order)
+        self.order = _shuffled(len(evidence.taxa), job.seed)
+        self._shuffled = evidence.reordered(self.order)
         self._table: QuartetTable | None = None
+        self._rules: Rules | None = None
+
+    @property
+    def setting(self) -> Setting:
+        """Of the last solution, on the taxa as `order` shuffles them."""
+        return Setting(self._shuffled, self._rules, self._job.seed, self._job.effort, self._table)
 
     def solve(
         self,
@@ -98,7 +104,7 @@ class Solver:
 
         The search starts from the `first` tree, which must be binary and obey the constraint.
         """
-        job, taxa, n = self._job, self._shuffled.taxa, len(self._order)
+        job, taxa, n = self._job, self._shuffled.taxa, len(self.order)
         rules: Rules | None = None if without is None else Ban(without, taxa)
         if constraint is not None:
             rules = Constraint(constraint, taxa)
@@ -111,6 +117,7 @@ class Solver:
         found = self._in_order(run.best(prove))
         # The checkpoint belongs to the first solution.
         self._table, self._job = run.table, replace(job, checkpoint=Checkpoint())
+        self._rules = rules
         del run, search  # so that the subset DP has their memory
         if falls_back and not found.ties and not job.monitor.timed_out:
             with job.monitor.until_time_limit():
@@ -119,10 +126,10 @@ class Solver:
 
     def _in_order(self, found: Solution) -> Solution:
         def clusters(shuffled: frozenset[int]) -> frozenset[int]:
-            sides = relabelled(shuffled, self._order)
-            return frozenset(cluster_of(side, len(self._order)) for side in sides)
+            sides = relabelled(shuffled, self.order)
+            return frozenset(cluster_of(side, len(self.order)) for side in sides)
 
-        ties = found.ties and found.ties.relabelled(self._order)
+        ties = found.ties and found.ties.relabelled(self.order)
         tree = Tree(self._evidence.taxa, ties.tree() if ties else clusters(found.tree.clusters))
         return replace(found, tree=tree, ties=ties, given=found.given and clusters(found.given))
 

@@ -20,9 +20,9 @@ def drawn(genes, replicate, seed=0):
 def numbers_built(monkeypatch):
     numbers, original = [], resampling._replicate
 
-    def spy(backend, shared, task):
-        numbers.append(task[0])
-        return original(backend, shared, task)
+    def spy(backend, shared, number):
+        numbers.append(number)
+        return original(backend, shared, number)
 
     monkeypatch.setattr(resampling, "_replicate", spy)
     return numbers

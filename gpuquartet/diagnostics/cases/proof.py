@@ -14,6 +14,7 @@ from ...ops.proof.pair_weights import pair_weights
 from ...ops.proof.shift_excess import Shifts, find_excess, shift_excess
 from ...ops.proof.small_clusters import MAX_MEMBERS, SmallClusters
 from ...ops.proof.triple_sums import triple_sums
+from ...ops.proof.weigh_forks import ForkWeigher
 from .. import inputs
 from .register import SIGNED, TABLES, Run, Work, case
 
@@ -121,3 +122,22 @@ def cluster_pairs(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         return [np.array([found[pair] for pair in pairs])]
 
     return run, {"pair_weights": (len(pairs), "clusters")}
+
+
+@case(48, TABLES)
+def forks(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    """Some clusters, each divided in several ways."""
+    weights, random = inputs.weights(n, variant), np.random.default_rng(0)
+    count, ways = (100, 10) if timed else (3, 35)
+    places = np.argsort(random.random((count, n)), axis=1)
+    wholes = np.repeat(places < random.integers(2, n, size=(count, 1)), ways, axis=0)
+    places = np.repeat(places, ways, axis=0)
+    firsts = wholes & (places != 1) & ((places == 0) | (random.random(wholes.shape) < 0.5))
+    rows = np.vstack([wholes[::ways], firsts, wholes & ~firsts])
+    whole, parts = np.arange(len(wholes)) // ways, count + np.arange(2 * len(wholes)).reshape(2, -1)
+
+    def run(backend: Backend) -> list[Array]:
+        weigher = ForkWeigher(backend, inputs.table(backend, weights, variant))
+        return [weigher.weights(rows, whole, parts)]
+
+    return run, {"weigh_forks": (len(wholes), "forks")}
