@@ -91,6 +91,7 @@ def infer(
         lengths: The unit of branch lengths from gene trees: "coalescent" or "substitutions".
         gene_length: The sites in a gene, for lengths in substitutions; by default 1,000.
         bootstrap: How many replicates to draw over genes or sites. Their shares label the tree.
+        fast_bootstrap: The same, but each takes the best tree from a pool of splits, unproved.
         time_limit: After so many seconds, give the best tree so far.
         effort: Multiplies the limits on the work of search and proof.
         checkpoint: A file in which progress is saved, and from which a run resumes.
@@ -118,6 +119,9 @@ def infer(
     Keywords of single methods, which the others refuse:
         constraint: A tree whose branches must all be kept. It may have polytomies and lack taxa.
         tie: Which of the tied best trees to give, from 1.
+        rivals: Whether to seek the best tree without each branch; see `Result.rival_table`.
+        top: How many of the best trees to rank; see `Result.top_trees`.
+        compare: Whether to test the constraint's tree against the best tree, gene by gene.
         splits, max_degree, objective, unresolved, fans: For "constrained": the allowed splits; the
             most branches at a node (3); "quartets" or "splits" as what to maximise; what an
             unresolved quartet earns (0 or 1/3); and weights of unresolved quartets.
