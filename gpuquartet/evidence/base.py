@@ -63,8 +63,8 @@ class Source(ABC):
     """Data with the settings that turn it into quartet weights. It speaks for itself."""
 
     units: str | None = None  # what a bootstrap draws, such as genes; None where it cannot
-    has_trios = False  # whether its `voters` give the sums of D-statistics
     sums_over_units = False  # whether a tree's score is a sum over those; see `by_unit`
+    has_trios = False  # whether its `voters` give the sums of D-statistics
 
     def __init__(self, data: Dataset) -> None:
         self.taxa, self.input_notes, self.left_out = data.taxa, data.notes, data.left_out
@@ -234,8 +234,9 @@ class Evidence(Source):
         """The gains of moves, without a table."""
         raise NotImplementedError
 
-    def by_unit(self, backend: Backend) -> "UnitScorer":
-        """For paired tests and the fast bootstrap, where it `sums_over_units`."""
+    def by_unit(self, backend: Backend, tree: Tree) -> "UnitScorer":
+        """For paired tests and the fast bootstrap, where it `sums_over_units`. The units are those
+        that the support of this tree rests on."""
         raise NotImplementedError
 
     def frequencies(self, backend: Backend, around: BranchGroups) -> Array:

@@ -270,7 +270,7 @@ class GeneEvidence(Evidence):
     def move_scorer(self, backend: Backend) -> MoveScorer:
         return GeneMoveScorer(self.counter(backend))
 
-    def by_unit(self, backend: Backend) -> "UnitScorer":
+    def by_unit(self, backend: Backend, tree: Tree) -> "UnitScorer":
         from .gene_units import GeneScorer
 
         return GeneScorer(self.genes, self.counter(backend))

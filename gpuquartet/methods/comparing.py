@@ -18,7 +18,7 @@ def _compared(
 ) -> Comparison:
     """Each against the first of the best. p is adjusted for so many tests, by Bonferroni's rule."""
     with job.monitor.stage("compare"):
-        scorer, scale = evidence.by_unit(job.backend), evidence.scale
+        scorer, scale = evidence.by_unit(job.backend, trees[0]), evidence.scale
         scores = [scorer.tree_scores(tree, unresolved) for tree in trees]
     totals = [sum(own.tolist()) for own in scores]
     best, contrasts = totals.index(max(totals)), []

@@ -71,7 +71,9 @@ def fast_bootstrap(
     rules = Constraint(constraint, tree.taxa) if constraint else None
     done, counts = 0, np.zeros(len(tree.clusters), dtype=np.int64)
     with job.monitor.stage("bootstrap"), job.monitor.until_time_limit():
-        for held in pooled_branches(job, evidence.by_unit(job.backend), tree, rules, replicates):
+        for held in pooled_branches(
+            job, evidence.by_unit(job.backend, tree), tree, rules, replicates
+        ):
             done, counts = done + held.shape[1], counts + held.sum(axis=1)
             job.monitor.tick(done / replicates)
     job.notes.append(

@@ -37,7 +37,7 @@ def rivals_of(job: Job, evidence: Evidence, tree: Tree, others: Alternatives) ->
         changes = {branch: other.change for branch, other in others.rivals.items()}
         with job.monitor.stage("rivals"), job.monitor.until_time_limit():
             try:
-                z = rival_z(evidence.by_unit(job.backend), tree, changes)
+                z = rival_z(evidence.by_unit(job.backend, tree), tree, changes)
             except LimitError as error:
                 job.notes.append(Caution(f"the rivals have no z, since {error}"))
 

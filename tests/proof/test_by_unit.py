@@ -50,7 +50,7 @@ def test_the_forks_of_any_trees_sum_to_each_genes_score(kind, backend_name):
     trees = [tree_of(random_splits(N, seed), N).on_taxa(genes.taxa) for seed in range(4)]
     forks = [f for tree in trees for f in BinaryTree.from_clusters(N, tree.clusters).divisions]
     evidence = evidence_of(genes, weighting)
-    scores = evidence.by_unit(open_backend(backend_name)).fork_scores(forks)
+    scores = evidence.by_unit(open_backend(backend_name), trees[0]).fork_scores(forks)
     sums = scores.reshape(len(trees), N - 2, GENES).sum(axis=1) * float(evidence.scale.unit) / 4
     expected = by_gene(genes, weighting, trees)
     assert sums - sums[0] == pytest.approx(expected - expected[0], abs=1e-6)

@@ -30,7 +30,9 @@ from ..screening import RESOLVES_NOTHING, unplaced
 from ..site_rows import locus_rows, window_rows
 from ..site_scan import Part, scanned
 from ..site_sums import SiteCounter, branch_sums, score_terms, summed, unresolved_terms
+from ..site_units import BlockScorer
 from ..site_weights import Masses, SiteWeights, Tabling, step_bytes
+from ..units import UnitScorer
 from ..voters import Voters
 
 SHALLOW = 0.02  # the mean share of differences below which transitions are worth having
@@ -47,6 +49,7 @@ class SiteSource(Source):
     """The sites are scanned once, when their evidence is first asked for."""
 
     units, has_trios = "blocks of sites", True
+    sums_over_units = True
 
     def __init__(
         self,
@@ -178,6 +181,7 @@ def _table_of_step(backend: Backend, tabling: Tabling, step: list[Part]) -> Arra
 
 
 class SiteEvidence(Evidence):
+    units, sums_over_units = SiteSource.units, True
     rounds_in_tables = counts_in_steps = shares_steps = True
 
     def __init__(self, source: SiteSource, weights: SiteWeights) -> None:
@@ -300,6 +304,10 @@ class SiteEvidence(Evidence):
 
         blocks = self._shortest_blocks(job, BranchGroups(tree))
         return SiteVoters(job.backend, self.source.sites, self.weights, blocks)
+
+    def by_unit(self, backend: Backend, tree: Tree) -> UnitScorer:
+        starts = self._blocks(Job(backend), BranchGroups(tree)).starts
+        return BlockScorer(backend, self.source.sites, self.weights, starts)
 
     def strengths(self, backend: Backend, around: BranchGroups) -> Array:
         return self._blocks(Job(backend), around).deviates()[0].min(axis=1)
