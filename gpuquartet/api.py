@@ -73,6 +73,7 @@ def infer(
     gene_length: int | None = None,
     bootstrap: int | None = None,
     fast_bootstrap: int | None = None,
+    gene_replicates: Path | None = None,
     time_limit: float | None = None,
     effort: float = 1,
     checkpoint: Path | None = None,
@@ -92,6 +93,8 @@ def infer(
         gene_length: The sites in a gene, for lengths in substitutions; by default 1,000.
         bootstrap: How many replicates to draw over genes or sites. Their shares label the tree.
         fast_bootstrap: The same, but each takes the best tree from a pool of splits, unproved.
+        gene_replicates: A folder, an archive or a list of files with each gene's own bootstrap
+            trees. The replicates are then made of those; by default as many as all have, up to 100.
         time_limit: After so many seconds, give the best tree so far.
         effort: Multiplies the limits on the work of search and proof.
         checkpoint: A file in which progress is saved, and from which a run resumes.
@@ -158,10 +161,17 @@ def infer(
     if bootstrap and source.units is None:
         raise InputError("`bootstrap` draws genes or sites, so it needs gene trees or an alignment")
     if fast_bootstrap is not None:
-        _check_fast_bootstrap(source, method, fast_bootstrap, bool(bootstrap))
+        _check_fast_bootstrap(source, method, fast_bootstrap, bool(bootstrap or gene_replicates))
     if own.get("compare"):
         _check_units(source, "compare")
     own |= {key: READERS[key](own[key], data, notes) for key in own if key in READERS}
+    of_genes = None
+    if gene_replicates is not None:
+        from .solve.own_replicates import own_replicates
+
+        memory = options.get("max_memory")
+        of_genes = own_replicates(source, gene_replicates, bootstrap, memory, notes)
+        bootstrap = of_genes.number
 
     def work(job: Job) -> Result:
         job.notes += notes
@@ -178,7 +188,7 @@ def infer(
 
             if fast_bootstrap and evidence:
                 return replicating.fast_bootstrap(job, own, evidence, number, tree)
-            replicates = drawn_replicates(source, job.seed, number)
+            replicates = of_genes or drawn_replicates(source, job.seed, number)
             try:
                 return replicating.bootstrap(job, method, own, replicates, tree)
             finally:

@@ -105,6 +105,7 @@ _OF_A_FOUND_TREE: Flags = [
     ("--rivals TSV", "write the best tree without each branch, its loss and its z"),
     ("--top K", "rank the K best trees", int),
     ("--top-trees TSV", "write those, with their scores"),
+    ("--gene-replicates PATH", "bootstrap over each gene's own trees: a folder, archive or list"),
     ("--ties JSON", "write the consensus and agreement subtree of the tied trees"),
     ("--tie I", "give the I-th of the tied trees (default: 1)", int),
 ]

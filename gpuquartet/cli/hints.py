@@ -24,6 +24,7 @@ _PEER_FLAGS = {
     **dict.fromkeys(("-R", "-r", "--round"), "--effort X searches longer; --bootstrap N resamples"),
     "-t": f"use --threads N; {_TABLE}, as ASTRAL-III's -t does",
     "-c": f"use --constraint TREE; {_SCORE}",
+    **dict.fromkeys(("-b", "--bootstraps"), "use --gene-replicates PATH, or --bootstrap N"),
     "-s": "use --seed N",
     "-S": "use --support-scale percent",
     "-L": "use --support-scale share",

@@ -21,8 +21,9 @@ def _conditions(options: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], b
     )
     yield (*CHOICES, "italic", "title"), "plot" not in options, "without --plot"
     yield ("effort",), method not in _SEARCHES, f"on {method}"
-    yield ("time_limit",), method not in _SEARCHES and "bootstrap" not in options, f"on {method}"
-    saves_nothing = method in ("nj", "geometric", "short-quartet") and "bootstrap" not in options
+    resamples = "bootstrap" in options or "gene_replicates" in options
+    yield ("time_limit",), method not in _SEARCHES and not resamples, f"on {method}"
+    saves_nothing = method in ("nj", "geometric", "short-quartet") and not resamples
     yield ("checkpoint",), saves_nothing, f"on {method}"
     yield ("threads",), backend not in ("auto", "cpu", "cuda"), f"on the {backend} backend"
     yield ("max_distance",), options.get("model") == "parsimony", "with --model parsimony"

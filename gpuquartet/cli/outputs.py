@@ -31,7 +31,17 @@ FLAGS = (
     "window_plot",
     *ALTERNATIVES,
 )
-_INPUTS = ("input", "tree", "map", "constraint", "splits", "fans", "complete_with", "checkpoint")
+_INPUTS = (
+    "input",
+    "tree",
+    "map",
+    "constraint",
+    "splits",
+    "fans",
+    "complete_with",
+    "gene_replicates",
+    "checkpoint",
+)
 _LISTS = ("keep", "exclude")  # which may name files
 
 

@@ -14,6 +14,7 @@ from ..io.tsv import Rows
 from ..model.branch_groups import BranchGroups
 from ..model.dataset import Dataset
 from ..model.distances import Distances
+from ..model.gene_trees import GeneTrees
 from ..model.quartets import MAX_TOTAL, QuartetTable, QuartetWeights, Scale
 from ..model.splits import Splits
 from ..model.tree import Tree
@@ -108,6 +109,10 @@ class Source(ABC):
 
     def resampled(self, random: "np.random.Generator") -> Self:
         raise NotImplementedError
+
+    def genes_to_replicate(self) -> GeneTrees:
+        """The genes, to which their own bootstrap trees are matched."""
+        raise InputError("`gene_replicates` is for gene trees")
 
     def distances(self, job: Job) -> Distances:
         raise InputError("this takes distances or an alignment, under a model of distances")

@@ -194,6 +194,9 @@ class GeneEvidence(Evidence):
     def resampled(self, random: "np.random.Generator") -> Self:
         return self.picked(random.integers(len(self.genes), size=len(self.genes)))
 
+    def genes_to_replicate(self) -> GeneTrees:
+        return self.genes
+
     def reordered(self, order: Array) -> Self:
         return self.with_genes(self.genes.reordered(order))
 
@@ -356,4 +359,4 @@ def _branch_genes(genes: GeneEvidence, job: Job, tree: Tree) -> Rows:
 def _taxon_table(genes: GeneEvidence, job: Job, tree: Tree) -> Rows:
     fresh = _prepared(genes, job)
     having = np.bincount(Copies.of(genes.genes).taxon, minlength=len(genes.taxa))
-    return rows_from_genes(fresh.counter(job.backend), tree, fresh.scale.unit, having)
+    return rows_from_genes(job.backend, fresh, fresh.counter(job.backend), tree, having)

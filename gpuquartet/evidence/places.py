@@ -5,7 +5,6 @@ which meet at one fork, so its crossings of all the forks also hold each of thos
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from math import inf
@@ -24,10 +23,12 @@ from ..ops.arrays import windows
 from ..ops.search.quadripartitions import ArcCounter
 from ..ops.search.survey import survey_table
 from ..run.job import Job
-from .base import Source, Tabulator
+from ..support.paired import paired_z
+from .base import Evidence, Source, Tabulator
 from .gene_agreement import COUNTS_AT_ONCE
 from .move_scorers import WeightMoveScorer
 from .tables import build_table
+from .units import UnitScorer
 
 CROSSINGS_AT_ONCE = 1 << 19
 # For taxa that enter forks, by their ways: the weights of staying and of leaving by each other way.
@@ -63,18 +64,25 @@ def _rows_from_gains(source: Source, job: Job, tree: Tree) -> Rows:
     def weigh(ways: Array, entries: Array) -> Array:
         return np.pad(gains.crossing_gains(ways, entries).T, ((0, 0), (1, 0)))
 
-    unknown = [None] * binary.n
-    return _rows(tree, binary, _places(job.backend, binary, weigh), scale, *[unknown] * 3)
+    places, unknown = _places(job.backend, binary, weigh), [None] * binary.n
+    if not scorer.is_exhaustive:  # its gains only steer a search, in a unit of their own
+        own, *others = evidence.tallies(job, [tree, *(_moved(tree, binary, p) for p in places)])
+        losses = (own.displayed - other.displayed for other in others)
+        places = [place._replace(loss=loss) for place, loss in zip(places, losses, strict=True)]
+    z = _z(evidence.by_unit(job.backend), binary, places) if source.sums_over_units else unknown
+    return _rows(tree, binary, places, scale, unknown, unknown, z)
 
 
-def rows_from_genes(counter: ArcCounter, tree: Tree, unit: Fraction, genes: Array) -> Rows:
-    """`genes` is how many have each taxon, and `unit` what one of the counter's counts weighs."""
+def rows_from_genes(
+    backend: Backend, evidence: Evidence, counter: ArcCounter, tree: Tree, genes: Array
+) -> Rows:
+    """`genes` is how many have each taxon."""
     binary = _binary(tree)
     counter.arrange(binary.order)
-    places = _places(counter.backend, binary, partial(_counted, counter, binary))
+    places = _places(backend, binary, lambda *ways: counter.count(_groups(binary, *ways)))
     shares = [p.staying / total if (total := p.staying + p.leaving) else None for p in places]
-    paired = _paired_z(counter, binary, places)
-    return _rows(tree, binary, places, Scale(unit), genes.tolist(), shares, paired)
+    z = _z(evidence.by_unit(backend), binary, places)
+    return _rows(tree, binary, places, evidence.scale, genes.tolist(), shares, z)
 
 
 def _binary(tree: Tree) -> BinaryTree:
@@ -87,11 +95,13 @@ def _binary(tree: Tree) -> BinaryTree:
     return BinaryTree.from_clusters(len(tree.taxa), tree.clusters)
 
 
-def _counted(
-    counter: ArcCounter, tree: BinaryTree, ways: Array, entries: Array, by_gene: bool = False
-) -> Array:
-    four = np.stack([ways, entries, *other_ways(entries)], axis=1)
-    return counter.count(tree.arcs[four], by_gene=by_gene)
+def _groups(tree: BinaryTree, ways: Array, entries: Array) -> Array:
+    return tree.arcs[np.stack([ways, entries, *other_ways(entries)], axis=1)]
+
+
+def _moved(tree: Tree, binary: BinaryTree, place: Place) -> Tree:
+    (moved := BinaryTree(list(binary.across))).move(place.way, place.path[-1])
+    return Tree(tree.taxa, moved.clusters)
 
 
 def _places(backend: Backend, tree: BinaryTree, weigh: Weigher) -> list[Place]:
@@ -129,18 +139,18 @@ def _walks(tree: BinaryTree, across: Array, ways: Array, weigh: Weigher) -> list
     return places
 
 
-def _paired_z(counter: ArcCounter, tree: BinaryTree, places: list[Place]) -> list[float | None]:
-    """Each loss over its standard error, from the genes' own parts of it."""
-    genes, found = len(counter.forest), list[float | None]()
-    for some in windows(counter.backend, len(places), COUNTS_AT_ONCE // genes // 4):
+def _z(units: UnitScorer, tree: BinaryTree, places: list[Place]) -> list[float]:
+    """Each loss over its standard error, from the units' own parts of it."""
+    found = []
+    for some in windows(units.backend, len(places), COUNTS_AT_ONCE // units.units // 4):
         ways, entries, exits = np.array(
             [(p.way, tree.across[a], b) for p in places[some] for a, b in pairwise(p.path)]
         ).T
-        counts = _counted(counter, tree, ways, entries, by_gene=True)
-        losses = counts[..., 0] - counts[:, np.arange(len(ways)), (exits - entries) % 3]
+        counts = units.resolutions(tree.order, _groups(tree, ways, entries))
+        leaving = counts[:, np.arange(len(ways)), (exits - entries) % 3]
         firsts = np.flatnonzero(np.diff(ways, prepend=-1))
-        for own in np.add.reduceat(losses, firsts, axis=1).T.astype(np.float64):
-            found.append(float(own.sum() / np.sqrt(genes * own.var())) if own.var() else None)
+        losses = np.add.reduceat(units.difference(counts[..., 0], leaving, 2), firsts, axis=1)
+        found += paired_z(losses.T).tolist()
     return found
 
 

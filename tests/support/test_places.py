@@ -1,11 +1,13 @@
 """The table of taxa, against scoring every place; and the genes' z."""
 
 from collections import Counter
+from itertools import combinations
 
 import numpy as np
 import pytest
-from definitions import quartets_of
+from definitions import quartets_of, three_quartets
 from gene_definitions import random_families, random_genes, text_of
+from site_definitions import random_sites, site_weights
 from table_rows import rows_of
 
 import gpuquartet as gq
@@ -77,8 +79,8 @@ def test_taxa_in_genes_equal_the_definition(backend_name, kind, seed):
         share = score_of(weights, held & own) / score_of(weights, held)
         assert float(row["share"]) == pytest.approx(share, abs=1e-5)
         parts = np.array([score_of(gene, own) - score_of(gene, moved) for gene in by_gene])
-        z = parts.sum() / np.sqrt(len(parts) * parts.var()) if parts.var() else "NA"
-        assert row["z"] == z or float(row["z"]) == pytest.approx(z, abs=1e-4)
+        z = parts.sum() and parts.sum() / np.sqrt(len(parts) * parts.var(ddof=1))
+        assert float(row["z"]) == pytest.approx(z, abs=1e-4)
 
 
 def weights_of(text, options):
@@ -99,6 +101,19 @@ def test_any_evidence_gives_second_places(backend_name, kind):
     result = gq.score(data, tree_of(splits, N), backend=backend_name)
     rows = [row for row, *_ in checked_moves(result, splits, weights_of(data, {}))]
     assert [(row["genes"], row["share"], row["z"]) for row in rows] == [("NA",) * 3] * N
+
+
+@pytest.mark.parametrize("model", ["caster-site", "xxyy"])
+def test_sites_give_second_places(backend_name, model):
+    sites, splits = random_sites(np.random.default_rng(1), N), random_splits(N, 2)
+    by_taxa, index = site_weights(sites, model).sum(axis=0), list(map(sites.taxa.index, names(N)))
+    weights = {
+        quartet: by_taxa[tuple(index[taxon] for pair in quartet for taxon in pair)]
+        for four in combinations(range(N), 4)
+        for quartet in three_quartets(*four)
+    }
+    result = gq.score(sites, tree_of(splits, N), model=model, backend=backend_name)
+    assert len(list(checked_moves(result, splits, weights))) == N
 
 
 def test_taxa_may_be_taken_in_several_batches(monkeypatch):
