@@ -7,12 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import BackendError, Error, InputError, LimitError, NoTreeError
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import bounds, clusters, simulate
     from .api import distances, infer, quartets, score, split_decomposition
     from .flow.branches import BranchTest
     from .flow_api import GeneFlow, gene_flow
+    from .io.tsv import Table
     from .model.alignment import Alignment
     from .model.distances import Distances
     from .model.gene_trees import GeneTrees
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
     from .support.branches import Branch
     from .support.tree_set import TreeSet
 
-__version__ = "0.1.0"
 __all__ = [
     "Alignment",
     "BackendError",
@@ -40,6 +41,7 @@ __all__ = [
     "QuartetWeights",
     "Result",
     "Sites",
+    "Table",
     "Tree",
     "TreeSet",
     "bounds",
@@ -64,6 +66,7 @@ _HOMES = {
     "QuartetWeights": "model.quartets",
     "Result": "result",
     "Sites": "model.sites",
+    "Table": "io.tsv",
     "Tree": "model.tree",
     "TreeSet": "support.tree_set",
     "gene_flow": "flow_api",

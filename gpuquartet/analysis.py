@@ -152,6 +152,7 @@ class Analysis:
             source.report_keys,
             list(dict.fromkeys([*self._notes, *job.notes])),
             job.monitor.seconds,
+            job.seed,
         )
 
 

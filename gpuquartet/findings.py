@@ -62,6 +62,7 @@ class Run(NamedTuple):
     input_keys: Mapping[str, object]  # of the report
     notes: list[str]
     seconds: dict[str, float]
+    seed: int
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -13,7 +13,7 @@ from .flow.branches import BranchTest, tested_branches
 from .flow.findings import FlowFindings
 from .flow.trios import Trios, trios_of
 from .given import on_common_taxa
-from .io.tsv import tsv
+from .io.tsv import Table, tsv
 from .limits import check_whole
 from .methods import METHODS
 from .model.tree import Tree, outgroup_mask
@@ -47,15 +47,15 @@ class GeneFlow(FlowFindings):
         """What `--json` writes."""
         return words.report(self)
 
-    def table(self) -> str:
+    def table(self) -> Table:
         """What `--table` writes: each branch's worst set of four taxa."""
         return tsv(*words.branch_rows(self))
 
-    def trios(self) -> str:
+    def trios(self) -> Table:
         """What `--trios` writes: D and the f4-ratio of every trio. For sites with an outgroup."""
         return tsv(*words.trio_rows(self))
 
-    def f_branch(self) -> str:
+    def f_branch(self) -> Table:
         """What `--f-branch` writes: each branch's excess of alleles shared with each taxon."""
         return tsv(*words.f_branch_rows(self))
 

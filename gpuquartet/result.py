@@ -7,11 +7,12 @@ from .conservative.qstar import displayed_quartets
 from .errors import InputError
 from .findings import Findings
 from .io.splits import nexus_lines
-from .io.tsv import tsv
+from .io.tsv import Table, tsv
 from .model.quartets import QuartetWeights
 from .model.taxa import Taxa
 from .model.tree import Tree
 from .report import alternatives, record, tables
+from .report.annotated import annotated_lines
 from .report.plot import notebook_html, plotted, window_plot_writer
 from .report.plot.look import Look
 from .report.summary import summary_lines
@@ -58,6 +59,7 @@ class Result(Findings):
     fit: float | None
     notes: list[str]
     seconds: dict[str, float]
+    seed: int
 
     def __getattr__(self, name: str) -> Any:
         if name not in Result.__annotations__:
@@ -109,20 +111,20 @@ class Result(Findings):
 
     def report(self) -> dict[str, Any]:
         """What `--json` writes."""
-        return record.report(self)
+        return record.report(self) | {"branches": tables.reported_branches(self)}
 
-    def table(self) -> str:
+    def table(self) -> Table:
         """What `--table` writes: the branches with their support, or the splits of a network."""
         return tsv(*(tables.split_rows if self.tree is None else tables.branch_rows)(self))
 
-    def gene_table(self) -> str:
+    def gene_table(self) -> Table:
         """What `--gene-table` writes: how well each gene tree agrees with the tree.
 
         It is counted at each call, where the analysis ran.
         """
         return tsv(*tables.counted_rows(self, "gene_table"))
 
-    def branch_genes(self) -> str:
+    def branch_genes(self) -> Table:
         """What `--branch-genes` writes: the genes that have each branch, and each of its rivals.
 
         >>> import gpuquartet as gq
@@ -131,7 +133,7 @@ class Result(Findings):
         """
         return tsv(*tables.counted_rows(self, "branch_genes"))
 
-    def taxon_table(self) -> str:
+    def taxon_table(self) -> Table:
         """What `--taxon-table` writes: how firm each taxon's place is, and its second-best place.
 
         >>> import gpuquartet as gq
@@ -140,7 +142,7 @@ class Result(Findings):
         """
         return tsv(*tables.counted_rows(self, "taxon_table"))
 
-    def windows(self) -> str:
+    def windows(self) -> Table:
         """What `--windows` writes: each branch's three sums in each window of the sites.
 
         It is counted at each call, in windows of the `window_size` that the analysis was given.
@@ -158,7 +160,7 @@ class Result(Findings):
         check_writable(path)
         write_file(path, writer)
 
-    def rival_table(self) -> str:
+    def rival_table(self) -> Table:
         """After `rivals=True`, what `--rivals` writes: the best tree without each branch.
 
         >>> import gpuquartet as gq
@@ -178,7 +180,7 @@ class Result(Findings):
         """
         return alternatives.top_trees(self)
 
-    def top_table(self) -> str:
+    def top_table(self) -> Table:
         """After `top=K`, what `--top-trees` writes: those trees, their scores and the proof.
 
         >>> import gpuquartet as gq
@@ -188,7 +190,7 @@ class Result(Findings):
         """
         return tsv(*alternatives.top_rows(self))
 
-    def comparison_table(self) -> str:
+    def comparison_table(self) -> Table:
         """After `compare=True`, what `--compare` writes: each tree's test against the best.
 
         >>> import gpuquartet as gq
@@ -198,7 +200,7 @@ class Result(Findings):
         """
         return tsv(*alternatives.comparison_rows(self))
 
-    def difference_table(self) -> str:
+    def difference_table(self) -> Table:
         """After `compare=True`, what `--differences` writes: each gene's part in those tests.
 
         >>> import gpuquartet as gq
@@ -207,6 +209,17 @@ class Result(Findings):
         ['1', '1', '1', '-1']
         """
         return tsv(*alternatives.difference_rows(self))
+
+    def annotated(self) -> str:
+        """What `--annotated` writes. It takes no parameters.
+
+        Returns:
+            The tree in NEXUS, with each column of `table()` as `[&key=value]` on its node.
+
+        >>> '(3:0,4:0)[&taxa={c,d},q1=1,' in gq.infer("((a,b),c,d);" * 3).annotated()
+        True
+        """
+        return "".join(annotated_lines(self))
 
     def nexus(self) -> str:
         """The splits of a network, as SplitsTree reads them."""

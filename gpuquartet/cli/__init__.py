@@ -2,7 +2,9 @@
 
 import gc
 import os
+import shlex
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Sequence
@@ -27,6 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.freeze()
         gc.enable()
         options = parse_arguments(arguments)
+        words = sys.argv[1:] if arguments is None else arguments
+        options["command_line"] = shlex.join(["gpuquartet", *words])
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(Caution(f"{message}"))
             return COMMANDS[options.pop("command")](options) or 0

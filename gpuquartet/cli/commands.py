@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .. import api
 from ..conservative.qstar import displayed_quartets
@@ -15,6 +15,8 @@ from ..evidence.kinds import WeighOptions, source_of
 from ..evidence.places import tables_of
 from ..io.concordance import CONCORDANCE_HEADER, concordance_text
 from ..io.distances import phylip_lines
+from ..io.nexus_trees import SUFFIXES as NEXUS_SUFFIXES
+from ..io.nexus_trees import as_newick
 from ..io.quartets import quartet_lines
 from ..io.tsv import Rows, tsv
 from ..methods import METHODS
@@ -32,7 +34,11 @@ from ..wording import Caution
 from .messages import in_flags, tell
 from .outputs import Outputs, text_writer, to_standard_output
 
+if TYPE_CHECKING:
+    from ..flow_api import GeneFlow
+
 Options = dict[str, Any]
+MainWriter = Callable[[Result, Outputs], Writer]
 _ASKED_BY = {"rivals": "rivals", "compare": "compare", "differences": "compare"}  # flag: keyword
 TREE_SUFFIXES = (".nwk", ".newick", ".nw", ".tre", ".tree", ".trees", ".treefile")
 
@@ -53,6 +59,11 @@ def _json(value: Callable[[], Any]) -> Writer:
     return text_writer(lambda: json.dumps(value(), ensure_ascii=False, allow_nan=False) + "\n")
 
 
+def _report(found: "Result | GeneFlow", outputs: Outputs) -> Writer:
+    own = {"notes": list(map(in_flags, found.notes)), "command": outputs.command_line}
+    return _json(lambda: found.report() | own)
+
+
 def _quartet_text(piece: QuartetWeights) -> str:
     return "".join(quartet_lines(piece))
 
@@ -70,9 +81,7 @@ def _table_text(rows: Callable[[Result], Rows], result: Result) -> str:
     return tsv(*rows(result))
 
 
-def _analyse(
-    options: Options, run: Callable[..., Result], main_text: Callable[[Result], str]
-) -> None:
+def _analyse(options: Options, run: Callable[..., Result], main: MainWriter) -> None:
     outputs, started = Outputs(options), time.monotonic()
     if "top_trees" in outputs.paths and "top" not in options:
         raise InputError("--top-trees needs --top K, the number of trees")
@@ -91,7 +100,7 @@ def _analyse(
     def write(result: Result) -> None:
         result.seconds["read"] = reading
         try:
-            outputs.write(rescue=True, **_writers(result, outputs, main_text))
+            outputs.write(rescue=True, **_writers(result, outputs, main))
         finally:
             _tell_notes(options, summary_lines(result, written=outputs.paths))
 
@@ -106,16 +115,15 @@ def _analyse(
     write(result)
 
 
-def _writers(
-    result: Result, outputs: Outputs, main_text: Callable[[Result], str]
-) -> dict[str, Writer]:
+def _writers(result: Result, outputs: Outputs, main: MainWriter) -> dict[str, Writer]:
     if "ties" in outputs.paths and result.ties is None:
         tell(Caution("the tied trees are unknown or too many to hold, so --ties has only a count"))
     sys.set_int_max_str_digits(0)  # a count of trees is unbounded
     return {name: text_writer(partial(_counted_text, result, name)) for name in COUNTED} | {
-        "output": text_writer(partial(main_text, result)),
-        "json": _json(lambda: result.report() | {"notes": list(map(in_flags, result.notes))}),
+        "output": main(result, outputs),
+        "json": _report(result, outputs),
         "table": text_writer(result.table),
+        "annotated": text_writer(result.annotated),
         "plot": lambda file: plot_writer(result, outputs.paths["plot"], outputs.look)(file),
         "window_plot": lambda file: window_plot_writer(result, outputs.paths["window_plot"])(file),
         "ties": _json(partial(ties_report, result)),
@@ -124,27 +132,31 @@ def _writers(
     }
 
 
+def _trees(result: Result, outputs: Outputs) -> Writer:
+    each = result.trees or [result]
+    return outputs.trees(lambda: (str(one.tree) for one in each), bool(result.outgroup))
+
+
 def infer(options: Options) -> None:
     method = options.get("method", "optimal")
     if "qstar" in options and method != "qstar":
         raise InputError(f"--qstar is for qstar, not {method}")
     if "ties" in options and "tie" not in METHODS[method].options:
         raise InputError(f"--ties is for the exact methods, not {method}")
-    _analyse(options, api.infer, lambda result: f"{result.tree}\n")
+    _analyse(options, api.infer, _trees)
 
 
 def score(options: Options) -> None:
-    is_tree_file = options.get("output", "").lower().endswith(TREE_SUFFIXES)
+    is_tree_file = options.get("output", "").lower().endswith((*TREE_SUFFIXES, *NEXUS_SUFFIXES))
 
-    def text(result: Result) -> str:
-        header, rows = score_rows(result)
-        return "".join(f"{row[-1]}\n" for row in rows) if is_tree_file else tsv(header, rows)
+    def scores(result: Result, _: Outputs) -> Writer:
+        return text_writer(lambda: tsv(*score_rows(result)))
 
-    _analyse(options, api.score, text)
+    _analyse(options, api.score, _trees if is_tree_file else scores)
 
 
 def splits(options: Options) -> None:
-    _analyse(options, api.split_decomposition, Result.nexus)
+    _analyse(options, api.split_decomposition, lambda result, _: text_writer(result.nexus))
 
 
 def gene_flow(options: Options) -> None:
@@ -164,8 +176,8 @@ def gene_flow(options: Options) -> None:
     try:
         outputs.write(
             rescue=True,
-            output=text_writer(lambda: f"{found.tree}\n"),
-            json=_json(lambda: found.report() | {"notes": list(map(in_flags, found.notes))}),
+            output=outputs.trees(lambda: [str(found.tree)], bool(found.tree.outgroup)),
+            json=_report(found, outputs),
             table=text_writer(found.table),
             trios=text_writer(found.trios),
             f_branch=text_writer(found.f_branch),
@@ -217,16 +229,16 @@ def simulate(options: Options) -> None:
     if shape:
         tree = simulator.model_tree(**shape, seed=options.get("seed", 0))
     else:
-        tree = parse_model_tree(read_text(options.pop("tree")))
+        tree = parse_model_tree(as_newick(read_text(options.pop("tree"))))
     if tree.lacks_tip_lengths and (
         kind != "genes" or "sites" in options or "individuals" in options
     ):
         tell(Caution("some tips of the model tree have no length, which is taken as 0"))
-    newick = text_writer(lambda: tree.newick() + "\n")
-    output = newick
+    model = partial(outputs.trees, lambda: [tree.newick()], True)
+    output = model()
     if kind == "genes":
-        output = text_writer(
-            lambda: (f"{gene}\n" for gene in simulator.gene_trees(tree, **options))
+        output = outputs.trees(
+            lambda: map(str, simulator.gene_trees(tree, **options)), "sites" not in options
         )
     elif kind == "alignment":
         output = text_writer(lambda: fasta_lines(simulator.alignment(tree, **options)))
@@ -234,7 +246,7 @@ def simulate(options: Options) -> None:
     species_map = text_writer(
         lambda: (f"{tip}\t{species}\n" for tip, species in species_of.items())
     )
-    outputs.write(output=output, save_tree=newick, save_map=species_map)
+    outputs.write(output=output, save_tree=model("save_tree"), save_map=species_map)
 
 
 def doctor(options: Options) -> int:

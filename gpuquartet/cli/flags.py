@@ -74,6 +74,7 @@ _ANNOTATING: Flags = [
         LENGTHS,
     ),
     ("--gene-length N", "sites in a gene, for --lengths substitutions (default: 1000)", int),
+    ("--annotated NEXUS", "write the tree with the columns of --table, for FigTree and ggtree"),
     ("--gene-table TSV", "write each gene's or locus's taxa, and how well it agrees"),
     ("--branch-genes TSV", "write which genes have each branch, and which have its rivals"),
     ("--taxon-table TSV", "write how firm each taxon's place is, and its second-best place"),

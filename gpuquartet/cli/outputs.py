@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 from ..errors import Error, InputError, LimitError
+from ..io.nexus_trees import is_nexus_name, nexus_tree_lines
 from ..report.alternatives import TABLES as ALTERNATIVES
 from ..report.plot import plot_format
 from ..report.plot.look import Look
@@ -17,6 +18,7 @@ FLAGS = (
     "output",
     "json",
     "table",
+    "annotated",
     "gene_table",
     "branch_genes",
     "taxon_table",
@@ -57,6 +59,7 @@ def text_writer(lines: Callable[[], str | Iterable[str]]) -> Writer:
 class Outputs:
     def __init__(self, options: dict[str, Any]) -> None:
         """Takes the output flags out of the options."""
+        self.command_line: str = options.pop("command_line")
         self.paths: dict[str, str] = {"output": "-"}
         self.paths |= {flag: options.pop(flag) for flag in FLAGS if flag in options}
         self.look = Look(**{key: options.pop(key) for key in vars(Look()) if key in options})
@@ -84,6 +87,14 @@ class Outputs:
                     f"{path} is in a folder of input, and would be read; write elsewhere"
                 )
             taken.add(place)
+
+    def trees(
+        self, trees: Callable[[], Iterable[str]], rooted: bool, flag: str = "output"
+    ) -> Writer:
+        """Of trees in Newick, which become NEXUS in a file that is named so."""
+        if is_nexus_name(self.paths.get(flag, "")):
+            return text_writer(lambda: nexus_tree_lines(trees(), rooted))
+        return text_writer(lambda: (f"{tree}\n" for tree in trees()))
 
     def write(self, *, rescue: bool = False, **writers: Writer) -> None:
         """The main output first, and each alone, so that no failure loses another.

@@ -72,7 +72,7 @@ def read_nexus_trees(nexus: Nexus, families: bool = False) -> GeneTrees:
         raise InputError(f"{nexus.text.name}: a TREE command has a ';' or a quote out of place")
 
     # Each block has its own table, so a tip is known by its block and its token.
-    tables = [_translation(block) for block in nexus.blocks["TREES"]]
+    tables = [translation(block) for block in nexus.blocks["TREES"]]
     tip, tokens = newick.forest.tip.copy(), newick.names
     blocks = np.array(block_of_tree)[newick.forest.tree_of_node[tip >= 0]]
     keys, uses = np.unique(blocks * len(tokens) + tip[tip >= 0], return_inverse=True)
@@ -90,7 +90,7 @@ def read_nexus_trees(nexus: Nexus, families: bool = False) -> GeneTrees:
     return _checked(nexus.text, newick, newick.forest.with_tips(tip), names, families, notes)
 
 
-def _translation(block: Block) -> dict[str, str]:
+def translation(block: Block) -> dict[str, str]:
     """Without a Translate table, trees may use the numbers of the TAXA block."""
     labels = block.taxon_labels()
     table = {str(i): name for i, name in enumerate(labels, 1)} | {name: name for name in labels}

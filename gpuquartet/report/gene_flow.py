@@ -82,6 +82,7 @@ def report(found: FlowFindings) -> dict[str, Any]:
         "backend": run.backend,
         "notes": list(run.notes),
         "seconds": {stage: round(seconds, 6) for stage, seconds in run.seconds.items()},
+        **record.provenance(run),
     }
 
 

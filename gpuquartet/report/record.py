@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..findings import Findings, Scores
+from ..findings import Findings, Run, Scores
 from ..model.splits import Splits
 from ..model.taxa import Taxa, members_of, smaller_side
+from ..version import __version__
 
 SCHEMA = 1
 SCORES = Scores._fields[:5]
@@ -51,7 +52,7 @@ def plain_keys(found: Findings) -> dict[str, Any]:
     if answer.claim:
         keys |= {key: getattr(answer.claim, key) for key in _OF_A_CLAIM}
     keys |= {"split_weight": answer.split_weight, "fit": answer.fit}
-    return keys | {"notes": run.notes, "seconds": run.seconds}
+    return keys | {"notes": run.notes, "seconds": run.seconds, "seed": run.seed}
 
 
 def scored_trees(found: Findings) -> list[dict[str, Any]]:
@@ -59,6 +60,11 @@ def scored_trees(found: Findings) -> list[dict[str, Any]]:
         {"tree": str(each.tree)} | {key: getattr(each.answer.scores, key) for key in SCORES}
         for each in (found, *(found.others or ()))
     ]
+
+
+def provenance(run: Run) -> dict[str, Any]:
+    """The command fills in its own line."""
+    return {"version": __version__, "command": None, "seed": run.seed}
 
 
 def report(found: Findings) -> dict[str, Any]:
@@ -72,6 +78,7 @@ def report(found: Findings) -> dict[str, Any]:
         "candidate_trees": found.answer.candidates and found.answer.candidates.count,
         "splits": splits(found),
         "trees": None if found.others is None else scored_trees(found),
+        **provenance(found.run),
     }
 
 

@@ -1,17 +1,19 @@
 """The tables of a result, as rows."""
 
+from typing import Any
+
 import numpy as np
 
 from ..backend import Array
 from ..errors import InputError
 from ..findings import Findings
-from ..io.tsv import Rows, names_cell
+from ..io.tsv import Rows, names_cell, names_in_cell
 from ..model.branch_groups import BranchGroups
 from ..model.taxa import Taxa, smaller_side
 from ..model.tree import Tree
 from ..support.branches import Branch
 from ..support.concordance import Concordance
-from . import record
+from . import record, rooted
 
 # The tables that a kind of evidence may count, and what each needs.
 COUNTED = {
@@ -48,7 +50,7 @@ def branch_rows(found: Findings) -> Rows:
     tree, bootstrap, substitutions = found.tree, found.bootstrap, found.substitutions
     assert tree is not None
     given = found.answer.claim.given if found.answer.claim else None
-    groups, rows = _group_cells(tree), []
+    groups, nodes, rows = _group_cells(tree), rooted.branch_cells(tree), []
     branches = found.support.branches.values() if found.support else ()
     has_blocks = any(branch.block_support is not None for branch in branches)
     for cluster in record.smallest_first(tree.taxa, tree.clusters):
@@ -65,6 +67,7 @@ def branch_rows(found: Findings) -> Rows:
                 *([substitutions.values[cluster]] if substitutions else []),
                 *found.concordance.get(cluster, [None] * len(Concordance._fields)),
                 *([branch and branch.block_support] if has_blocks else []),
+                *nodes[cluster],
             ]
         )
     header = ["taxa", *_SUPPORT, "length", *["bootstrap"] * bool(bootstrap), "polytomy_p", "given"]
@@ -74,7 +77,25 @@ def branch_rows(found: Findings) -> Rows:
         *["substitutions"] * bool(substitutions),
         *Concordance._fields,
         *["block_support"] * has_blocks,
+        *rooted.COLUMNS,
     ], rows
+
+
+def branch_records(found: Findings) -> dict[int, dict[str, Any]]:
+    """The same rows by cluster, each by its columns."""
+    assert found.tree is not None
+    header, rows = branch_rows(found)
+    clusters = record.smallest_first(found.tree.taxa, found.tree.clusters)
+    return {c: dict(zip(header, row, strict=True)) for c, row in zip(clusters, rows, strict=True)}
+
+
+def reported_branches(found: Findings) -> list[dict[str, Any]] | None:
+    if found.tree is None:
+        return None
+    return [
+        row | {key: names_in_cell(row[key]) for key in ("taxa", "clade")}
+        for row in branch_records(found).values()
+    ]
 
 
 def _support_cells(branch: Branch | None) -> list[float | None]:

@@ -110,10 +110,10 @@ def test_weights_and_batches_change_no_count(monkeypatch):
     assert (weighted.concordance, weighted.branch_genes()) == expected
 
 
-def test_only_a_table_counts_them(monkeypatch):
+def test_only_the_rows_of_branches_count_them(monkeypatch):
     monkeypatch.setattr(gene_evidence, "choices_by_branch", None)
     result = gq.infer(messy_genes(N, 5, 0))
-    assert result.summary() and result.report()
+    assert result.summary() and result.tree.newick() and result.branches
     with pytest.raises(TypeError):
         result.table()
 
