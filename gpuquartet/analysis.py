@@ -132,6 +132,7 @@ class Analysis:
         return {
             "tables": {name: partial(_counted, own, tree, here) for name, own in tables.items()},
             "count_genes": genes and partial(_counted, genes, tree, here),
+            "on_data": partial(_on_data, self.source, tree, here),
         }
 
     @cached_property
@@ -153,8 +154,16 @@ class Analysis:
             list(dict.fromkeys([*self._notes, *job.notes])),
             job.monitor.seconds,
             job.seed,
+            source.settings,
+            source.urgent_warnings,
         )
 
 
 def _counted(count: Callable[[Job, Tree], Outcome], tree: Tree, options: RunOptions) -> Outcome:
     return run_job(lambda job: count(job, tree), options)
+
+
+def _on_data(
+    source: Source, tree: Tree, options: RunOptions, work: Callable[[Source, Job, Tree], Outcome]
+) -> Outcome:
+    return _counted(partial(work, source), tree, options)

@@ -1,9 +1,9 @@
 """What an analysis found, as plain data. `report/` makes text and pictures of it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .io.tsv import Rows
 from .model.splits import Splits
@@ -63,6 +63,8 @@ class Run(NamedTuple):
     notes: list[str]
     seconds: dict[str, float]
     seed: int
+    settings: Mapping[str, Any] = {}  # see Source.settings
+    urgent_warnings: Callable[[], Iterable[str]] = tuple  # issued at the start, and not in `notes`
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,6 +78,8 @@ class Findings:
     # Tables that go back to the data, by their names. Each is counted when it is asked for.
     tables: Mapping[str, Callable[[], Rows]] = field(default_factory=dict)
     count_genes: Callable[[], Mapping[int, Concordance]] | None = None
+    # Runs a function of the source, a job and the tree, where the analysis ran.
+    on_data: Callable[[Callable[..., Any]], Any] | None = None
     others: "Sequence[Findings] | None" = None  # for `score`, the trees after the first
 
     @cached_property

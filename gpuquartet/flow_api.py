@@ -9,7 +9,7 @@ from .api import Options, take_data, take_source
 from .errors import InputError
 from .evidence.base import Evidence, Source
 from .findings import Answer
-from .flow.branches import BranchTest, tested_branches
+from .flow.branches import FEW_VOTERS, BranchTest, tested_branches
 from .flow.findings import FlowFindings
 from .flow.trios import Trios, trios_of
 from .given import on_common_taxa
@@ -24,7 +24,7 @@ from .run.opening import run_job
 from .storage import Path, Writer, check_writable, write_file
 from .wording import Caution, counted
 
-MOST_DRAWS, FEW_VOTERS = 10**6, 20
+MOST_DRAWS = 10**6
 
 
 class GeneFlow(FlowFindings):
@@ -64,6 +64,21 @@ class GeneFlow(FlowFindings):
         writer = picture_writer(self, path)
         check_writable(path)
         write_file(path, writer)
+
+    def html(self, path: Path) -> None:
+        """Write the report that `--html` writes: one file that opens with no network.
+
+        Args:
+            path: The file to write. Nothing is returned.
+
+        >>> gq.gene_flow("((a,b),c,d); ((a,c),b,d); ((a,b),c,d);").html("report.html")
+        """
+        from .report.page import page
+
+        check_writable(path)
+        write_file(
+            path, lambda file: file.write(page(self.species, self).encode("utf-8", "replace"))
+        )
 
     def __repr__(self) -> str:
         return f"<GeneFlow: {'; '.join(words.summary_lines(self)[:4])}>"

@@ -260,6 +260,19 @@ class Result(Findings):
         """
         return plotted(self, path, Look(layout, style, numbers, pies, italic, title))
 
+    def html(self, path: Path) -> None:
+        """Write the report that `--html` writes: one file that opens with no network.
+
+        Args:
+            path: The file to write. Nothing is returned.
+
+        >>> gq.infer("((a,b),c,d); ((a,c),b,d); ((a,b),c,d);").html("report.html")
+        """
+        from .report.page import page
+
+        check_writable(path)
+        write_file(path, lambda file: file.write(page(self).encode("utf-8", "replace")))
+
     def __repr__(self) -> str:
         return f"<Result: {'; '.join(summary_lines(self)[:4])}>"
 

@@ -13,6 +13,7 @@ from ..conservative.qstar import displayed_quartets
 from ..errors import Error, InputError
 from ..evidence.kinds import WeighOptions, source_of
 from ..evidence.places import tables_of
+from ..findings import Findings
 from ..io.concordance import CONCORDANCE_HEADER, concordance_text
 from ..io.distances import phylip_lines
 from ..io.nexus_trees import SUFFIXES as NEXUS_SUFFIXES
@@ -62,6 +63,15 @@ def _json(value: Callable[[], Any]) -> Writer:
 def _report(found: "Result | GeneFlow", outputs: Outputs) -> Writer:
     own = {"notes": list(map(in_flags, found.notes)), "command": outputs.command_line}
     return _json(lambda: found.report() | own)
+
+
+def _page(found: Findings, flow: "GeneFlow | None", outputs: Outputs) -> Writer:
+    def text() -> str:
+        from ..report.page import page
+
+        return page(found, flow, outputs.command_line, in_flags)
+
+    return text_writer(text)
 
 
 def _quartet_text(piece: QuartetWeights) -> str:
@@ -124,6 +134,7 @@ def _writers(result: Result, outputs: Outputs, main: MainWriter) -> dict[str, Wr
         "json": _report(result, outputs),
         "table": text_writer(result.table),
         "annotated": text_writer(result.annotated),
+        "html": _page(result, None, outputs),
         "plot": lambda file: plot_writer(result, outputs.paths["plot"], outputs.look)(file),
         "window_plot": lambda file: window_plot_writer(result, outputs.paths["window_plot"])(file),
         "ties": _json(partial(ties_report, result)),
@@ -178,6 +189,7 @@ def gene_flow(options: Options) -> None:
             rescue=True,
             output=outputs.trees(lambda: [str(found.tree)], bool(found.tree.outgroup)),
             json=_report(found, outputs),
+            html=_page(found.species, found, outputs),
             table=text_writer(found.table),
             trios=text_writer(found.trios),
             f_branch=text_writer(found.f_branch),

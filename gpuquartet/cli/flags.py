@@ -67,6 +67,7 @@ _RUNNING_HERE: Flags = [
 ]
 _RUNNING = [*_RUNNING_HERE, ("--scheduler ADDRESS", "share the work among Dask's workers")]
 _ANNOTATING: Flags = [
+    ("--html FILE", "write a report to explore in a browser, with a methods paragraph"),
     ("--outgroup NAME[,NAME]", "root the tree on these; a name with a comma may be quoted", NAMES),
     (
         "--lengths",
@@ -139,7 +140,7 @@ _SCORING: Flags = [
     ("--unresolved", "what an unresolved quartet earns (default: 0)", _SHARES),
 ]
 _OF_TRIOS: Flags = [
-    _ANNOTATING[0],
+    *_ANNOTATING[:2],
     ("--trios TSV", "for sites with an outgroup: write D, Z and the f4-ratio of every trio"),
     ("--f-branch TSV", "for the same: write f-branch, for each branch and taxon"),
 ]

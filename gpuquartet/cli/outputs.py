@@ -19,6 +19,7 @@ FLAGS = (
     "json",
     "table",
     "annotated",
+    "html",
     "gene_table",
     "branch_genes",
     "taxon_table",

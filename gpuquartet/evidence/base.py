@@ -88,6 +88,11 @@ class Source(ABC):
         """Whether a quartet's weight is simply the number of genes that have it."""
         return False
 
+    @property
+    def settings(self) -> Mapping[str, object]:
+        """How the quartets are weighed, for the methods paragraph in report/page/methods.py."""
+        return {}
+
     def advice(self) -> Iterator[str]:
         """On settings that would give a better tree."""
         return iter(())

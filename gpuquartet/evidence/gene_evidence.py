@@ -73,6 +73,12 @@ class GeneEvidence(Evidence):
     def report_keys(self) -> Mapping[str, object]:
         return {"gene_trees": len(self.genes), "weighting": self.weighting}
 
+    @property
+    def settings(self) -> Mapping[str, object]:
+        genes = self.genes
+        kind = {"families": genes.families, "individuals": genes.has_individuals}
+        return {"weighting": self.weighting, **kind}
+
     def advice(self) -> Iterator[str]:
         if self.weighting == "none" and not self.genes.families and has_support(self.genes):
             published = "support" if np.isnan(self.genes.forest.length).all() else "hybrid"

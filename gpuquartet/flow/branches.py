@@ -21,6 +21,7 @@ from .sets import panel_size, panels, resolved_sets
 
 SLACK = 0.002  # a draw this near to a z reaches it, since the draws' votes are rounded
 PURPOSE = 22  # of the random streams
+FEW_VOTERS = 20  # with fewer, the test has little power
 WEIGHTS_AT_ONCE = 1 << 20
 
 

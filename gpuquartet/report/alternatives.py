@@ -102,7 +102,7 @@ def summary_lines(found: Findings, shown: Shown) -> Iterator[str]:
         yield _of_comparison(found.answer.comparison, shown)
 
 
-def _among(scope: Scope | None) -> str:
+def among(scope: Scope | None) -> str:
     conditions = ["obey the constraint"] if scope and scope.obeys_constraint else []
     if scope and scope.given:
         conditions.append(f"keep the {counted(scope.given, 'given branch', 'given branches')}")
@@ -114,7 +114,7 @@ def _of_rivals(found: Findings, rivals: Mapping[int, Rival], shown: Shown) -> It
     scope = next((rival.scope for rival in rivals.values() if rival.scope), None)
     line = (
         f"for {len(exact):,} of {counted(len(rivals), 'branch', 'branches')}, the rival is proved "
-        f"the best tree without it{_among(scope)}"
+        f"the best tree without it{among(scope)}"
     )
     if judged := [(x.z, cluster) for cluster, x in rivals.items() if x.z is not None]:
         z, cluster = min(judged)
@@ -137,13 +137,13 @@ def _of_ranking(ranking: Ranking, shown: Shown) -> str:
     if scope is None:
         return f"{line}, with no proof that they are the best"
     if unlisted is None:
-        return f"{line}; there is no other{_among(scope)}"
+        return f"{line}; there is no other{among(scope)}"
     proved = sum(ranked.is_proved for ranked in trees)
     if proved == asked:
-        return f"{line}; they are proved the best{_among(scope)}"
+        return f"{line}; they are proved the best{among(scope)}"
     return (
         f"{line}; only the first {proved:,} {'is' if proved == 1 else 'are'} proved the best"
-        f"{_among(scope)}, and one that is not listed may score up to {shown(unlisted)}"
+        f"{among(scope)}, and one that is not listed may score up to {shown(unlisted)}"
     )
 
 

@@ -15,6 +15,7 @@ from . import record
 
 SETS_SHOWN = 3
 _OF_A_TRIO = ("P1", "P2", "P3", "Dstatistic", "Z-score", "p-value", "f4-ratio")
+_OF_BLOBS = "the tree written is the tree of blobs: the species tree without those branches"
 
 
 def branches(found: FlowFindings) -> list[BranchTest]:
@@ -91,8 +92,9 @@ def summary_lines(found: FlowFindings) -> list[str]:
     return [
         f"read {run.input_was}",
         _species_tree(found),
-        _coverage(found),
-        *_verdict(found),
+        coverage(found),
+        *verdict(found),
+        *[_OF_BLOBS] * any(test.marked for test in found.tests.by_cluster.values()),
         *run.notes,
         f"took {sum(run.seconds.values()):.2f} s on the {run.backend} backend",
     ]
@@ -106,7 +108,7 @@ def _species_tree(found: FlowFindings) -> str:
     )
 
 
-def _coverage(found: FlowFindings) -> str:
+def coverage(found: FlowFindings) -> str:
     tests = found.tests
     against = f"against {counted(found.draws, 'draw')} of signs for {found.voters}"
     if tests.panel is None:
@@ -117,7 +119,7 @@ def _coverage(found: FlowFindings) -> str:
     )
 
 
-def _verdict(found: FlowFindings) -> Iterator[str]:
+def verdict(found: FlowFindings) -> Iterator[str]:
     tests = sorted(branches(found), key=lambda test: -test.z)
     marked = [test for test in tests if test.marked]
     level = f"p <= {found.alpha:g}, which needs z above {found.tests.threshold:.2f}"
@@ -132,7 +134,6 @@ def _verdict(found: FlowFindings) -> Iterator[str]:
     for test in sorted(by_set.values(), key=lambda test: -test.z)[:SETS_SHOWN]:
         yield f"  {_described(test)}"
     yield "gene flow gives such an excess, but so do biased gene trees or sites, and paralogs"
-    yield "the tree written is the tree of blobs: the species tree without those branches"
 
 
 def weights_text(test: BranchTest) -> list[str]:

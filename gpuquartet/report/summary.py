@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from functools import partial
 from math import floor, log10
+from typing import NamedTuple
 
 from ..findings import Findings
 from ..model.taxa import some_names
@@ -15,21 +16,37 @@ from .record import plain_keys, scored_trees, smaller_names
 DIGITS_WHEN_ROUNDED = 7
 
 
+class Sections(NamedTuple):
+    score: list[str]
+    claims: list[str]
+    branches: list[str]
+
+
+def sections(found: Findings) -> Sections:
+    rounding = plain_keys(found)["rounding"] or 0
+    competing = alternatives.summary_lines(found, partial(shown_score, found))
+    return Sections(
+        list(_method_and_score(found, rounding)),
+        list(_claims(found, rounding)),
+        [*_shape(found), *_weak_branches(found), *competing],
+    )
+
+
 def summary_lines(found: Findings, written: Collection[str] = ()) -> list[str]:
     """The outputs that were `written` are not suggested."""
-    run, rounding = found.run, plain_keys(found)["rounding"] or 0
+    run = found.run
     return [
         f"read {run.input_was}",
-        *_method_and_score(found, rounding),
-        *_claims(found, rounding),
-        *_shape(found),
-        *_weak_branches(found),
-        *alternatives.summary_lines(found, partial(_shown, rounding=rounding)),
+        *(line for lines in sections(found) for line in lines),
         *_legend(found),
         *run.notes,
         *(f"next: {advice}" for advice in _advice(found, written)),
         f"took {sum(run.seconds.values()):.2f} s on the {run.backend} backend",
     ]
+
+
+def shown_score(found: Findings, number: float) -> str:
+    return _shown(number, plain_keys(found)["rounding"] or 0)
 
 
 def _shown(number: float, rounding: float) -> str:
@@ -116,16 +133,16 @@ def _shape(found: Findings) -> Iterator[str]:
         yield counted(len(network.weights), "split") + ("" if fit is None else f", fit {fit:.2f}%")
 
 
-def _judged(found: Findings) -> Measure | None:
+def judged(found: Findings) -> Measure | None:
     """The support by which branches are called weak or strong."""
     measure = found.bootstrap or (found.support.labels if found.support else None)
     return measure if measure and measure.strong and measure.values else None
 
 
 def _weak_branches(found: Findings) -> Iterator[str]:
-    if not (judged := _judged(found)):
+    if not (measure := judged(found)):
         return
-    name, values, strong = judged
+    name, values, strong = measure
     if weak := sum(value < strong for value in values.values()):
         value, cluster = min((value, cluster) for cluster, value in values.items())
         names = some_names(smaller_names(found.run.taxa, cluster), 4)
@@ -153,6 +170,6 @@ def _advice(found: Findings, written: Collection[str]) -> Iterator[str]:
             yield "without `method='search'`, a proof is tried"
         if (claim.optimal_trees or 1) > 1 and "ties" not in written:
             yield "`result.ties` shows what the tied trees agree on"
-    judged = _judged(found) if found.support and "table" not in written else None
-    if judged and min(judged.values.values()) < judged.strong:
+    measure = judged(found) if found.support and "table" not in written else None
+    if measure and min(measure.values.values()) < measure.strong:
         yield "`result.table()` shows the rivals of each weak branch"

@@ -1,6 +1,6 @@
 """An alignment, which becomes distances or quartets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from copy import copy
 from math import comb
 from typing import Self
@@ -16,7 +16,7 @@ from ...run.job import Job
 from ...wording import counted
 from ..base import Cost, Evidence, Source
 from ..screening import RESOLVES_NOTHING, unplaced
-from ..sequence_distances import saturated_distances, sequence_distances
+from ..sequence_distances import DEFAULT_MODELS, saturated_distances, sequence_distances
 from .distances import FourPoint
 from .quartet_list import QuartetList
 
@@ -44,6 +44,10 @@ class Sequences(Source):
     @property
     def description(self) -> str:
         return f"an alignment of {len(self.taxa):,} taxa and {counted(self.sites, 'site')}"
+
+    @property
+    def settings(self) -> Mapping[str, object]:
+        return {"model": self.model or DEFAULT_MODELS[self.alignment.kind]}
 
     @property
     def cost(self) -> Cost:

@@ -89,6 +89,13 @@ class SiteSource(Source):
         return f"{counted(len(sites), 'site')} in {within}, on {taxa}"
 
     @property
+    def settings(self) -> Mapping[str, object]:
+        return {
+            "model": "caster-site" if self.is_caster else "xxyy",
+            "heterozygotes": "missing" if self.drops_heterozygotes else "both",
+        }
+
+    @property
     def cost(self) -> Cost:
         n, sites = len(self.taxa), len(self.sites)
         reading = 5e-10 * sites * len(self.sites.samples)

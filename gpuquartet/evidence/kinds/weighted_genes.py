@@ -3,6 +3,7 @@
 `span` is that product, times a factor for each internal branch that the quartet spans in its gene.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -75,6 +76,10 @@ class WeightedGenes(ForestEvidence):
 
     def with_genes(self, genes: GeneTrees) -> Self:
         return type(self)(genes, self.weighting, self.factors)
+
+    @property
+    def settings(self) -> Mapping[str, object]:
+        return {**super().settings, "weighs_branches": self.factors.support or self.factors.lengths}
 
     def unweighted(self) -> GeneCounts:
         return GeneCounts(replace(self.genes, gene_weights=None))
