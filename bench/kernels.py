@@ -50,6 +50,13 @@ NEEDS = {
     "chain_minima": ("additions", 4),
     "anchored_support": ("additions", 12),
     "puzzling_votes": ("bytes", 1),
+    "unpack_calls": ("bytes", 1.5),
+    "scan_sites": ("additions", 16),  # eight 32-bit operations, and about thirty on bytes
+    "compare_rows": ("popcounts", 5 / 64),  # with heterozygotes
+    "site_masses": ("bytes", 5),
+    "site_terms": ("bytes", 8),
+    "weigh_sites": ("additions", 2),  # a product and a sum
+    "sum_sites": ("additions", 200),  # of which half make 24 sums of 64-bit products
 }
 
 

@@ -27,13 +27,13 @@ def converted(sites, folder):
     return ["-f", "phylip", "-i", path]
 
 
-def search(flags, tree, limit=3600):
-    return timed([PEER, "-t", CORES, *flags, "-o", tree], limit)
+def search(flags, tree, limit=3600, threads=CORES):
+    return timed([PEER, "-t", threads, *flags, "-o", tree], limit)
 
 
 def score(flags, tree, folder):
     """Its `Normalized score` of a tree, to six digits."""
     (shape := folder / "shape.nwk").write_text(re.sub(r"(?<=\))[^,();]+|:[^,();]+", "", str(tree)))
-    line = [PEER, "-t", CORES, *flags, "-C", "-c", shape, "-o", folder / "scored.nwk"]
+    line = [PEER, *flags, "-C", "-c", shape, "-o", folder / "scored.nwk"]
     log = timed(["sh", "-c", '"$@" 2>&1', "sh", *line]).output
     return float(re.findall(r"Normalized score: (\S+)", log)[-1])
