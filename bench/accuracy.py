@@ -1,8 +1,10 @@
 """Wrong branches on the simulated S100 benchmark, for each weighting and each peer on PATH.
 
     python bench/accuracy.py [TOOL ...]
+    python bench/accuracy.py sites [REPLICATES]
 
-A tool is a weighting or a peer. Our rows also say how many branches the proof is given.
+A tool is a weighting or a peer. Our rows also say how many branches the proof is given. The second
+form compares trees from simulated sites instead; see site_accuracy.py.
 """
 
 import shutil
@@ -40,7 +42,11 @@ def measure(record, tool, genes, true, tree):
     return wrong / len(true.clusters)
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.argv[1:2] == ["sites"]:
+    import site_accuracy
+
+    site_accuracy.main(*map(int, sys.argv[2:]))
+elif __name__ == "__main__":
     record, folder = Record("accuracy"), DATA.parent / "studies" / "benchmark"
     sets = [
         (genes, gq.read(true)[0])

@@ -1,11 +1,11 @@
 """Loci and SNPs on random species trees. The genealogies are msprime's, and bases change by F84."""
 
-import gzip
 import io
 from typing import NamedTuple
 
 import msprime
 import numpy as np
+from isal import igzip
 
 import gpuquartet as gq
 
@@ -142,7 +142,7 @@ def _evolved(random, parent, lengths, sites):
 
 def write_phylip(path, loci):
     """One locus after another, as caster-site reads them."""
-    with gzip.open(path, "wb", 1) if str(path).endswith(".gz") else open(path, "wb") as file:
+    with igzip.open(path, "wb", 1) if str(path).endswith(".gz") else open(path, "wb") as file:
         for names, rows in loci:
             lines = [
                 b"%s %s\n" % (name.encode(), row.tobytes())

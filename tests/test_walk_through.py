@@ -1,4 +1,4 @@
-"""The commands of docs/walk-through.md run, and print what the page shows."""
+"""The commands of the two walk-throughs run, and print what their pages show."""
 
 import re
 import shlex
@@ -10,11 +10,11 @@ from examples import ROOT
 BLOCKS = re.compile(r"```(sh|text)\n(.*?)```", re.DOTALL)
 
 
-def test_the_walk_through(tmp_path):
+def walk_through(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     program = f'gpuquartet() {{ {shlex.quote(sys.executable)} -m gpuquartet "$@"; }}\n'
     printed = []
-    for kind, block in BLOCKS.findall((ROOT / "docs" / "walk-through.md").read_text()):
+    for kind, block in BLOCKS.findall((ROOT / "docs" / page).read_text()):
         if kind == "text":
             assert [line for line in block.splitlines() if line not in printed] == []
             continue
@@ -24,4 +24,13 @@ def test_the_walk_through(tmp_path):
         assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
         printed = (done.stdout + done.stderr).splitlines()
     assert (tmp_path / "species.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_from_a_vcf(tmp_path):
+    walk_through("sites.md", tmp_path)
+    assert (tmp_path / "windows.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_from_gene_trees(tmp_path):
+    walk_through("walk-through.md", tmp_path)
     assert (tmp_path / "rival_species.nwk").read_text() != (tmp_path / "species.nwk").read_text()

@@ -10,7 +10,7 @@ from ..backend import Array
 from ..model.tree import Tree
 from .branches import Lengths, Measure, Support, share_support
 
-LINKED = 0.1  # a correlation between neighbouring blocks above which they are joined
+LINKED = 0.1  # the least correlation between neighbouring blocks for which they are joined
 FEW_BLOCKS = 20
 STRONG_SUPPORT = 0.95
 
@@ -38,18 +38,20 @@ class BlockSums(NamedTuple):
         total = leads.sum(axis=0)
         return total, (leads - share * total) / np.sqrt(np.maximum(1 - share, 1e-9))
 
-    def correlation(self) -> float:
-        """Between neighbours in a locus, with every branch weighing alike."""
+    @property
+    def are_linked(self) -> bool:
+        """Whether neighbours in a locus vary together beyond chance. All branches weigh alike."""
         residuals = self._residuals()[1]
         residuals /= np.maximum(np.sqrt((residuals**2).sum(axis=0)), 1e-300)
         before = np.flatnonzero(self.locus[1:] == self.locus[:-1])
         one, other = residuals[before], residuals[before + 1]
-        return float(2 * (one * other).sum() / max((one**2 + other**2).sum(), 1e-300))
+        correlation = 2 * (one * other).sum() / max((one**2 + other**2).sum(), 1e-300)
+        return bool(correlation > max(LINKED, 2 / math.sqrt(len(before) + 1)))
 
     def unlinked(self) -> "BlockSums":
         """Neighbours are joined in pairs for as long as they vary together."""
         blocks = self
-        while blocks.correlation() > LINKED:
+        while blocks.are_linked:
             place = np.arange(len(blocks.locus)) - np.searchsorted(blocks.locus, blocks.locus)
             firsts = np.flatnonzero(place % 2 == 0)
             blocks = BlockSums(

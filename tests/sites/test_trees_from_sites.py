@@ -103,7 +103,7 @@ def test_moves_gain_what_they_say(model, seed):
     sites, _, _, scores = example(model, seed)
     backend = open_backend("cpu")
     evidence = source_of(sites, model=model).evidence(Job(backend))
-    scorer, unit = evidence.move_scorer(backend), float(evidence.weights.unit)
+    scorer, unit = evidence.move_scorer(backend), float(evidence.scale.unit)
 
     def score_of(tree):
         return scores[splits_of(gq.Tree(sites.taxa, tree.clusters))]

@@ -227,10 +227,8 @@ class SiteEvidence(Evidence):
     @cached_property
     def scale(self) -> Scale:
         """A tally is a quarter of under 4 n sums."""
-        weights = self.weights
-        return Scale(
-            weights.unit / 4, len(self.taxa) * weights.error_of_a_sum + weights.error_of_masses
-        )
+        weights, n = self.weights, len(self.taxa)
+        return Scale(weights.unit, (n + 1) * weights.error_of_a_sum + weights.error_of_masses)
 
     def _steps(self, tabling: Tabling) -> list[list[Part]]:
         return self.weights.steps(tabling.weighing.groups, tabling.pooling.dtype)
@@ -283,7 +281,7 @@ class SiteEvidence(Evidence):
         queries, signs = score_terms(tree)
         sums = summed(job, self.weights, queries)[0, :, 0]
         unresolved = summed(job, self.weights, unresolved_terms(tree)).astype(object).sum()
-        return Tally(int(signs.astype(object) @ sums), 4 * int(unresolved), 0, 0, 0, UNCOUNTED)
+        return Tally(int(signs.astype(object) @ sums) // 4, int(unresolved), 0, 0, 0, UNCOUNTED)
 
     def starting_distances(self, backend: Backend) -> Array:
         self.require_start(backend, 32 * len(self.taxa) ** 2)
