@@ -60,6 +60,8 @@ KERNEL(site_terms,
             ranked_factors[4 * site + k] = own[purines_first ? k / 2 + k % 2 * 2 : k];
     }
     T* tile = ranked + 4 * (first_site + first) * padded;
+    FOR_LANES (i, 4 * THREADS * padded) tile[i] = 0;  // the padding too is multiplied
+    barrier();
     FOR_UNROLLED (base, 4) {
         ROLLED
         for (i32 group = 0; group < groups; group++)

@@ -1,4 +1,5 @@
 // Unpacks rows of a batch of sites to a byte for each call: all its sites, or those of a list.
+// The rest of the width is missing calls.
 //
 // A block is a tile of one row. Bound by memory, or by gathering bytes.
 constexpr i32 THREADS = 256;
@@ -29,6 +30,7 @@ KERNEL(unpack_calls,
             FOR_LANES (i, length) take(i, call(from[first + i]));
     };
     each_call(rows[3 * own], [&](i32 i, u8 call) { out[i] = call; });
+    FOR_LANES (i, lesser(TILE, width - first) - greater(length, 0)) out[greater(length, 0) + i] = 0;
     if (!drops_heterozygotes) return;
     ROLLED
     for (i32 other = rows[3 * own + 1]; other < rows[3 * own + 2]; other++)

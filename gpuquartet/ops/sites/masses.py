@@ -53,12 +53,12 @@ def unpacked_calls(
     chosen, samples = batch.sites if listed is None else len(listed), batch.sample_of_row[rows]
     individual = np.cumsum(np.diff(samples, prepend=-1) != 0)
     spans = [np.searchsorted(individual, individual + step) for step in (0, 1)]
-    calls, packed = xp.zeros((len(rows), width), dtype=xp.uint8), put(batch.calls)
+    calls, packed = xp.empty((len(rows), width), dtype=xp.uint8), put(batch.calls)
     if backend.has_kernels:
         tile = kernel("unpack_calls").constants["TILE"]
         backend.launch(
             "unpack_calls",
-            len(rows) * -(-chosen // tile),
+            len(rows) * -(-width // tile),
             tile,
             count=len(rows),
             sites=batch.sites,
@@ -74,6 +74,7 @@ def unpacked_calls(
         return calls
     if listed is not None:
         packed = xp.take(packed, put(listed), axis=1)
+    calls[...] = 0
     for place, row in enumerate(rows.tolist()):
         calls[place, :chosen] = packed[row // 2, :] >> 4 * (row % 2) & 15
     for first, end in dict.fromkeys(zip(*spans, strict=True)) if drops_heterozygotes else ():
@@ -101,7 +102,8 @@ def site_masses(
     samples, shares = batch.sample_of_row[rows], backend.to_device(pooling.shares, np.int32)
     groups, pools = group_of_sample[samples], pooling.pool_of_sample[samples]
     shape = (int(group_of_sample.max()) + 1, 4, width)
-    masses = xp.zeros(shape, dtype=getattr(xp, pooling.dtype))
+    is_filled = backend.has_kernels and np.bincount(groups, minlength=shape[0]).all()
+    masses = (xp.empty if is_filled else xp.zeros)(shape, dtype=getattr(xp, pooling.dtype))
     if backend.has_kernels:
         about = np.column_stack([groups, pools, batch.alleles_of_row[rows]])
         backend.launch(

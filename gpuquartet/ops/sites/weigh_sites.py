@@ -64,7 +64,6 @@ def _launch(
     sizes, sites = kernel("weigh_sites").constants, rounded_up(sites, SITES_IN_A_WINDOW)
     padded = rounded_up(groups, PADDING)
     ranked = aligned_empty(xp, (sites + 1) * 4 * padded, getattr(xp, weighing.dtype))
-    ranked[...] = 0
     both = {
         "is_caster": weighing.is_caster,
         "groups": groups,
@@ -89,6 +88,7 @@ def _launch(
             **both,
         )
         first += width
+    ranked[4 * padded * first : 4 * padded * (first + 1)] = 0
     layers = CASTER_LAYERS if weighing.is_caster else XXYY_LAYERS
     squares = comb(-(-last_groups.stop // sizes["SIDE"]) + 1, 2)
     area = min(last_groups.stop, sizes["SIDE"]) ** 2
