@@ -9,7 +9,7 @@ from ..backend import Array, Backend
 from ..model.sites import Batch, Sites, spans_within
 from ..ops.sites.scan import scan_sites
 
-CALLS_IN_A_PART = 1 << 22
+CALLS_IN_A_PART = 1 << 23
 
 
 class Part(NamedTuple):
