@@ -105,7 +105,10 @@ def infer(
 
     Keywords for weighing quartets:
         weighting: For gene trees: "none" (the default), "support", "length", "hybrid" or "span".
-        model: For an alignment: a model of `distances`, or "parsimony".
+        model: For sites: "caster-site" or "xxyy", which is the default for a VCF. An alignment may
+            also take "parsimony", and by default takes a model of `distances`.
+        heterozygotes: Under a model of sites: "both" alleles count (the default), or "missing".
+        window_size: The positions in a window of `Result.windows`; by default 10,000 or more.
         max_distance: Caps the distances from an alignment, saturated ones too.
         parsimony_replicates: Bootstrap replicates for each quartet; by default 1,000.
         heterozygotes: For sites: "both" (the default), where each allele counts half, or "missing".
