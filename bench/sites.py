@@ -13,6 +13,7 @@ Simulated inputs are kept in the folder of temporary files, since making them ta
 """
 
 import csv
+import json
 import os
 import shutil
 import sys
@@ -23,7 +24,7 @@ from pathlib import Path
 
 import numpy as np
 import site_peer
-from common import DATA, Record, ours
+from common import DATA, Record, ours, timed
 from site_simulation import Design, Species, write_phylip
 
 import gpuquartet as gq
@@ -122,52 +123,45 @@ def speed(record, names):
             )
 
 
-def host_share(path):
-    """Of a run in this process: the share of its time that is neither reading nor a kernel."""
+def shares_of_a_run(path):
+    """Prints how the time of one whole run divides. It is called in a process of its own."""
     in_kernels, launch = [], CpuBackend._run
 
-    def timed(*arguments):
+    def timed_launch(*arguments):
         started = time.perf_counter()
         launch(*arguments)
         in_kernels.append(time.perf_counter() - started)
 
-    started = time.perf_counter()
+    started, CpuBackend._run = time.perf_counter(), timed_launch
     sites = gq.read(path, max_memory="4G")
-    reading, CpuBackend._run = time.perf_counter() - started, timed
-    try:
-        gq.infer(sites, max_memory="4G", backend="cpu")
-    finally:
-        CpuBackend._run = launch
-    whole = time.perf_counter() - started
-    return {
-        "kernels": sum(in_kernels) / whole,
-        "other_host_work": 1 - (reading + sum(in_kernels)) / whole,
-    }
+    reading, before = time.perf_counter() - started, len(in_kernels)
+    result = gq.infer(sites, max_memory="4G", backend="cpu")
+    whole, kernels = time.perf_counter() - started, sum(in_kernels[before:])
+    shares = {"reading": reading / whole, "kernels": kernels / whole}
+    print(json.dumps({"optimal": result.optimal, **shares, "other": 1 - sum(shares.values())}))
 
 
 def scale(record, names):
     for millions in map(int, names or (10, 100)):
         path = simulated(f"50x{millions}M.phy.gz", Design(50, 0.05), 50 * millions, 20_000)
-        run, report = ours("infer", path, *MEMORY)
+        run = timed([sys.executable, __file__, "shares", path])
         record.add(
             million_sites=millions,
             seconds=run.seconds,
             for_a_million=run.seconds / millions,
-            reading=report["seconds"]["read"],
             megabytes=run.megabytes,
-            optimal=report["optimal"],
-            **host_share(path),
+            **json.loads(run.output),
         )
 
 
 def supported_branches(name, seed, path):
     """Each branch's support, and whether it is true. Branches are short, so that many are not."""
-    species, options = Species(Design(8, 0.004 if name != "loci" else 0.05, branch=0.1), seed), {}
+    species, options = Species(Design(8, 0.0005 if name != "loci" else 0.05, branch=0.1), seed), {}
     if name == "loci":
         write_phylip(path, species.loci(100, 500))
     else:
-        recombination = 1e-8 if name == "snps" else 2e-10
-        options["map"] = species.write_vcf(path, 2, 1_000_000, 1, 2000, recombination)
+        recombination = 1e-8 if name == "snps" else 1e-9
+        options["map"] = species.write_vcf(path, 2, 1_000_000, 1, 500, recombination)
     tree = gq.infer(path, **options).tree
     true = species.tree.on_taxa(tree.taxa).clusters
     return [(tree.labels[cluster], cluster in true) for cluster in tree.clusters]
@@ -183,7 +177,9 @@ def support(record, names):
             record.add(data=name, support_from=low, branches=len(held), true=int(held.sum()))
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.argv[1:2] == ["shares"]:
+    shares_of_a_run(sys.argv[2])
+elif __name__ == "__main__":
     parts = {part.__name__: part for part in (scores, speed, scale, support)}
     if sys.argv[1:2] not in ([name] for name in parts):
         raise SystemExit(__doc__)
