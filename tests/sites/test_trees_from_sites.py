@@ -234,7 +234,7 @@ def test_an_alignment_keeps_its_default_and_counts_heterozygotes_under_a_model_o
     assert "long branches" not in gq.infer(alignment, model="caster-site").summary()
     for options, message in (
         ({"heterozygotes": "both"}, "is for the models"),
-        ({"model": "xxyy", "max_distance": 3}, "is not for the models"),
+        ({"model": "xxyy", "max_distance": 3}, "not for a model of sites"),
         ({"model": "xxyy", "heterozygotes": "one"}, "both or missing"),
     ):
         with pytest.raises(gq.InputError, match=message):

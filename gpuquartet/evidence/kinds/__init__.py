@@ -36,6 +36,7 @@ class Kind(NamedTuple):
     name: str  # of the data, for messages
     source: Callable[..., Source]  # takes the data, and those of its options that are given
     options: tuple[str, ...] = ()
+    but: str = ""  # ends the refusal of another kind's option
 
 
 def _of_genes(genes: GeneTrees, weighting: str = "none") -> Source:
@@ -77,7 +78,7 @@ def _of_alignment(alignment: Alignment, **options: Any) -> Source:
 KINDS: dict[type[Dataset], Kind] = {
     GeneTrees: Kind("gene trees", _of_genes, ("weighting",)),
     Alignment: Kind("alignments", _of_alignment, ("model", *_OF_DISTANCES, *_OF_SITES)),
-    Sites: Kind("sites", _of_sites, ("model", *_OF_SITES)),
+    Sites: Kind("sites", _of_sites, ("model", *_OF_SITES), ", and not for a model of sites"),
     Distances: Kind("distances", FourPoint),
     QuartetWeights: Kind("weighted quartets", QuartetList),
 }
@@ -90,5 +91,5 @@ def source_of(data: Dataset, **options: Unpack[WeighOptions]) -> Source:
     }
     for option in given.keys() - kind.options:
         takers = (other.name for other in KINDS.values() if option in other.options)
-        raise InputError(f"`{option}` is for {' and '.join(takers)}")
+        raise InputError(f"`{option}` is for {' and '.join(takers)}{kind.but}")
     return kind.source(data, **given)
