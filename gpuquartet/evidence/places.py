@@ -69,7 +69,11 @@ def _rows_from_gains(source: Source, job: Job, tree: Tree) -> Rows:
         own, *others = evidence.tallies(job, [tree, *(_moved(tree, binary, p) for p in places)])
         losses = (own.displayed - other.displayed for other in others)
         places = [place._replace(loss=loss) for place, loss in zip(places, losses, strict=True)]
-    z = _z(evidence.by_unit(job.backend), binary, places) if source.sums_over_units else unknown
+    z = (
+        _z(evidence.by_unit(job.backend, tree), binary, places)
+        if source.sums_over_units
+        else unknown
+    )
     return _rows(tree, binary, places, scale, unknown, unknown, z)
 
 
@@ -81,7 +85,7 @@ def rows_from_genes(
     counter.arrange(binary.order)
     places = _places(backend, binary, lambda *ways: counter.count(_groups(binary, *ways)))
     shares = [p.staying / total if (total := p.staying + p.leaving) else None for p in places]
-    z = _z(evidence.by_unit(backend), binary, places)
+    z = _z(evidence.by_unit(backend, tree), binary, places)
     return _rows(tree, binary, places, evidence.scale, genes.tolist(), shares, z)
 
 

@@ -113,7 +113,8 @@ def test_sites_give_second_places(backend_name, model):
         for quartet in three_quartets(*four)
     }
     result = gq.score(sites, tree_of(splits, N), model=model, backend=backend_name)
-    assert len(list(checked_moves(result, splits, weights))) == N
+    rows = [row for row, *_ in checked_moves(result, splits, weights)]
+    assert [np.sign(float(row["z"])) for row in rows] == [np.sign(float(r["loss"])) for r in rows]
 
 
 def test_taxa_may_be_taken_in_several_batches(monkeypatch):
