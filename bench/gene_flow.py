@@ -170,15 +170,13 @@ def pulses(record, runs):
 
 def biased_genes(record, runs):
     """S100 has no gene flow, and gene trees that were estimated from sequences."""
-    for name in ("s100_01_p0.2", "s100_01_p0.6", "s100_02_p0.2", "s100_02_p0.6", "s100_k200"):
-        genes = gq.read(find_data(name))
-        marked = {
-            weighting: sum(
-                test.marked for test in gq.gene_flow(genes, weighting=weighting).branches
-            )
-            for weighting in ("none", "hybrid")
-        }
-        record.add(data=name, genes=len(genes), branches=len(genes.taxa) - 3, **marked)
+    cases = {"plain": {}, "contracted": {"min_support": 0.9}, "hybrid": {"weighting": "hybrid"}}
+    for name in ("s100_01", "s100_02"):
+        genes, tree, marked = find_data(f"{name}_p0.2"), find_data(f"{name}_true"), {}
+        for case, how in cases.items():
+            tests = gq.gene_flow(genes, tree, threads=1, **how).branches
+            marked[case] = sum(test.marked for test in tests)
+        record.add(data=name, branches=len(tests), **marked)
 
 
 PARTS = {
