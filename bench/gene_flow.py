@@ -118,9 +118,9 @@ class History:
 
 def sites_without_flow(record, runs):
     """With the lower rate of recombination, linkage reaches well past the shortest blocks."""
-    for length, recombination in ((500_000, 1e-8), (1_000_000, 1e-9)):
+    for length, recombination in ((1_000_000, 1e-9), (500_000, 1e-8)):
         found = []
-        for seed in range(100, 100 + runs):  # the p of trios was chosen on lower seeds
+        for seed in range(1000, 1000 + runs):  # blocks and the p of trios were tuned on lower seeds
             history = History(8, 6, seed, size=10_000)
             sites = history.sites(length, recombination)
             found.append(gq.gene_flow(sites, outgroup="t0", seed=seed, threads=1))

@@ -146,7 +146,7 @@ def gene_flow(
             voters = evidence.voters(job, answer.tree)
             tests = tested_branches(job, voters, answer.tree, alpha, draws)
         if voters.count < FEW_VOTERS:
-            job.notes.append(Caution(f"with so few {voters.many}, the test has little power"))
+            job.notes.append(Caution(f"so few {voters.many} keep z low, and may hide a signal"))
         species = analysis.result(job, None, answer)
         assert species.tree is not None
         count_trios = partial(run_job, partial(_trios, evidence, species.tree), analysis.later(job))

@@ -33,15 +33,18 @@ Chooser = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 def unlinked_starts(blocks: BlockSums) -> Array:
     """Neighbours in a locus are joined in pairs while their votes vary together, and then twice
-    more, since a slight link would already lift the greatest z. But some blocks must be left."""
+    more, since a slight link would already lift the greatest z. But some blocks must be left, and
+    more where there is no sign of linkage."""
     blocks, more = blocks._replace(sums=blocks.sums[:, :, [1, 2, 2]]), 2  # so that leads are votes
+    is_linked = blocks.correlation() > LINKED
     while more:
         more -= blocks.correlation() <= LINKED
+        least = FEW_BLOCKS // 2 if is_linked and more else FEW_BLOCKS
         place = np.arange(len(blocks.locus)) - np.searchsorted(blocks.locus, blocks.locus)
         firsts = np.flatnonzero(place % 2 == 0)
         sizes, sums = (np.add.reduceat(own, firsts) for own in (blocks.sizes, blocks.sums))
         starts = np.append(blocks.starts[firsts], blocks.starts[-1])
-        if (joined := BlockSums(starts, blocks.locus[firsts], sizes, sums)).number < FEW_BLOCKS:
+        if (joined := BlockSums(starts, blocks.locus[firsts], sizes, sums)).number < least:
             break
         blocks = joined
     return blocks.starts

@@ -35,7 +35,7 @@ def test_every_column_is_as_defined(backend_name, model, individuals, heterozygo
     loci = np.add.reduceat(site_weights(sites, model, heterozygotes), sites.locus_starts[:-1])
     voters = [{quartet(*four): own[four] for four in permutations(range(7), 4)} for own in loci]
     check_branches(found, voters, sites.taxa.index, tolerance=1e-5)
-    assert any("little power" in note for note in found.notes)
+    assert any("may hide a signal" in note for note in found.notes)
 
 
 def literal_sums(sites, trio, outgroup):
