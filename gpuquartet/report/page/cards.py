@@ -56,7 +56,7 @@ def _proof(claim: Claim | None, method: str, lines: list[str]) -> Card:
     return Card(title, headline, [*lines, why, _ONLY_THE_SCORE])
 
 
-def _flow(subject: Subject, verdict: list[str]) -> Card:
+def _flow(subject: Subject, verdict: Iterator[str]) -> Card:
     """The worst sets, which the summary lists, are in the panels of their branches."""
     marked = sum(test.marked for test in subject.tests.values())
     lines = [line for line in verdict if not line.startswith((" ", "nearest"))]
