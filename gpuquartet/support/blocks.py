@@ -38,15 +38,19 @@ class BlockSums(NamedTuple):
         total = leads.sum(axis=0)
         return total, (leads - share * total) / np.sqrt(np.maximum(1 - share, 1e-9))
 
-    @property
-    def are_linked(self) -> bool:
-        """Whether neighbours in a locus vary together beyond chance. All branches weigh alike."""
+    def correlation(self) -> float:
+        """Between neighbours in a locus, with every branch weighing alike."""
         residuals = self._residuals()[1]
         residuals /= np.maximum(np.sqrt((residuals**2).sum(axis=0)), 1e-300)
         before = np.flatnonzero(self.locus[1:] == self.locus[:-1])
         one, other = residuals[before], residuals[before + 1]
-        correlation = 2 * (one * other).sum() / max((one**2 + other**2).sum(), 1e-300)
-        return bool(correlation > max(LINKED, 2 / math.sqrt(len(before) + 1)))
+        return float(2 * (one * other).sum() / max((one**2 + other**2).sum(), 1e-300))
+
+    @property
+    def are_linked(self) -> bool:
+        """Whether neighbours vary together beyond chance."""
+        pairs = np.count_nonzero(self.locus[1:] == self.locus[:-1])
+        return self.correlation() > max(LINKED, 2 / math.sqrt(pairs + 1))
 
     def unlinked(self) -> "BlockSums":
         """Neighbours are joined in pairs for as long as they vary together."""
