@@ -173,6 +173,22 @@ def test_variants(seed):
     assert_sites_alike(read(samples, exclude="b,e1", min_taxa=4 + seed), read(kept, 4 + seed))
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_genomes(seed):
+    def read(taxa, least=0, **options):
+        text = "##maf version=1\n"
+        for number, rows in enumerate(blocks):
+            if len(held := [name for name in rows if name in taxa]) >= least:
+                lines = (f"s {name}.chr1 {50 * number} 40 + 999 {rows[name]}\n" for name in held)
+                text += f"\na\n{''.join(lines)}"
+        return gq.read(io.BytesIO(text.encode()), **options)
+
+    random, (kept, chosen) = np.random.default_rng(seed), choice(names(8), seed, 2)
+    held = [(kept[0], *random.permutation(names(8))[:size]) for size in (8, 3, 7, 4, 6, 5)]
+    blocks = [random_rows(random, own, 40, "ACGT") for own in held]
+    assert_sites_alike(read(names(8), **chosen, min_taxa=5), read(kept, 5))
+
+
 def test_names_by_commas_and_in_files(command, tmp_path):
     (tmp_path / "genes").write_text(GENES.replace("x", "'x, y'").replace("f", "f_g"))
     files = {"lines": "\ufeff# rogues\r\nx, y\r\n\r\nf g\r\n", "row": "'x, y',f_g", "one": "f_g"}
@@ -228,6 +244,7 @@ def test_what_comes_with_the_data_is_pruned_alike():
     ):
         assert result.tree == wanted and result.tree.names_in(result.outgroup) == ["f"]
         assert not warnings_of(result)
+    assert gq.gene_flow(data, tree, outgroup=["x", "f"]).species_tree == wanted
     assert gq.infer(data, constraint="((a,x),(c,d));").tree == gq.infer(data).tree
 
 

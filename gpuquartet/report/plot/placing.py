@@ -11,7 +11,9 @@ from ...backend import Array
 from .layout import Layout
 
 CLEARANCE = 0.008  # inches
-_ALONG, _ACROSS = np.arange(-4, 4.01, 0.125), np.arange(-4, 4.01, 0.125)  # in a number's sizes
+HALO = 0.8  # radii around a pie, where a number would seem to be its own
+_GRID = np.linspace(-1, 1, 65)
+_SPREADS = (4, 16)  # how far a place is looked for, in a number's sizes
 _AT_ONCE = 64
 
 
@@ -29,6 +31,8 @@ class Room:
         left = layout.x[above]
         self._lines = np.hstack([[left, x, rows, rows], [left, left, low, high]])
         self._taken = self._boxes(layout.x[marked], layout.rows[marked], radii, radii)
+        self._marked, halos = marked, radii + HALO * layout.frame.pie
+        self._halos = self._boxes(layout.x[marked], layout.rows[marked], halos, halos)
         self._radii = dict(zip(marked.tolist(), radii.tolist(), strict=True))
 
     def _boxes(self, x: Array, rows: Array, along: Array | float, across: Array | float) -> Array:
@@ -37,11 +41,15 @@ class Room:
         return np.array([x - along, x + along, rows - half, rows + half])
 
     def take(self, node: int, width: float, height: float) -> Place | None:
-        """Clear of the branches if that can be had nearby; always clear of all else."""
+        """Always clear of pies, numbers and names, and of the branches if that can be had."""
+        places = (self._take_within(spread, node, width, height) for spread in _SPREADS)
+        return next(filter(None, places), None)
+
+    def _take_within(self, spread: int, node: int, width: float, height: float) -> Place | None:
         layout, radius = self._layout, self._radii.get(node, 0)
         along, across = width / 2 + CLEARANCE, height / 2 + CLEARANCE
         is_lower = node > 0 and layout.rows[node] > layout.rows[layout.parents[node]]
-        dx, dy, gaps = _offsets(along, across, radius + CLEARANCE / 8)
+        dx, dy, gaps = _offsets(along, across, radius + CLEARANCE / 8, spread)
         x = layout.x[node] + dx
         rows = layout.rows[node] + (dy if is_lower else -dy) / layout.frame.pitch(x)
         boxes = self._boxes(x, rows, along, across)
@@ -49,20 +57,26 @@ class Room:
         if layout.frame.is_circular:
             fits &= (boxes[0] > -layout.frame.hole / 2) & (boxes[2] > -0.6)
             fits &= boxes[3] < layout.frame.rows - 0.4
-        for obstacles in (np.hstack([self._taken, self._lines]), self._taken):
-            if (best := _first_free(boxes, np.flatnonzero(fits), obstacles)) is not None:
+        is_far, halos = gaps > 0.4 * height, self._halos[:, self._marked != node]
+        for allowed, avoided in (
+            (fits & ~is_far, [self._taken, self._lines, halos]),
+            (fits, [self._taken, self._lines]),
+            (fits, [self._taken]),
+        ):
+            best = _first_free(boxes, np.flatnonzero(allowed), np.hstack(avoided))
+            if best is not None:
                 self._taken = np.column_stack([self._taken, boxes[:, best]])
-                return Place(x[best], rows[best], gaps[best] > 0.4 * height)
+                return Place(x[best], rows[best], is_far[best])
         return None
 
 
-def _offsets(along: float, across: float, radius: float) -> tuple[Array, Array, Array]:
+def _offsets(along: float, across: float, radius: float, spread: int) -> tuple[Array, Array, Array]:
     """From a node to the middle of its number, the best first, and how far each is from its pie.
 
     The usual places lead: along its branch, on the outer side and then the inner; in its fork.
     """
     reach = along + radius
-    dx, dy = (grid.ravel() for grid in np.meshgrid(_ALONG * reach, _ACROSS * 2 * across))
+    dx, dy = (grid.ravel() for grid in np.meshgrid(*spread * np.outer([reach, 2 * across], _GRID)))
     dx, dy = np.append([-reach, -reach, reach], dx), np.append([across, -across, 0], dy) * 1.01
     gaps = np.hypot((abs(dx) - along).clip(min=0), (abs(dy) - across).clip(min=0)) - radius
     costs = gaps + 0.3 * abs(dy)

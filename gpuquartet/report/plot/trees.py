@@ -64,9 +64,9 @@ def tree_figure(found: Findings, look: Look) -> Figure:
     words = [f"numbers are {numbers.name}s"] * bool(values and numbers.name)
     words += [f"those of 1.00 are {'left out' if pies.parts else 'dots'}"] * bool(full)
     words += [f"{counted(crowded, 'number')} had no room"] * bool(crowded)
-    unit = " " + found.lengths.meaning.removeprefix("in ")
+    unit = found.lengths.meaning[2:] if found.lengths.meaning.startswith("in ") else ""
     title = _title(found) if look.title is None else look.title
-    _surround(axes, layout, title, keys, "; ".join(words), unit.rstrip() if to_scale else None)
+    _surround(axes, layout, title, keys, "; ".join(words), unit if to_scale else None)
     assert isinstance(axes.figure, Figure)
     return axes.figure
 
