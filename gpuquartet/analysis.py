@@ -16,7 +16,7 @@ from .io.splits import name_warnings
 from .limits import check_whole
 from .methods import METHODS
 from .model.dataset import Dataset
-from .model.taxa import check_taxon_count, some_names
+from .model.taxa import Taxa, check_taxon_count, some_names
 from .model.tree import Tree, outgroup_mask, outgroup_names, outgroup_notes
 from .result import Result
 from .run.job import Job, Outcome
@@ -38,6 +38,15 @@ def checked_source(data: Dataset, options: WeighOptions) -> Source:
     return source
 
 
+def outgroup_in(source: Source, outgroup: str | list[str], order: Taxa = ()) -> int:
+    """Its taxa that were not pruned from the data, as a mask in the source's order or another."""
+    names = outgroup_names((*source.taxa, *source.left_out), outgroup)
+    left = [name for name in names if name not in source.left_out]
+    if names and not left:
+        raise InputError(f"the outgroup {some_names(names)} is pruned from the data")
+    return outgroup_mask(order or source.taxa, left)
+
+
 def notes_on(source: Source) -> list[str]:
     return [*source.input_notes, *spelling_remarks(source.taxa), *source.remarks()]
 
@@ -55,7 +64,7 @@ class Analysis:
 
     def __post_init__(self) -> None:
         if self.outgroup is not None:
-            outgroup_mask(self.source.taxa, self._outgroup_left)
+            outgroup_in(self.source, self.outgroup)
         if self.lengths not in LENGTHS:
             raise InputError(f"unknown lengths {self.lengths!r}; choose {' or '.join(LENGTHS)}")
         check_whole("the gene length", self.gene_length, 1)
@@ -93,20 +102,11 @@ class Analysis:
             raise
         return Result(run=self._run(job, evidence), **parts)
 
-    @cached_property
-    def _outgroup_left(self) -> list[str]:
-        """Those of its names that were not pruned from the data."""
-        taxa, left_out = self.source.taxa, self.source.left_out
-        names = outgroup_names((*taxa, *left_out), [] if self.outgroup is None else self.outgroup)
-        if names and set(names) <= set(left_out):
-            raise InputError(f"the outgroup {some_names(names)} is pruned from the data")
-        return [name for name in names if name not in left_out]
-
     def _root(self, job: Job, tree: Tree) -> int:
         """An outgroup that is no clade must not cost the result."""
         if self.outgroup is None:
             return 0
-        wanted = outgroup_mask(tree.taxa, self._outgroup_left)
+        wanted = outgroup_in(self.source, self.outgroup, tree.taxa)
         everything = (1 << len(tree.taxa)) - 1
         sides = (side for clade in tree.nodes[0][1:] for side in (clade, everything ^ clade))
         side = min((s for s in sides if s & wanted == wanted), key=lambda s: (s.bit_count(), s))

@@ -4,7 +4,7 @@ from functools import partial
 from numbers import Real
 from typing import Any, Unpack
 
-from .analysis import Analysis
+from .analysis import Analysis, outgroup_in
 from .api import Options, take_data, take_source
 from .errors import InputError
 from .evidence.base import Evidence, Source
@@ -16,7 +16,7 @@ from .given import on_common_taxa
 from .io.tsv import Table, tsv
 from .limits import check_whole
 from .methods import METHODS
-from .model.tree import Tree, outgroup_mask
+from .model.tree import Tree
 from .report import gene_flow as words
 from .report.plot import figure_writer
 from .run.job import Job
@@ -176,7 +176,7 @@ def why_no_trios(
         return f"{start} sites, such as a VCF or alignments"
     if outgroup is None:
         return f"{start} an `outgroup`"
-    side = outgroup_mask(source.taxa, outgroup)
+    side = outgroup_in(source, outgroup)
     if len(source.taxa) - side.bit_count() < 3:
         return f"{start} three taxa beside the outgroup"
     if rooted and rooted.outgroup != side:

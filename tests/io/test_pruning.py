@@ -248,6 +248,13 @@ def test_what_comes_with_the_data_is_pruned_alike():
     assert gq.infer(data, constraint="((a,x),(c,d));").tree == gq.infer(data).tree
 
 
+def test_trios_take_what_is_left_of_the_outgroup():
+    rows = random_rows(np.random.default_rng(0), "abcdox", 300, "AC")
+    found = gq.gene_flow(rows, model="xxyy", exclude="x", outgroup=["o", "x"])
+    del rows["x"]
+    assert found.trios() == gq.gene_flow(rows, model="xxyy", outgroup="o").trios()
+
+
 def test_genes_keep_their_numbers():
     result = gq.infer(GENES, exclude="f", min_taxa=5)
     assert [line.split()[0] for line in result.gene_table().splitlines()] == ["gene", "1", "2", "4"]
