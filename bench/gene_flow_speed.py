@@ -59,7 +59,7 @@ def trios(record, folder, flags):
             ours=mine.seconds,
             dsuite=peer.seconds,
             lead=peer.seconds / mine.seconds,
-            greatest_difference_in_d=float(np.abs(own - theirs)[:, 0].max()),
+            greatest_difference_in_d=float(np.abs(own[:, 0] - theirs[:, 0]).max()),
             greatest_share_in_sums=float(np.abs(own[:, -3:] / theirs[:, -3:] - 1).max()),
             median_ratio_of_z=float(np.median(own[:, 1] / theirs[:, 1])),
             median_ratio_of_f4=None if flags else float(np.median(own[:, 3] / theirs[:, 3])),
