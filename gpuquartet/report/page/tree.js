@@ -133,9 +133,9 @@ class TreeView {
     this.svg.classList.toggle("zoomed", this.zoom > 1);
     this.svg.replaceChildren(
       path("leader", 1, named.map(tip => `M${this.ends(tip)[1]}L${this.point(1, tip.row)}`)),
-      path("given", 2 + 4 * thin, marked("given")),
+      path("given", 2 + 5 * thin, marked("given")),
+      path("flow", 2 + 3 * thin, marked("flow")),
       path("all", thin, [...branches.map(line), ...this.nodes.filter(x => !x.name).map(fork)]),
-      path("flow", 2 + 3.5 * thin, marked("flow")),
       path("weak", 1.3 + thin, marked("weak")),
       path("match", 1.5 + thin, [...this.matches].map(line)),
       ...this.choice(path),
@@ -191,7 +191,7 @@ class TreeView {
     return this.nodes.filter(node => node.up && node.branch?.label < 0.995).flatMap(node => {
       const [[start], [x, y]] = this.ends(node);
       if (x - start < 26 || !this.inSight([x, y])) return [];
-      return [svgElement("text", { class: "number", x: x - 3, y: y - 7 }, node.branch.label.toFixed(2))];
+      return [svgElement("text", { class: "number", x: x - 3, y: y - 9 }, node.branch.label.toFixed(2))];
     });
   }
 
