@@ -149,7 +149,7 @@ class NearBest:
         """To about the highest of these whose list is no longer than that."""
         floors, n = sorted({floor for floor in wanted if floor > self.floor}), self.table.n
         work = splits * (WORK_PER_SPLIT + WORK_PER_SPLIT_AND_SET * math.comb(n, 4))
-        limits = Limits(splits, work, 0).times(self.job.effort)
+        limits = Limits(splits + n, work, 0).times(self.job.effort)
         with suppress(LimitError, MemoryError):
             count = self._last_affordable(floors, limits)
             while count and not self._list(floors[count - 1], limits):

@@ -128,9 +128,10 @@ def cluster_pairs(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
 def forks(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     """Some clusters, each divided in several ways."""
     weights, random = inputs.weights(n, variant), np.random.default_rng(0)
-    count, ways = (100, 10) if timed else (3, 35)
+    sizes = random.integers(2, n, size=100) if timed else np.array([n // 2, min(n - 1, 5)])
+    count, ways = len(sizes), 10 if timed else 35
     places = np.argsort(random.random((count, n)), axis=1)
-    wholes = np.repeat(places < random.integers(2, n, size=(count, 1)), ways, axis=0)
+    wholes = np.repeat(places < sizes[:, None], ways, axis=0)
     places = np.repeat(places, ways, axis=0)
     firsts = wholes & (places != 1) & ((places == 0) | (random.random(wholes.shape) < 0.5))
     rows = np.vstack([wholes[::ways], firsts, wholes & ~firsts])
