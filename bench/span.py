@@ -4,8 +4,8 @@
 
 S100 is read from a clone of github.com/RuneBlaze/wastrid-extra-data, at commit 7e83605, in the data
 folder or where S100 names it. Each of replicates 26 to 50 gives three of its seven conditions, in
-rotation, and wASTRAL, which is slowest, takes the first of the three. The peers' trees are kept in
-bench/results/span/, and are not made again.
+rotation. wASTRAL, which is slowest, takes only the first of the three, as does `hybrid`. The peers'
+trees are kept in bench/results/span/, and are not made again.
 """
 
 import os
@@ -37,7 +37,7 @@ class Problem(NamedTuple):
     genes: str
     true: gq.Tree
     scale: str
-    is_for_wastral: bool = True
+    is_for_all: bool = True
 
     def read(self):
         return gq.read(self.genes, support_scale=self.scale)
@@ -68,7 +68,7 @@ def simulated(seeds=range(1000, 1018)):
 
 def peer_tree(peer, problem):
     kept = RESULTS / "span" / f"{problem.replicate}.{problem.condition}.{peer}.nwk"
-    if not kept.exists() and shutil.which(peer) and (peer != "wastral" or problem.is_for_wastral):
+    if not kept.exists() and shutil.which(peer):
         with tempfile.TemporaryDirectory() as folder:
             genes, tree = Path(folder) / "genes.tre", Path(folder) / "tree.nwk"
             genes.write_text(problem.genes)
@@ -79,13 +79,15 @@ def peer_tree(peer, problem):
 
 
 def measured(tool, problem):
+    if tool in ("wastral", "hybrid") and not problem.is_for_all:
+        return None
     if tool in PEERS:
         tree = peer_tree(tool, problem)
         return tree and {"wrong": problem.wrong(tree)}
     started = time.process_time()
     result = gq.infer(problem.read(), weighting=tool, max_memory="4G", threads=1)
-    seconds, given = time.process_time() - started, result.proved_given
-    return {"wrong": problem.wrong(result.tree), "given": given and len(given), "seconds": seconds}
+    seconds, given = time.process_time() - started, len(result.proved_given)
+    return {"wrong": problem.wrong(result.tree), "given": given, "seconds": seconds}
 
 
 def paired(one, other):

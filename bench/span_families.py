@@ -70,7 +70,7 @@ if __name__ == "__main__":
     record = Record("span_families")
     for events in (0.5, 2):  # duplications on a way from the root to a tip
         wrong = defaultdict(dict)
-        for seed in range(30):
+        for seed in range(15):
             height = (2, 5, 10)[seed % 3]
             species = gq.simulate.model_tree(50, height=height, seed=seed)
             whole = families(species, events / height, seed)
@@ -80,7 +80,7 @@ if __name__ == "__main__":
                 ("pieces", cut, "none"),
                 ("span", cut, "span"),
             ):
-                tree = gq.infer(genes, "search", weighting=weighting, effort=0.25, threads=1).tree
+                tree = gq.infer(genes, "search", weighting=weighting, effort=0.1, threads=1).tree
                 true = species.tree
                 wrong[name][events, seed] = len(tree.on_taxa(true.taxa).clusters - true.clusters)
         for name in ("families", "pieces"):

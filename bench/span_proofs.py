@@ -17,9 +17,9 @@ from gpuquartet.backend import open_backend
 from gpuquartet.evidence.kinds import source_of
 from gpuquartet.model.branch_groups import BranchGroups
 
-DEFAULT = """mammals37_song_support hillieae42 laurels52_bs10.tre dipsacales64 tinamous71 ozfrogs101
-plants103 palicourea112 skinks122 s100_k200 methylobacterium213 birds363 plants1178
-caterpillar:100:200 caterpillar:200:200 caterpillar:1000:30 yule:200:200 yule:3000:100"""
+DEFAULT = """bees_nomiinae.tre mammals37_song_support hillieae42 birds48 laurels52 dipsacales64
+tinamous71 ozfrogs101 plants103 palicourea112 skinks122 sim201 methylobacterium213 birds363
+rosids375 caterpillar:100:200 caterpillar:200:200 caterpillar:1000:30 yule:200:200 yule:3000:100"""
 
 
 def genes_of(name):
@@ -42,9 +42,9 @@ def costs_of_moving_tips(genes, weighting, tree):
 def measured(genes, weighting):
     started = time.process_time()
     result = gq.infer(genes, weighting=weighting, max_memory="4G", threads=1)
-    seconds, given = time.process_time() - started, result.proved_given
+    seconds = time.process_time() - started
     cost = np.median(costs_of_moving_tips(genes, weighting, result.tree))
-    shown = {"given": given and len(given), "rounding": result.rounding}
+    shown = {"given": len(result.proved_given), "rounding": result.rounding}
     return {"seconds": seconds, **shown, "of_a_move": result.rounding / cost}
 
 

@@ -37,7 +37,6 @@ class Variant(NamedTuple):
 VARIANTS = {
     "span": Variant(),
     "hybrid": Variant(1, 1),
-    "both-0.6": Variant(0.6, 0.6),
     "middle-0.5": Variant(middle=0.5),
     "middle-only-0.5": Variant(1, 0.5),
     "lengths-doubled": Variant(length_power=2),
@@ -60,16 +59,16 @@ def tree_under(variant, genes):
                 span_factor=variant.middle,
             )
 
-    job = Job(open_backend("cpu"), effort=0.25)
+    job = Job(open_backend("cpu"), effort=0.1)
     return Solver(job, Varied(genes, "span")).solve(prove=False).tree
 
 
 def s100_trials():
-    for problem in s100(range(1, 26), (0, 3)):
+    for problem in s100(range(1, 26), [0]):
         yield (problem.condition, problem.replicate), problem.read(), problem.true
 
 
-def real_trials(most=5, size=30):
+def real_trials(most=3, size=30):
     for name in REAL.split():
         genes = with_fixed_scale(gq.read(find_data(name)))
         order = np.random.default_rng(0).permutation(len(genes))
