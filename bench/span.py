@@ -5,14 +5,14 @@
 S100 is read from a clone of github.com/RuneBlaze/wastrid-extra-data, at commit 7e83605, in the data
 folder or where S100 names it. Each of replicates 26 to 50 gives three of its seven conditions, in
 rotation. wASTRAL, which is slowest, takes only the first of the three, as does `hybrid`. The peers'
-trees are kept in bench/results/span/, and are not made again.
+trees are kept in bench/results/span/, and are not made again. Ours are from a short search, or with
+PROVE=1 from the default method, which takes several times as long.
 """
 
 import os
 import shutil
 import sys
 import tempfile
-import time
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +24,7 @@ import gpuquartet as gq
 
 S100 = Path(os.environ.get("S100") or FOLDER / "wastrid-extra-data") / "s100_missing_data"
 CONDITIONS = ("p0.2", "p0.4", "p0.6", "p0.8", "clade.p0.2", "clade.p0.4", "clade.p0.6")
+OURS = {} if os.environ.get("PROVE") else {"method": "search", "effort": 0.1}
 WEIGHTINGS = ("span", "hybrid")
 PEERS = {
     "tree-qmc": {"abayes": ["--hybrid", "--bayes"], "percent": ["--hybrid", "--bootstrap"]},
@@ -57,7 +58,7 @@ def s100(replicates=range(26, 51), steps=(0, 2, 4)):
             yield Problem(condition, replicate, genes, true, "abayes", step == 0)
 
 
-def simulated(seeds=range(1000, 1018)):
+def simulated(seeds=range(1000, 1012)):
     """Yule trees of 50 taxa, 2, 5 or 10 coalescent units tall, and genes as if from 200 sites."""
     for condition, count, missing in (("complete", 100, 0), ("patchy", 200, 0.6)):
         for seed in seeds:
@@ -78,16 +79,14 @@ def peer_tree(peer, problem):
     return gq.read(kept)[0] if kept.exists() else None
 
 
-def measured(tool, problem):
+def wrong_branches(tool, problem):
     if tool in ("wastral", "hybrid") and not problem.is_for_all:
         return None
     if tool in PEERS:
         tree = peer_tree(tool, problem)
-        return tree and {"wrong": problem.wrong(tree)}
-    started = time.process_time()
-    result = gq.infer(problem.read(), weighting=tool, max_memory="4G", threads=1)
-    seconds, given = time.process_time() - started, len(result.proved_given)
-    return {"wrong": problem.wrong(result.tree), "given": given, "seconds": seconds}
+        return None if tree is None else problem.wrong(tree)
+    result = gq.infer(problem.read(), weighting=tool, max_memory="4G", threads=1, **OURS)
+    return problem.wrong(result.tree)
 
 
 def paired(one, other):
@@ -107,11 +106,11 @@ def compare(record, problems, tools):
     wrong = defaultdict(dict)
     for problem in problems:
         for tool in tools:
-            if row := measured(tool, problem):
+            if (count := wrong_branches(tool, problem)) is not None:
                 record.add(
-                    condition=problem.condition, replicate=problem.replicate, tool=tool, **row
+                    condition=problem.condition, replicate=problem.replicate, tool=tool, wrong=count
                 )
-                wrong[tool][problem.condition, problem.replicate] = row["wrong"]
+                wrong[tool][problem.condition, problem.replicate] = count
     span = wrong.pop("span", {})
     for condition in ["all", *sorted({condition for condition, _ in span})]:
         own = {file: count for file, count in span.items() if condition in ("all", file[0])}

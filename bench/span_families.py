@@ -70,7 +70,7 @@ if __name__ == "__main__":
     record = Record("span_families")
     for events in (0.5, 2):  # duplications on a way from the root to a tip
         wrong = defaultdict(dict)
-        for seed in range(15):
+        for seed in range(12):
             height = (2, 5, 10)[seed % 3]
             species = gq.simulate.model_tree(50, height=height, seed=seed)
             whole = families(species, events / height, seed)

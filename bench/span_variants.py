@@ -38,8 +38,6 @@ VARIANTS = {
     "span": Variant(),
     "hybrid": Variant(1, 1),
     "middle-0.5": Variant(middle=0.5),
-    "middle-only-0.5": Variant(1, 0.5),
-    "lengths-doubled": Variant(length_power=2),
     "support-squared": Variant(support_power=2),
     "small-genes-more": Variant(size_power=-1),
 }
