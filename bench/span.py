@@ -14,6 +14,7 @@ import shutil
 import sys
 import tempfile
 from collections import defaultdict
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,8 +44,10 @@ class Problem(NamedTuple):
     def read(self):
         return gq.read(self.genes, support_scale=self.scale)
 
-    def wrong(self, tree):
-        return len(tree.on_taxa(self.true.taxa).clusters - self.true.clusters)
+    def errors(self, tree):
+        """The two differ only for a tree with polytomies, as TREE-QMC gives on sparse genes."""
+        found, true = tree.on_taxa(self.true.taxa).clusters, self.true.clusters
+        return {"missed": len(true - found), "false": len(found - true)}
 
 
 def s100(replicates=range(26, 51), steps=(0, 2, 4)):
@@ -79,14 +82,12 @@ def peer_tree(peer, problem):
     return gq.read(kept)[0] if kept.exists() else None
 
 
-def wrong_branches(tool, problem):
+def tree_of(tool, problem):
     if tool in ("wastral", "hybrid") and not problem.is_for_all:
         return None
     if tool in PEERS:
-        tree = peer_tree(tool, problem)
-        return None if tree is None else problem.wrong(tree)
-    result = gq.infer(problem.read(), weighting=tool, max_memory="4G", threads=1, **OURS)
-    return problem.wrong(result.tree)
+        return peer_tree(tool, problem)
+    return gq.infer(problem.read(), weighting=tool, max_memory="4G", threads=1, **OURS).tree
 
 
 def paired(one, other):
@@ -104,19 +105,18 @@ def paired(one, other):
 
 def compare(record, problems, tools):
     wrong = defaultdict(dict)
-    for problem in problems:
-        for tool in tools:
-            if (count := wrong_branches(tool, problem)) is not None:
-                record.add(
-                    condition=problem.condition, replicate=problem.replicate, tool=tool, wrong=count
-                )
-                wrong[tool][problem.condition, problem.replicate] = count
-    span = wrong.pop("span", {})
+    for problem, tool in product(problems, tools):
+        if (tree := tree_of(tool, problem)) is not None:
+            condition, replicate, errors = *problem[:2], problem.errors(tree)
+            record.add(condition=condition, replicate=replicate, tool=tool, **errors)
+            for kind, count in errors.items():
+                wrong[tool, kind][condition, replicate] = count
+    span = wrong["span", "missed"]
     for condition in ["all", *sorted({condition for condition, _ in span})]:
         own = {file: count for file, count in span.items() if condition in ("all", file[0])}
-        for tool, other in wrong.items():
-            if own.keys() & other.keys():
-                record.add(condition=condition, span_against=tool, **paired(own, other))
+        for (tool, kind), other in wrong.items():
+            if tool != "span" and own.keys() & other.keys():
+                record.add(condition=condition, span_against=tool, kind=kind, **paired(own, other))
 
 
 if __name__ == "__main__":
