@@ -8,7 +8,7 @@ NVRTC_TESTS := tests/kernels/test_nvrtc.py
 .PHONY: demo test test-kernels test-sanitizers test-lowest lint format wheel cross
 
 demo: .venv/installed
-	$(BIN)/gpuquartet infer examples/simulated_loci --weighting hybrid --outgroup t2,t30 \
+	$(BIN)/gpuquartet infer examples/simulated_loci --weighting span --outgroup t2,t30 \
 		--lengths substitutions
 
 test: .venv/installed-dev
