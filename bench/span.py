@@ -5,8 +5,8 @@
 S100 is read from a clone of github.com/RuneBlaze/wastrid-extra-data, at commit 7e83605, in the data
 folder or where S100 names it. Each of replicates 26 to 50 gives three of its seven conditions, in
 rotation. wASTRAL, which is slowest, takes only the first of the three, as does `hybrid`. The peers'
-trees are kept in bench/results/span/, and are not made again. Ours are from a short search, or with
-PROVE=1 from the default method, which takes several times as long.
+trees are kept in bench/results/span/, and are not made again. QUICK=1 takes ours from a short
+search with no proof, in a fifth of the time.
 """
 
 import os
@@ -25,7 +25,7 @@ import gpuquartet as gq
 
 S100 = Path(os.environ.get("S100") or FOLDER / "wastrid-extra-data") / "s100_missing_data"
 CONDITIONS = ("p0.2", "p0.4", "p0.6", "p0.8", "clade.p0.2", "clade.p0.4", "clade.p0.6")
-OURS = {} if os.environ.get("PROVE") else {"method": "search", "effort": 0.1}
+OURS = {"method": "search", "effort": 0.1} if os.environ.get("QUICK") else {}
 WEIGHTINGS = ("span", "hybrid")
 PEERS = {
     "tree-qmc": {"abayes": ["--hybrid", "--bayes"], "percent": ["--hybrid", "--bootstrap"]},

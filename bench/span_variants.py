@@ -78,7 +78,7 @@ def real_trials(most=3, size=30):
 
 if __name__ == "__main__":
     sets, words = {"s100": s100_trials, "real": real_trials}, sys.argv[1:]
-    chosen = [word for word in words if word not in sets] or [*VARIANTS][1:]
+    chosen = [word for word in words if word not in sets] or [*VARIANTS][2:]
     for name in [word for word in words if word in sets] or sets:
         record, wrong = Record(f"span_variants_{name}"), defaultdict(dict)
         for trial, genes, true in sets[name]():
