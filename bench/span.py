@@ -1,4 +1,4 @@
-"""Wrong branches under `span`, beside `hybrid` and the peers on PATH, on data kept from tuning.
+"""Wrong branches under `span`, beside `hybrid` and the peers on PATH.
 
     python bench/span.py [s100 | simulated] [TOOL ...]
 
