@@ -65,8 +65,8 @@ def data_in(text):
         (GENES, {"fast_bootstrap": 9}, {ASTRAL, FLOW, "Felsenstein 1985", *OF_GENES}, "9 fast"),
         (SITES, {"method": "nj"}, {"Saitou and Nei 1987"}, "Distances between the sequences"),
         (SITES, {"model": "parsimony"}, {"Ben-Dor et al. 1998"}, "most parsimonious"),
-        (SITES, {"model": "caster-site"}, {"Zhang et al. 2025"}, "least squares"),
-        (SITES, {"model": "xxyy"}, set(), "blocks of sites"),
+        (SITES, {"model": "caster-site"}, {"Zhang et al. 2025", FLOW}, "least squares"),
+        (SITES, {"model": "xxyy"}, {FLOW}, "blocks of sites"),
         ({("a", "b", "c", "d"): 2}, {}, set(), "quartet shares"),
     ],
 )
@@ -119,13 +119,20 @@ def test_a_constraint_is_part_of_the_claim():
     assert "proved best among all trees that obey the constraint" in paragraph(text)
 
 
-def test_its_own_test_of_gene_flow_is_the_commands(monkeypatch):
-    result = gq.infer(GENES, weighting="hybrid", seed=3)
-    tests = gq.gene_flow(GENES, result.tree, weighting="hybrid", seed=3).tests
+@pytest.mark.parametrize(
+    ("data", "options"), [(GENES, {"weighting": "hybrid"}), (SITES, {"model": "xxyy"})]
+)
+def test_its_own_test_of_gene_flow_is_the_commands(monkeypatch, data, options):
+    result = gq.infer(data, seed=3, **options)
+    tests = gq.gene_flow(data, result.tree, seed=3, **options).tests
     assert unasked.quick_test(result).tests == tests
     monkeypatch.setattr(unasked, "MOST_SECONDS", 0)
     text = page(result)
     assert "too large for a quick test" in text and FLOW not in paragraph(text)
+
+
+def test_a_few_genes_are_not_called_free_of_gene_flow():
+    assert "too few genes" in unasked.quick_test(gq.infer(GENES[:5]))
 
 
 def test_a_table_that_fails_does_not_cost_the_page():
