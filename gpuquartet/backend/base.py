@@ -77,7 +77,7 @@ class Backend:
     def beside(self, monitor: Monitor) -> Iterator[Self]:
         """This backend for a task on the calling thread, which others may run beside."""
         own = copy(self)
-        own.monitor = monitor
+        own.monitor, own.most_concurrent = monitor, 1  # the other tasks have the other threads
         yield own
 
     def require(self, size: float, what: str, advice: str, *, on_host: bool = False) -> None:

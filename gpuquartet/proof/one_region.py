@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..backend import Backend
 from ..errors import LimitError
 from ..evidence.base import Evidence
-from ..evidence.rules import Rules, TableRules
+from ..evidence.rules import Constraint, TableRules
 from ..model.quartets import QuartetTable
 from ..model.regions import Region
 from ..model.tree import Tree
@@ -29,7 +29,7 @@ class Setting(NamedTuple):
     """What all regions share."""
 
     evidence: Evidence
-    rules: Rules | None
+    rules: Constraint | None
     seed: int
     effort: float
     table: QuartetTable | None = None  # of all quartets, where that is held
@@ -132,7 +132,9 @@ def settle(backend: Backend, setting: Setting, task: Task) -> Outcome:
     return outcome
 
 
-def region_rules(backend: Backend, rules: Rules | None, region: Region | None) -> TableRules | None:
+def region_rules(
+    backend: Backend, rules: Constraint | None, region: Region | None
+) -> TableRules | None:
     """A constraint that has all the taxa is kept by the cuts alone."""
     return None if rules is None or rules.cuts else rules.on_table(backend, region)
 

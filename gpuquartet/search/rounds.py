@@ -11,7 +11,7 @@ import numpy as np
 from ..backend import AnyArray, Array, Backend
 from ..evidence.base import Evidence, branch_strengths
 from ..evidence.move_scorers import MoveScorer, WeightMoveScorer
-from ..evidence.rules import Rules
+from ..evidence.rules import Constraint
 from ..evidence.tables import build_table
 from ..model.binary_tree import BinaryTree, TreeBatch
 from ..model.decomposition import Decomposition, Division
@@ -57,7 +57,7 @@ def _scorer_for(
     backend: Backend,
     evidence: Evidence,
     table: QuartetTable | None,
-    rules: Rules | None = None,
+    rules: Constraint | None = None,
 ) -> MoveScorer:
     free = (
         evidence.move_scorer(backend)
@@ -143,7 +143,7 @@ def _allowed(
 
 
 def _remote_trial(
-    backend: Backend, shared: tuple[Evidence, bool, Rules | None], trial: _Trial
+    backend: Backend, shared: tuple[Evidence, bool, Constraint | None], trial: _Trial
 ) -> dict[Division, int]:
     evidence, on_table, rules = shared
     table = (
@@ -156,7 +156,7 @@ class Search:
     """`clusters` is the best tree so far, also after the time limit has cut a step short."""
 
     def __init__(
-        self, job: Job, evidence: Evidence, rules: Rules | None, first: Tree | None = None
+        self, job: Job, evidence: Evidence, rules: Constraint | None, first: Tree | None = None
     ) -> None:
         self.rules = rules
         self.job, self.evidence, self.n = job, evidence, len(evidence.taxa)
@@ -172,7 +172,6 @@ class Search:
         else:
             with job.monitor.stage("start"):
                 self._tree = BinaryTree.from_clusters(self.n, (first or self._joined()).clusters)
-            self._tree = rules.mended(self._tree) if rules else self._tree
 
     def _joined(self) -> Tree:
         backend, within = self.job.backend, self.rules.nodes() if self.rules else None

@@ -11,7 +11,7 @@ from math import inf
 import numpy as np
 
 from ..backend import Array
-from ..evidence.rules import Rules
+from ..evidence.rules import Constraint
 from ..evidence.units import COUNTS_AT_ONCE, UnitScorer
 from ..model.binary_tree import BinaryTree, other_ways
 from ..model.divisions import Divisions
@@ -75,7 +75,7 @@ def _exact_in_doubles(scores: Array, n: int) -> Array:
 
 
 def pooled_branches(
-    job: Job, scorer: UnitScorer, tree: Tree, rules: Rules | None, replicates: int
+    job: Job, scorer: UnitScorer, tree: Tree, rules: Constraint | None, replicates: int
 ) -> Iterator[Array]:
     """For a few replicates at a time, whether each has each cluster, in ascending order of those.
 

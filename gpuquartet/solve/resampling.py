@@ -11,7 +11,6 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.memory import resident_memory
-from ..backend.monitor import SideMonitor
 from ..errors import InputError, NoTreeError
 from ..evidence.base import Source
 from ..model.taxa import packed_masks
@@ -72,8 +71,6 @@ def _replicate(
     number: int,
 ) -> Built:
     build, source, first, seed, effort = shared
-    if isinstance(backend.monitor, SideMonitor):  # the other replicates have the other threads
-        backend.most_concurrent = 1
     try:
         with backend.monitor.nested():
             return build(Job(backend, seed, effort), source(number), first)

@@ -5,7 +5,7 @@ the tree; a long attempt at the whole, unless the regions show that it would fai
 fewer and stronger given branches.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -17,7 +17,7 @@ from ..backend import Array
 from ..backend.memory import format_size
 from ..errors import LimitError
 from ..evidence.base import Evidence
-from ..evidence.rules import Ban, Constraint, Rules
+from ..evidence.rules import Constraint
 from ..evidence.tables import build_table, tally_by_ranges
 from ..limits import MAX_TABLE_TAXA
 from ..model.decomposition import Decomposition
@@ -85,7 +85,7 @@ class Solver:
         self.order = _shuffled(len(evidence.taxa), job.seed)
         self._shuffled = evidence.reordered(self.order)
         self._table: QuartetTable | None = None
-        self._rules: Rules | None = None
+        self._rules: Constraint | None = None
 
     @property
     def setting(self) -> Setting:
@@ -97,17 +97,14 @@ class Solver:
         *,
         prove: bool = True,
         constraint: Tree | None = None,
-        without: Collection[str] | None = None,
         first: Tree | None = None,
     ) -> Solution:
-        """The best tree that obeys the constraint, or else that lacks the branch to these taxa.
+        """The best tree that obeys the constraint.
 
         The search starts from the `first` tree, which must be binary and obey the constraint.
         """
         job, taxa, n = self._job, self._shuffled.taxa, len(self.order)
-        rules: Rules | None = None if without is None else Ban(without, taxa)
-        if constraint is not None:
-            rules = Constraint(constraint, taxa)
+        rules = None if constraint is None else Constraint(constraint, taxa)
         has_room = (
             n <= FALLBACK_TAXA and 2 * SubsetTable.bytes_needed(n, "int64") < job.backend.room()
         )
@@ -141,7 +138,7 @@ class _Run:
         self,
         job: Job,
         evidence: Evidence,
-        rules: Rules | None,
+        rules: Constraint | None,
         search: Search,
         table: QuartetTable | None,
         falls_back: bool,
