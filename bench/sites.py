@@ -156,21 +156,24 @@ def scale(record, names):
 
 def supported_branches(name, seed, path):
     """Each branch's support, and whether it is true. Branches are short, so that many are not."""
-    species, options = Species(Design(8, 0.0005 if name != "loci" else 0.05, branch=0.1), seed), {}
+    species, options = Species(Design(8, 0.00005 if name != "loci" else 0.05, branch=0.1), seed), {}
     if name == "loci":
         write_phylip(path, species.loci(100, 500))
     else:
-        recombination = 1e-8 if name == "snps" else 1e-9
-        options["map"] = species.write_vcf(path, 2, 1_000_000, 1, 500, recombination)
-    tree = gq.infer(path, **options).tree
+        recombination = {"snps": 2e-7, "linked-snps": 1e-8, "barely-recombining": 1e-9}[name]
+        options["map"] = species.write_vcf(path, 2, 500_000, 1, 500, recombination)
+    tree = gq.infer(path, threads=1, **options).tree
     true = species.tree.on_taxa(tree.taxa).clusters
     return [(tree.labels[cluster], cluster in true) for cluster in tree.clusters]
 
 
 def support(record, names):
-    for name in names or ("loci", "snps", "linked-snps"):
+    for name in names or ("loci", "snps", "linked-snps", "barely-recombining"):
         with tempfile.TemporaryDirectory() as scratch:
-            found = [supported_branches(name, seed, Path(scratch) / "in") for seed in range(1, 61)]
+            found = [
+                supported_branches(name, seed, Path(scratch) / "in")
+                for seed in range(1, 61 if name == "loci" else 31)
+            ]
         values, is_true = np.concatenate(found).T
         for low, high in ((0, 0.7), (0.7, 0.95), (0.95, 1.01)):
             held = is_true[(low <= values) & (values < high)]
