@@ -172,7 +172,7 @@ def support(record, names):
         with tempfile.TemporaryDirectory() as scratch:
             found = [
                 supported_branches(name, seed, Path(scratch) / "in")
-                for seed in range(1, 61 if name == "loci" else 31)
+                for seed in (range(1, 61) if name == "loci" else range(101, 131))
             ]
         values, is_true = np.concatenate(found).T
         for low, high in ((0, 0.7), (0.7, 0.95), (0.95, 1.01)):

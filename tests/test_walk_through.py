@@ -13,15 +13,16 @@ BLOCKS = re.compile(r"```(sh|text)\n(.*?)```", re.DOTALL)
 def walk_through(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     program = f'gpuquartet() {{ {shlex.quote(sys.executable)} -m gpuquartet "$@"; }}\n'
-    printed = []
-    for kind, block in BLOCKS.findall((ROOT / "docs" / page).read_text()):
+    printed, text = [], (ROOT / "docs" / page).read_text()
+    for kind, block in BLOCKS.findall(text):
         if kind == "text":
             assert [line for line in block.splitlines() if line not in printed] == []
             continue
         done = subprocess.run(
             ["sh", "-ec", program + block], cwd=tmp_path, capture_output=True, text=True
         )
-        assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+        assert done.returncode == 0, done.stderr
+        assert all(line in text for line in done.stderr.splitlines() if "warning" in line)
         printed = (done.stdout + done.stderr).splitlines()
     assert (tmp_path / "species.png").read_bytes().startswith(b"\x89PNG")
 

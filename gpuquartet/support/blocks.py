@@ -10,7 +10,7 @@ from ..backend import Array
 from ..model.tree import Tree
 from .branches import Lengths, Measure, Support, share_support
 
-LINKED = 0.1  # the least correlation between neighbouring blocks for which they are joined
+LINKED = 0.1  # a correlation between neighbouring blocks that shows linkage; support heeds half
 FEW_BLOCKS = 20
 STRONG_SUPPORT = 0.95
 
@@ -48,9 +48,10 @@ class BlockSums(NamedTuple):
 
     @property
     def are_linked(self) -> bool:
-        """Whether neighbours vary together beyond chance."""
+        """Whether neighbours vary together. A faint sign is enough, since blocks that are too short
+        overstate support."""
         pairs = np.count_nonzero(self.locus[1:] == self.locus[:-1])
-        return self.correlation() > max(LINKED, 2 / math.sqrt(pairs + 1))
+        return self.correlation() > max(LINKED / 2, 0.5 / math.sqrt(pairs + 1))
 
     def unlinked(self) -> "BlockSums":
         """Neighbours are joined in pairs for as long as they vary together."""
