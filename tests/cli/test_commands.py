@@ -157,10 +157,12 @@ def test_an_outgroup_may_be_repeated_and_end_in_a_comma(command):
 
 def test_the_readme_prints_what_it_shows(command):
     Path("examples").symlink_to(ROOT / "examples")
-    block = (ROOT / "README.md").read_text().split("$ gpuquartet ")[1].split("```")[0]
-    line, *shown = block.replace("\\\n", "").splitlines()
-    code, _, err = command(*line.split())
-    assert code == 0 and set(shown) - set(err.splitlines()) == {"..."}
+    readme = (ROOT / "README.md").read_text()
+    lines = [line.split() for line in readme.splitlines() if line.startswith("gpuquartet ")]
+    runs = [command(*words[1:]) for words in lines if "--plot" in words]
+    assert [code for code, _, _ in runs] == [0, 0, 0] and len(list(Path().glob("*.png"))) == 3
+    shown = readme.split("```text\n")[1].split("```")[0].splitlines()
+    assert shown and set(shown) <= set(runs[0][2].splitlines())
 
 
 def test_standard_input_and_a_closed_pipe():
