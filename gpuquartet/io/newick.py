@@ -191,6 +191,8 @@ def parse_model_tree(text: Text) -> ModelTree:
     lengths = np.append(0, forest.length[1:])
     unmeasured_tips = np.isnan(lengths) & (forest.tip >= 0)  # as in a tree of coalescent units
     lengths[unmeasured_tips] = 0
+    if len(top := np.flatnonzero(forest.parent == 0)) == 2 and unmeasured_tips[top].any():
+        lengths[top] = np.nan_to_num(lengths[top])  # both are halves of that tip's branch
     for node in np.flatnonzero(~(lengths >= 0))[:1]:
         newick.fail(node, "every branch of a model tree needs a length of 0 or more")
     names = {node: newick.names[tip] for node, tip in enumerate(forest.tip.tolist()) if tip >= 0}

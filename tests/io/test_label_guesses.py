@@ -69,6 +69,8 @@ def test_a_model_tree_may_lack_the_lengths_of_tips():
     tree = parse_model_tree(Text("t", "((a,b:2):1,c);"))
     assert tree.lengths == [0, 1, 0, 2, 0] and tree.lacks_tip_lengths
     assert not parse_model_tree(Text("t", tree.newick())).lacks_tip_lengths
+    rooted_on_a_tip = parse_model_tree(Text("t", "(a,(b,(c,d):2));"))
+    assert rooted_on_a_tip.lengths == [0, 0, 0, 0, 2, 0, 0]
     for bad in ("((a:1,b:2),c:1);", "((a:-1,b:2):1,c:1);"):
         with pytest.raises(gq.InputError, match="needs a length"):
             parse_model_tree(Text("t", bad))
