@@ -43,8 +43,7 @@ class BlockScorer(UnitScorer):
         return self._sums(Queries(orders, arcs[:, [0, 0, 1, 2]], OVERLAPPING))[:, :, 0]
 
     def tree_scores(self, tree: Tree, unresolved: Fraction) -> Array:
-        """The evidence's unit is a quarter of that of the sums."""
         queries, signs = score_terms(tree)
         displayed = self._sums(queries)[:, :, 0] @ signs
         left_open = self._sums(unresolved_terms(tree)).sum(axis=(1, 2)) if unresolved else 0
-        return np.asarray(3 * displayed + int(12 * unresolved) * left_open)
+        return np.asarray(3 * displayed // 4 + int(3 * unresolved) * left_open)
