@@ -7,4 +7,4 @@ project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_t
 extras = project["optional-dependencies"]
 names = extras["all"][0].partition("[")[2].rstrip("]").split(",")
 for requirement in project["dependencies"] + [each for name in names for each in extras[name]]:
-    print(requirement.replace(">=", "=="))
+    print(requirement.partition(";")[0].replace(">=", "=="))

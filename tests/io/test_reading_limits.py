@@ -11,7 +11,7 @@ from itertools import combinations
 import pytest
 
 import gpuquartet as gq
-from gpuquartet.backend.memory import resident_memory
+from gpuquartet.backend import memory
 from gpuquartet.io.budget import reading_cost
 from gpuquartet.io.files import read_files
 
@@ -50,9 +50,12 @@ def refusal(source, message, room=None):
 
     def work():
         with pytest.raises(gq.LimitError, match=message):
-            read_files([source], memory=room and resident_memory() + room)
+            read_files([source], memory=room)
 
-    return peak_of(work)
+    # What is resident depends on how much earlier tests freed, so what is traced stands for it.
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(memory, "resident_memory", lambda: tracemalloc.get_traced_memory()[0])
+        return peak_of(work)
 
 
 def zipped(content, count):
@@ -91,7 +94,7 @@ def test_the_files_of_a_folder_count_together(tmp_path):
     for i in range(20):
         (tmp_path / f"{i}.tre").write_text(GENE * 3000)
     assert refusal(tmp_path, "too many genes", 30 << 20) < 30 << 20
-    assert len(read_files([tmp_path], memory=resident_memory() + (200 << 20))) == 60_000
+    assert len(read_files([tmp_path], memory=memory.resident_memory() + (200 << 20))) == 60_000
 
 
 @pytest.mark.parametrize("room", [None, 150 << 20])

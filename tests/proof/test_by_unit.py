@@ -138,9 +138,12 @@ def test_the_pool_holds_the_trees_of_most_replicates(backend_name):
 @pytest.mark.parametrize("whole", [False, True])
 def test_the_pool_obeys_a_constraint(monkeypatch, whole):
     monkeypatch.setattr("gpuquartet.solve.pooled._likely_splits", lambda *_: range(2, 1 << N, 2))
-    genes, (constraint, _) = messy_genes(N, 30, 1), random_constraint(N, 3, whole)
-    fast = gq.infer(genes, fast_bootstrap=10, constraint=constraint).bootstrap
-    assert fast == gq.infer(genes, bootstrap=10, constraint=constraint).bootstrap
+    genes = gq.read(text_of(random_genes(N, 30, 3)))
+    # Real weights leave no ties, which a proof by regions may break in another way.
+    options = {"weighting": "hybrid", "constraint": random_constraint(N, 3, whole)[0]}
+    fast = gq.infer(genes, fast_bootstrap=10, **options).bootstrap
+    assert fast == gq.infer(genes, bootstrap=10, **options).bootstrap
+    assert min(fast.values.values()) < 1
 
 
 def test_what_has_no_units_is_refused_before_the_work():
