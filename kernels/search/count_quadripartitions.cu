@@ -124,7 +124,9 @@ KERNEL(count_quadripartitions,
     alignas(64) Pairs pairs[STACK];
     alignas(64) Counts counts;
     alignas(64) i32 nested[PER_LANE];
-    i64 summed[3][PER_LANE] = {};
+    i64* summed = sums + BLOCK * 3 * THREADS;  // a GPU lane has no registers left for these
+    FOR_UNROLLED (t, 3)
+        FOR_LANES (lane, THREADS) summed[t * THREADS + lane] = 0;
     FOR_LANES (lane, THREADS) {
         const i32 offset = (arcs[lane] - arcs[2 * THREADS + lane] + n) % n;
         nested[MINE(lane)] = !overlap && offset < arcs[3 * THREADS + lane];
@@ -199,8 +201,6 @@ KERNEL(count_quadripartitions,
             node = next;
         }
         FOR_UNROLLED (t, 3)
-            FOR_LANES (lane, THREADS) summed[t][MINE(lane)] += (i64)counts[t][MINE(lane)];
+            FOR_LANES (lane, THREADS) summed[t * THREADS + lane] += (i64)counts[t][MINE(lane)];
     }
-    FOR_UNROLLED (t, 3)
-        FOR_LANES (lane, THREADS) sums[(BLOCK * 3 + t) * THREADS + lane] = summed[t][MINE(lane)];
 }
