@@ -1,7 +1,8 @@
 """How whole runs would load a GPU: a profile through the `cuda` backend on the stand-in device.
 
 No GPU is used. Work is the time of each kernel's CPU build on one thread, so regions go one at a
-time. Occupancy follows from what ptxas reports for sm_80, which needs CuPy and NVRTC but no driver.
+time. The host's share leaves out reading, which is given apart. Occupancy follows from what ptxas
+reports for sm_80, and the use of float64 from the PTX. Those need CuPy and NVRTC, but no driver.
 
     python bench/launches.py [FILE[:WEIGHTING] ...]
 """
@@ -17,11 +18,12 @@ from unittest.mock import patch
 from common import ROOT, Record, find_data
 
 import gpuquartet as gq
+from gpuquartet import api
 from gpuquartet.backend import cuda, open_backend
 from gpuquartet.backend.signature import kernel
 
 sys.path.append(str(ROOT / "tests"))
-from nvrtc import compile_through_cupy
+from nvrtc import compile_through_cupy, computes_in_float64
 from stand_in import Device, run_on_cpu
 
 RUNS = (
@@ -31,18 +33,17 @@ RUNS = (
     "genes1000x200",
     "genes200x1000",
 )
-MULTIPROCESSORS, MEMORY = 108, 4 << 30
+MULTIPROCESSORS, MEMORY = 108, 16 << 30
 # Of one sm_80 multiprocessor, which keeps its registers in four parts.
 WARPS, BLOCKS, REGISTERS_OF_A_PART, SHARED_BYTES = 64, 32, 16384, 164 << 10
 RESERVED_SHARED_BYTES = 1024  # for each block
 LEAST_SHARE_SHOWN = 0.002
+HAS_CUPY = find_spec("cupy") is not None
 
 
 @cache
 def occupancy(name, variant):
     """The share of a multiprocessor's warps that can be resident, and what ptxas reported."""
-    if not find_spec("cupy"):
-        return {}
     compiled = kernel(name)
     log = compile_through_cupy(compiled.source(variant), 80).log
     registers, shared, stack = (
@@ -56,6 +57,15 @@ def occupancy(name, variant):
     return {"occupancy": blocks * warps / WARPS, "registers": registers, "stack_bytes": stack}
 
 
+@cache
+def uses_float64(name, variant):
+    return computes_in_float64(kernel(name).source(variant))
+
+
+def compiler_facts(key):
+    return {"float64": uses_float64(*key), **occupancy(*key)} if HAS_CUPY else {}
+
+
 class TimedDevice(Device):
     """Times what a real device would do: the launches, and the operations on its arrays."""
 
@@ -65,27 +75,27 @@ class TimedDevice(Device):
         self.seconds = Counter()
         for name, member in vars(self.xp).items():
             if callable(member) and not isinstance(member, type):
-                setattr(self.xp, name, self._timed("arrays", member))
+                setattr(self.xp, name, self.timed("arrays", member))
         for name, member in vars(self.ndarray).items():
             if getattr(member, "__name__", "") == "call":  # an operator lifted from NumPy
-                setattr(self.ndarray, name, self._timed("arrays", member))
-        self._launch = self._timed("launches", self._launch)
+                setattr(self.ndarray, name, self.timed("arrays", member))
+        self._launch = self.timed("launches", self._launch)
 
-    def _timed(self, kind, function):
+    def timed(self, kind, function):
         def timed(*arguments, **keywords):
-            started = time.thread_time()
+            started = time.process_time()
             try:
                 return function(*arguments, **keywords)
             finally:
-                self.seconds[kind] += time.thread_time() - started
+                self.seconds[kind] += time.process_time() - started
                 self.counts[kind] += 1
 
         return timed
 
     def _run(self, compiled, variant, first_block, blocks, values):
-        started = time.thread_time()
+        started = time.process_time()
         run_on_cpu(compiled, variant, first_block, blocks, values)
-        self.timed_launches[compiled.name, variant].append((blocks, time.thread_time() - started))
+        self.timed_launches[compiled.name, variant].append((blocks, time.process_time() - started))
 
 
 def profile(record, run):
@@ -95,11 +105,12 @@ def profile(record, run):
     with (
         patch.object(cuda, "import_cupy", lambda: (device, device.xp)),
         patch.object(cuda.CudaBackend, "most_concurrent", 1),
+        patch.object(api, "load", device.timed("reading", api.load)),
     ):
         blocks_to_fill = open_backend("cuda").blocks_to_fill
-        started = time.thread_time()
+        started = time.process_time()
         gq.infer(path, backend="cuda", **({"weighting": weighting} if weighting else {}))
-        total = time.thread_time() - started
+        total = time.process_time() - started
 
     work = {key: sum(s for _, s in own) for key, own in device.timed_launches.items()}
     in_full = {
@@ -117,16 +128,19 @@ def profile(record, run):
                 median_blocks=blocks[len(blocks) // 2],
                 share=work[key] / all_work,
                 in_full_launches=in_full[key] / work[key],
-                **occupancy(*key),
+                **compiler_facts(key),
             )
     host = total - device.seconds.total()
     # The stand-in's own checks of a launch belong to neither side.
     counted = host + device.seconds["arrays"] + all_work
+    in_float64 = sum(work[key] for key in work if HAS_CUPY and uses_float64(*key))
     record.add(
         run=run,
+        reading_seconds=device.seconds["reading"],
         seconds=counted,
         host_share=host / counted,
         array_share=device.seconds["arrays"] / counted,
+        float64_share=in_float64 / all_work if HAS_CUPY else "unknown without CuPy",
         in_full_launches=sum(in_full.values()) / all_work,
         launches=len(device.launches),
         array_operations=device.counts["arrays"],

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from contextlib import suppress
 from typing import NamedTuple
 from unittest.mock import patch
@@ -19,7 +20,7 @@ class _NothingToLoadInto(Exception):
     pass
 
 
-def compile_through_cupy(source, architecture, options=NVRTC_OPTIONS):
+def compile_through_cupy(source, architecture, options=NVRTC_OPTIONS, *, to_ptx=False):
     """CuPy asks the device only for its architecture, and to load the result."""
     from cupy._core import core
     from cupy.cuda import compiler
@@ -42,6 +43,7 @@ def compile_through_cupy(source, architecture, options=NVRTC_OPTIONS):
 
     with (
         patch.dict(os.environ, CUPY_CACHE_IN_MEMORY="1"),
+        patch.object(compiler, "_use_ptx", to_ptx),
         patch.object(compiler, "_get_arch", lambda: str(architecture)),
         patch.object(compiler, "_get_arch_for_options_for_nvrtc", choose_target),
         patch.object(compiler._NVRTCProgram, "compile", recording),
@@ -52,3 +54,10 @@ def compile_through_cupy(source, architecture, options=NVRTC_OPTIONS):
             source, (*options, "--ptxas-options=-v"), prepend_cupy_headers=False, log_stream=log
         )
     return Compiled(loaded[0], log.getvalue(), given[-1])
+
+
+def computes_in_float64(source):
+    """Whether a GPU's float64 units do any of the work. Loads, stores and copies need none."""
+    ptx = compile_through_cupy(source, 80, to_ptx=True).code.decode()
+    operations = re.findall(r"^\s+(?:@\S+ )?(\w+)\S*\.f64\b", ptx, re.MULTILINE)
+    return not {"ld", "st", "mov", "selp"}.issuperset(operations)

@@ -8,7 +8,7 @@ import re
 from importlib import import_module
 
 import pytest
-from nvrtc import compile_through_cupy
+from nvrtc import compile_through_cupy, computes_in_float64
 
 from gpuquartet.backend.cuda import PROBE
 from gpuquartet.backend.signature import kernel, kernel_names
@@ -64,6 +64,15 @@ def test_kernel_compiles_cleanly(name, architectures):
 
 def test_the_probe_compiles():
     assert not faults(PROBE, 1, 80)
+
+
+@pytest.mark.parametrize(
+    ("body", "computes"),
+    [("*p += 1;", True), ("*q = *p;", True), ("*p = p[1]; *q *= 3;", False)],
+)
+def test_float64_arithmetic_is_told_from_copying(body, computes):
+    source = f'extern "C" __global__ void k(double* p, float* q) {{ {body} }}'
+    assert computes_in_float64(source) == computes
 
 
 def test_cupy_adds_the_options_that_kernels_need_and_none_is_given_twice():
