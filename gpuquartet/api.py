@@ -55,6 +55,7 @@ def take_data(data: Any, options: Any, prefer: str | None = None) -> Dataset:
         data,
         prefer,
         max_memory=options.get("max_memory"),
+        threads=options.get("threads"),
         **take_out(options, ReadOptions.__annotations__),
     )
 

@@ -1,22 +1,25 @@
 """From what a user gives to data that has been checked, with notes on what was found."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, TypedDict, Unpack
 
 from .backend.memory import parse_size
-from .errors import InputError
+from .errors import InputError, LimitError
 from .io.distance_tables import read_distance_table
 from .io.file_search import Files
-from .io.files import read_files
+from .io.files import read_files, stream_genes
 from .io.foreign import files_in, frame_text, from_object, is_file, is_frame
 from .io.name_lists import Names
+from .io.newick_pieces import Irregular
 from .io.pruning import contract_short, pruned
 from .io.site_forms import may_hold_sites
 from .io.species_map import species_by_pattern, species_map
 from .io.support import SCALES, contract_weak, with_fixed_scale
 from .io.text import read_text
+from .limits import MAX_THREADS, check_whole
 from .model.alignment import Alignment
 from .model.dataset import Dataset
 from .model.gene_trees import GeneTrees
@@ -118,6 +121,7 @@ def load(
     prefer: str | None = None,
     *,
     max_memory: int | str | None = None,
+    threads: int | None = None,
     **options: Unpack[ReadOptions],
 ) -> Dataset:
     kind, families = options.get("format"), bool(options.get("families"))
@@ -130,6 +134,7 @@ def load(
         raise InputError("`map_columns` is for `map`")
     if options.get("species_pattern") is not None and options.get("map") is not None:
         raise InputError("give `map` or `species_pattern`, not both")
+    check_whole("the number of threads", threads, 1, MAX_THREADS)
     memory = None if max_memory is None else parse_size(max_memory)
     if isinstance(source, Iterator | set) and not is_file(source):  # as Path.glob gives
         source = list(source)
@@ -141,9 +146,8 @@ def load(
         data = _listed_pairs(source, kind, str(column).strip())
     elif paths:
         prefer = "genetrees" if for_genes else prefer
-        data = _from_files(
-            paths, "sites" if wants_sites else kind, prefer, families, pattern, memory
-        )
+        files, kind = Files(paths, pattern), "sites" if wants_sites else kind
+        data = _from_files(files, kind, prefer, families, memory, threads)
     else:
         data = from_object(source, families, memory)
     if wants_sites and isinstance(data, Alignment):
@@ -162,21 +166,36 @@ def load(
 
 
 def _from_files(
-    paths: list[Any],
+    files: Files,
     kind: str | None,
     prefer: str | None,
     families: bool,
-    pattern: str | None,
     memory: int | None,
+    threads: int | None,
 ) -> Dataset:
-    """Sites are streamed. Whatever else the files hold is read whole."""
-    files = Files(paths, pattern)
+    """Sites are streamed, and so is a file of Newick trees. All else is read whole."""
+    obstacle = ""
+    try:
+        if kind in (None, "genetrees") and (
+            genes := stream_genes(files, families, memory, threads)
+        ):
+            return genes
+    except Irregular as irregular:
+        obstacle = str(irregular)
     if kind == "sites" or (kind in (None, "alignment") and may_hold_sites(files)):
         from .io.site_files import read_sites
 
         if (sites := read_sites(files, kind == "sites", memory)) is not None:
             return sites
-    return read_files(files.rewound(), kind, prefer, families, files=pattern, memory=memory)
+    try:
+        sources, glob = files.rewound(), files.choice.glob
+        return read_files(
+            sources, kind, prefer, families, files=glob, memory=memory, threads=threads
+        )
+    except LimitError as error:
+        if obstacle and not re.search(r" (?:nests|has a tree of) ", str(error)):
+            raise LimitError(f"{error}. It cannot be read in pieces: {obstacle}") from None
+        raise
 
 
 def _sites_by_species(data: Dataset, given: list[str], options: ReadOptions) -> Dataset:

@@ -364,5 +364,5 @@ def _branch_genes(genes: GeneEvidence, job: Job, tree: Tree) -> Rows:
 
 def _taxon_table(genes: GeneEvidence, job: Job, tree: Tree) -> Rows:
     fresh = _prepared(genes, job)
-    having = np.bincount(Copies.of(genes.genes).taxon, minlength=len(genes.taxa))
+    having = Copies.of(genes.genes).genes_by_taxon()
     return rows_from_genes(job.backend, fresh, fresh.counter(job.backend), tree, having)

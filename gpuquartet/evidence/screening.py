@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..backend import Array
+from ..model.copies import Copies, taxon_counts
 from ..model.gene_trees import GeneTrees
 from ..model.taxa import Taxa, some_names
 from ..wording import Caution
@@ -24,33 +25,20 @@ def urgent_gene_warnings(genes: GeneTrees) -> Iterator[str]:
             f"there are {len(genes.taxa):,} names and no tree has more than {largest:,}; the "
             f"labels may be gene ids rather than species ({_TO_SPECIES})"
         )
-    if not _voting(genes, _presence(genes)[0]).any():
+    if not _voting(genes, taxon_counts(genes)).any():
         yield RESOLVES_NOTHING
 
 
-def _presence(genes: GeneTrees) -> tuple[Array, Array]:
-    """Each pair of a gene and a taxon that it has, in order of genes."""
-    leaf = genes.forest.tip >= 0
-    gene, taxon = genes.forest.tree_of_node[leaf], genes.taxon_of_node[leaf]
-    if not (genes.has_individuals or genes.families):
-        return gene, taxon
-    pairs = np.sort(gene * np.int64(len(genes.taxa)) + taxon)
-    return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(genes.taxa))
-
-
-def _voting(genes: GeneTrees, gene_of_pair: Array) -> Array:
+def _voting(genes: GeneTrees, taxa: Array) -> Array:
     """An unrooted tree with an internal branch has each of its tips in a resolved quartet."""
-    roots = genes.forest.roots
-    resolved = np.diff(roots) > np.diff(genes.forest.first_leaf[roots]) + 1
+    resolved = np.diff(genes.forest.roots) > genes.forest.tip_counts + 1
     weighed = True if genes.gene_weights is None else genes.gene_weights > 0
-    return resolved & weighed & (np.bincount(gene_of_pair) >= 4)
+    return resolved & weighed & (taxa >= 4)
 
 
-def _groups(gene: Array, taxon: Array, taxa: int) -> Array:
-    """For each taxon, the first of those that a chain of genes links it with."""
-    group = np.arange(taxa)
-    starts = np.flatnonzero(np.diff(gene, prepend=-1))
-    sizes = np.diff(starts, append=len(gene))
+def _link(group: Array, taxon: Array, sizes: Array) -> Array:
+    """Each taxon's group, named by its first, once the taxa of each of these genes are joined."""
+    starts = np.cumsum(sizes) - sizes
     while True:
         own = group[taxon]
         least = np.repeat(np.minimum.reduceat(own, starts), sizes)
@@ -61,18 +49,29 @@ def _groups(gene: Array, taxon: Array, taxa: int) -> Array:
             group = group[group]
 
 
-def _overlap_remarks(genes: GeneTrees, gene: Array, taxon: Array) -> Iterator[str]:
-    sizes, uses = np.bincount(gene), np.bincount(taxon, minlength=len(genes.taxa))
-    if sizes.max() == np.count_nonzero(uses):
+def _firsts_of_groups(genes: GeneTrees, voting: Array, is_used: Array) -> Array:
+    """The first of each group of taxa that chains of the voting genes link."""
+    group = np.arange(len(genes.taxa))
+    for part, trees, _ in genes.forest.with_tips(genes.taxon_of_node).batches():
+        if voting[trees].any():
+            part = part.picked(np.flatnonzero(voting[trees]))
+            group = _link(group, part.tip[part.tip >= 0], part.tip_counts)
+        if len(firsts := np.flatnonzero(is_used & (group == np.arange(len(group))))) == 1:
+            break
+    return firsts
+
+
+def _overlap_remarks(genes: GeneTrees, voting: Array, largest: int, uses: Array) -> Iterator[str]:
+    if largest == np.count_nonzero(uses):
         return
-    firsts = np.unique(_groups(gene, taxon, len(genes.taxa))[taxon])
+    firsts = _firsts_of_groups(genes, voting, uses > 0)
     if len(firsts) > 1:
         names = some_names([genes.taxa[first] for first in firsts], 4)
         fault = "no two gene trees share a taxon"
         if uses.max() > 1:
             fault = f"the gene trees fall into {len(firsts):,} groups that share no taxon"
         yield Caution(f"{fault}, so nothing links {names}; {_BY_GENE}")
-    elif np.count_nonzero(uses == 1) > max(len(genes.taxa) / 2, sizes.max()):
+    elif np.count_nonzero(uses == 1) > max(len(genes.taxa) / 2, largest):
         names = some_names([genes.taxa[lone] for lone in np.flatnonzero(uses == 1)], 4)
         yield Caution(f"most names are in one gene tree only ({names}); {_BY_GENE}")
 
@@ -80,13 +79,18 @@ def _overlap_remarks(genes: GeneTrees, gene: Array, taxon: Array) -> Iterator[st
 def gene_remarks(genes: GeneTrees) -> Iterator[str]:
     if genes.gene_weights is not None:
         yield f"gene trees count by their [&W] weights, in all {genes.gene_weights.sum():g}"
-    gene, taxon = _presence(genes)
-    if small := np.count_nonzero(np.bincount(gene) < 4):
+    taxa = taxon_counts(genes)
+    if small := np.count_nonzero(taxa < 4):
         yield f"{small:,} of {len(genes):,} gene trees have fewer than four taxa and no vote"
-    voting = _voting(genes, gene)[gene]
-    yield from unplaced(genes.taxa, taxon[voting])
+    voting = _voting(genes, taxa)
+    if (largest := int(taxa[voting].max(initial=0))) == len(genes.taxa):
+        return
+    uses = Copies.of(genes).genes_by_taxon()
+    if not voting.all():
+        uses = uses - Copies.of(genes.picked(np.flatnonzero(~voting))).genes_by_taxon()
+    yield from unplaced(genes.taxa, np.flatnonzero(uses))
     if voting.any():
-        yield from _overlap_remarks(genes, gene[voting], taxon[voting])
+        yield from _overlap_remarks(genes, voting, largest, uses)
 
 
 def unplaced(taxa: Taxa, placed: Array, cause: str = "no resolved quartet holds") -> Iterator[str]:

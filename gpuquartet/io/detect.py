@@ -13,7 +13,7 @@ from .nexus import Nexus
 from .nexus_alignment import read_nexus_alignment
 from .phylip_alignment import HEADER, read_phylip_alignment
 from .text import Text
-from .unread import unread_table
+from .unread import unread_format, unread_table
 
 Format = tuple[
     str, object, Callable[[Text], Dataset]
@@ -21,6 +21,7 @@ Format = tuple[
 KINDS = ("genetrees", "quartets", "distances", "alignment", "sites")
 _BLOCKS = {"distances": "DISTANCES", "alignment": "CHARACTERS", "genetrees": "TREES"}
 _HEAD = 1 << 16
+START = 2 * _HEAD
 _COMMENT = re.compile(r"\[[^\[\]]*+(?:\]|\Z)")
 # A tree that opens its line, or that follows a name and ends the line or fills the head.
 _TREE_LINE = re.compile(r"\s*+\(|[^(;]*+\([^;,]*+,(?:[^;]*+;(?:[^;]*+$|[^(;]*+\()|[^;]{9999})")
@@ -54,6 +55,18 @@ def holds_trees(text: Text) -> bool:
     if is_nexus(text):
         return bool(re.search(r"(?i)\bBEGIN\s+TREES\s*;", text.content))
     return _is_newick(_head(text))
+
+
+def starts_as_newick(start: bytes) -> bool:
+    """Whether `parse` takes a file for Newick gene trees, whatever follows its `START` bytes."""
+    content = re.sub(r"\r+\n|\r", "\n", start.decode("utf-8", "replace").replace("\ufeff", ""))
+    head = _head(Text("", content))
+    return bool(
+        (len(start) < START or len(content) > _HEAD + 1)
+        and _COMMENT.sub("", head).lstrip().startswith("(")
+        and not (unread_format(start[:4096]) or CF_COLUMN.search(head[:4096]))
+        and not quartets.NEWICK_QUARTET.fullmatch(_first_with_parenthesis(head))
+    )
 
 
 def holds_alignment(text: Text) -> bool:
@@ -142,10 +155,13 @@ def _parse_other(text: Text, kind: str | None, prefer: str | None, families: boo
     )
 
 
+def _first_with_parenthesis(head: str) -> str:
+    return next((line for line in head.split("\n", 9)[:9] if "(" in line), "")
+
+
 def _lists_quartets(text: Text, head: str, prefer: str | None) -> bool:
     """Lines `((A,B),(C,D));` are quartets if any has a weight, or if they name over four taxa."""
-    first = next((line for line in head.split("\n", 9)[:9] if "(" in line), "")
-    if not (match := quartets.NEWICK_QUARTET.fullmatch(first)):
+    if not (match := quartets.NEWICK_QUARTET.fullmatch(_first_with_parenthesis(head))):
         return False
     if match[5][:1].isdigit():
         return True

@@ -62,6 +62,11 @@ class Files:
         self.warnings: list[str] = []
         self.has_archives = self._in_archives = False
 
+    def is_one_file(self) -> bool:
+        """Or one pipe, or one archive."""
+        is_one = len(self._sources) == 1 and self._glob is None
+        return is_one and bool(self._pipes or os.path.isfile(source_name(self._sources[0])))
+
     def keep_of_pipes(self, most: int) -> None:
         for pipe in self._pipes.values():
             pipe.most = min(pipe.most, most)

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import chain, islice
 from typing import cast
 
@@ -15,13 +15,16 @@ from ..model.gene_trees import GeneTrees, joined_genes
 from ..model.taxa import some_names
 from ..wording import Caution, counted
 from .budget import Budget
-from .detect import holds_trees, parse
+from .detect import START, holds_trees, parse, starts_as_newick
 from .file_choice import Choice, brief, skipped
+from .file_search import Files
 from .gene_trees import read_newick
 from .loci import one_for_each_locus
 from .newick import refuse_deep_nesting
+from .newick_pieces import Irregular
+from .newick_stream import read_in_pieces
 from .site_forms import ALIGNMENTS, form_of
-from .stream import HEAD
+from .stream import HEAD, PIECE, Stream
 from .text import Source, Text, as_text, decoded_text, members_of, new_unpacker, source_name
 
 _BARE_TREES = re.compile(r"(?:\s*+\([^;\[]*+;)++\s*+")
@@ -137,17 +140,38 @@ def _check_room(name: str, texts: list[Text], budget: Budget) -> None:
         raise
 
 
-def _parsed(texts: list[Text], families: bool) -> GeneTrees:
+def _as_one(
+    name: str, texts: list[Text], families: bool, budget: Budget, threads: int | None
+) -> GeneTrees | None:
     """Thousands of small files are parsed as one, unless something must be said of one of them."""
-    if all(_BARE_TREES.fullmatch(text.content) and not text.notes for text in texts):
-        counts = np.array([text.content.count(";") for text in texts])
-        with suppress(Error):
+    if not all(_BARE_TREES.fullmatch(text.content) and not text.notes for text in texts):
+        return None
+    try:
+        genes = read_in_pieces(Stream(name, _encoded(texts)), families, budget, threads)
+    except Irregular:
+        _check_room(name, texts, budget)
+        try:
             genes = read_newick(as_text("", "\n".join(text.content for text in texts)), families)
-            if len(genes) == counts.sum() and not genes.notes:
-                genes.sources = tuple(text.name for text in texts)
-                genes.origins[:, 0] = np.repeat(np.arange(len(texts)), counts)
-                genes.origins[:, 1] -= np.repeat(np.cumsum(counts) - counts, counts)
-                return genes
+        except Error:
+            return None
+    counts = np.array([text.content.count(";") for text in texts])
+    if len(genes) != counts.sum() or genes.notes:
+        return None
+    genes.sources = tuple(text.name for text in texts)
+    genes.origins[:, 0] = np.repeat(np.arange(len(texts)), counts)
+    genes.origins[:, 1] -= np.repeat(np.cumsum(counts) - counts, counts)
+    return genes
+
+
+def _encoded(texts: list[Text]) -> Iterator[bytes]:
+    for text in texts:
+        for start in range(0, len(text.content), PIECE):
+            yield text.content[start : start + PIECE].encode("utf-8", "surrogatepass")
+        yield b"\n"
+
+
+def _one_by_one(name: str, texts: list[Text], families: bool, budget: Budget) -> GeneTrees:
+    _check_room(name, texts, budget)
     parts = [parse(text, "genetrees", families=families) for text in texts]
     return joined_genes(cast(list[GeneTrees], parts))
 
@@ -155,6 +179,25 @@ def _parsed(texts: list[Text], families: bool) -> GeneTrees:
 def _only_text(member: tuple[str, bytes], budget: Budget) -> Text:
     budget.check_decoding(*member)
     return decoded_text(*member)
+
+
+def _if_newick(
+    file: Stream, families: bool, budget: Budget, threads: int | None
+) -> GeneTrees | None:
+    is_newick = file.head.lstrip()[:1] in b"([" and starts_as_newick(file.peek(START))
+    return read_in_pieces(file, families, budget, threads) if is_newick else None
+
+
+def stream_genes(
+    files: Files, families: bool, memory: int | None, threads: int | None
+) -> GeneTrees | None:
+    """None unless the input is one file of Newick trees. `read_files` blames a damaged one."""
+    if not files.is_one_file():
+        return None
+    with suppress(InputError), closing(files.search(in_archives=False)) as found:
+        for file in found:
+            return _if_newick(file, families, Budget(memory), threads)
+    return None
 
 
 def read_files(
@@ -165,6 +208,7 @@ def read_files(
     *,
     files: str | None = None,
     memory: int | None = None,
+    threads: int | None = None,
 ) -> Dataset:
     """One file may hold any kind of input, even in a folder or an archive.
 
@@ -176,9 +220,15 @@ def read_files(
     members = _found(sources, search, budget)
     first = list(islice(members, 2))
     if len(first) == 1:
-        text = _only_text(first.pop(), budget)
-        _check_room(text.name, [text], budget)
-        found = parse(text, kind, prefer, families)
+        found: Dataset | None = None
+        # A file that is named has been through `stream_genes`.
+        if first[0][0] not in search.named and kind in (None, "genetrees"):
+            with suppress(Irregular):
+                found = _if_newick(Stream(first[0][0], [first[0][1]]), families, budget, threads)
+        if found is None:
+            text = _only_text(first.pop(), budget)
+            _check_room(text.name, [text], budget)
+            found = parse(text, kind, prefer, families)
         found.notes += tuple(search.notes())
         return found
     if first and kind not in (None, "genetrees"):
@@ -191,7 +241,7 @@ def read_files(
         held = f"none of its {count:,} files holds gene trees" if count else "it has no file"
         raise InputError(f"{whole}: {held}; only gene trees and sites are read from several files")
     texts, (read, *choices) = one_for_each_locus(texts, search.named, files is not None)
-    _check_room(whole, texts, budget)
-    genes = _parsed(texts, families)
+    genes = _as_one(whole, texts, families, budget, threads)
+    genes = genes or _one_by_one(whole, texts, families, budget)
     genes.notes = (read, *brief(genes.notes), *search.notes(), *others, *choices)
     return genes

@@ -113,7 +113,7 @@ def _checked(
 ) -> GeneTrees:
     if not families:
         refuse_repeats(newick, forest, names)
-    if (most := np.diff(forest.first_leaf[forest.roots]).max()) > MAX_TIPS_IN_A_TREE:
+    if (most := forest.tip_counts.max()) > MAX_TIPS_IN_A_TREE:
         raise LimitError(
             f"{text.name} has a tree of {most:,} tips; the limit is {MAX_TIPS_IN_A_TREE:,}"
         )

@@ -47,6 +47,8 @@ class Newick:
         refuse_deep_nesting(masked.text.name, masked.content)
         self._tokens = tokens = Tokens(masked)
         depth, is_leaf = _checked_structure(tokens)
+        self.may_have_decimal_commas = _check_decimal_commas(tokens)
+        _check_size(masked.text.name, depth, is_leaf)
         mark_of_node = np.flatnonzero((tokens.marks == OPEN) | is_leaf)
         leaves = is_leaf[mark_of_node]
         tip = np.full(len(mark_of_node), -1, dtype=np.int32)
@@ -58,7 +60,8 @@ class Newick:
         forks = forks[np.argsort(depth[mark_of_node[forks]].astype(np.uint16), kind="stable")]
         self._piece_of_node = mark_of_node.copy()
         self._piece_of_node[forks] = closes + 1
-        self.forest = Forest(depth[mark_of_node], tip, length=tokens.length[self._piece_of_node])
+        length = tokens.length[self._piece_of_node]
+        self.forest = Forest(depth[mark_of_node], tip, np.full_like(tip, -1), length)
         self.weights, self.notes = np.ones(len(self.forest)), tokens.notes()
         if masked.comments:
             self._read_comments()
@@ -128,7 +131,7 @@ def refuse_deep_nesting(name: str, content: str) -> None:
 
 def _checked_structure(tokens: Tokens) -> tuple[Array, Array]:
     """The depth of each piece, and whether it is a leaf."""
-    marks, before, name = tokens.marks, tokens.before, tokens.masked.text.name
+    marks, before = tokens.marks, tokens.before
     named = np.array([bool(word) for word in tokens.words])[tokens.piece]
     opens = marks == OPEN
     depth_after = np.cumsum(opens.astype(np.int8) - (marks == CLOSE), dtype=np.int32)
@@ -147,23 +150,28 @@ def _checked_structure(tokens: Tokens) -> tuple[Array, Array]:
     ]
     if found := [(int(np.argmax(faulty)), cause) for faulty, cause in faults if faulty.any()]:
         tokens.fail(*min(found, key=lambda fault: fault[0]))
-    _refuse_decimal_commas(tokens)
+    return depth, is_leaf
+
+
+def _check_size(name: str, depth: Array, is_leaf: Array) -> None:
     if not is_leaf.any():
         raise InputError(f"{name} holds no tree")
     if depth.max() > MAX_NESTING:
         raise LimitError(f"{name} nests {depth.max():,} deep; the limit is {MAX_NESTING:,}")
-    return depth, is_leaf
 
 
-def _refuse_decimal_commas(tokens: Tokens) -> None:
-    """`a:0,12` would read as a tip named 12 beside one with a length of 0."""
+def _check_decimal_commas(tokens: Tokens) -> bool:
+    """`a:0,12` would read as a tip named 12 beside one with a length of 0. True if most lengths
+    look so, but are too few to tell."""
     measured = ~np.isnan(tokens.length)
     digits = np.array([word[:1].isdigit() for word in tokens.words])[tokens.piece]
     split = measured[:-1] & (tokens.marks[:-1] == COMMA) & digits[1:] & ~measured[1:]
-    if np.count_nonzero(split) > max(np.count_nonzero(measured) / 2, 2):
+    are_most = bool(2 * np.count_nonzero(split) > np.count_nonzero(measured))
+    if are_most and np.count_nonzero(split) > 2:
         tokens.fail(
             int(np.argmax(split)), "the lengths have decimal commas; write them with points"
         )
+    return are_most
 
 
 def refuse_repeats(

@@ -4,13 +4,39 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backend import Array
+from ..backend.host import host_backend
+from .node_passes import Link, Nodes, linked, ordered_by_size
 
 NODES_AT_ONCE = 1 << 17
+_LONG_RUN = 100  # nodes that are copied faster as a slice than one by one
+
+
+def renumbered(numbers: Array, uses: Array, out: Array | None = None) -> Array:
+    """`numbers[uses]`, where -1 stays -1, with no wide array over all the uses."""
+    numbers = np.append(numbers, -1).astype(np.int32)
+    out = np.empty(len(uses), np.int32) if out is None else out
+    for start in range(0, len(uses), NODES_AT_ONCE):
+        some = slice(start, start + NODES_AT_ONCE)
+        out[some] = numbers.take(uses[some])
+    return out
+
+
+def _blank(none: Any, count: int) -> Array:
+    return np.broadcast_to(none, count)
+
+
+def _is_blank(values: Array) -> bool:
+    return len(values) > 0 and values.strides == (0,)
+
+
+def _in_runs(starts: Array, sizes: Array) -> Array:
+    """The nodes of runs that have these starts and sizes."""
+    return np.arange(sizes.sum()) + np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
 
 
 class _Shapes:
@@ -18,6 +44,7 @@ class _Shapes:
 
     def __init__(self, depth: Array) -> None:
         self.depth = depth
+        self.links: dict[Link, Array] = {}
 
     @cached_property
     def roots(self) -> Array:
@@ -26,59 +53,20 @@ class _Shapes:
 
     @cached_property
     def tree_of_node(self) -> Array:
-        return np.cumsum(self.depth == 0, dtype=np.int32) - 1
-
-    @property
-    def _by_depth(self) -> Array:
-        return np.argsort(self.depth.astype(np.uint16), kind="stable").astype(np.int32)
-
-    def _in_batches(self, find: Callable[["_Shapes"], Array]) -> Array:
-        """A node for each node, or -1, found with few working arrays."""
-        found = np.empty(len(self.depth), dtype=np.int32)
-        for start, stop in pairwise(self.roots[self.batch_cuts].tolist()):
-            own = find(_Shapes(self.depth[start:stop]))
-            found[start:stop] = np.where(own < 0, -1, own + start)
-        return found
+        return np.repeat(np.arange(len(self.roots) - 1, dtype=np.int32), np.diff(self.roots))
 
     @property
     def batch_cuts(self) -> list[int]:
         cuts = 1 + np.flatnonzero(np.diff(self.roots[:-1] // NODES_AT_ONCE))
         return [0, *cuts.tolist(), len(self.roots) - 1]
 
-    @cached_property
-    def parent(self) -> Array:
-        return self._in_batches(_Shapes._parents)
-
-    @cached_property
-    def end(self) -> Array:
-        """One past the last node of each subtree."""
-        return self._in_batches(_Shapes._ends)
-
-    def _parents(self) -> Array:
-        # Sorted by depth, families follow each other in the order of their parents.
-        order = self._by_depth[len(self.roots) - 1 :]
-        eldest = self.depth[order - 1] < self.depth[order]
-        parent = np.full(len(self.depth), -1, dtype=np.int32)
-        parent[order] = (order[eldest] - 1)[np.cumsum(eldest) - 1]
-        return parent
-
-    def _ends(self) -> Array:
-        count = len(self.depth)
-        # Subtrees of one depth close in the order in which they open.
-        following = np.append(self.depth[1:], 0)
-        closed = np.maximum(self.depth - following + 1, 0)
-        at = np.repeat(np.arange(count, dtype=np.int32), closed)
-        depth_closed = self.depth[at] - (np.arange(count) - (np.cumsum(closed) - closed)[at])
-        end = np.empty(count, dtype=np.int32)
-        end[self._by_depth] = at[np.argsort(depth_closed.astype(np.uint16), kind="stable")] + 1
-        return end
-
 
 class Forest:
     """`depth` alone fixes the shapes. `tip` is -1 at internal nodes.
 
     `label` and `length` belong to the branch above a node, and are -1 and NaN where it has none.
-    Labels are numbered in order of support.
+    Labels are numbered in order of support. If either is not given, it takes no memory, and its
+    entries cannot be set.
     """
 
     def __init__(
@@ -87,8 +75,8 @@ class Forest:
         self.depth = np.asarray(depth, dtype=np.int32)
         self._shapes = _Shapes(self.depth)
         self.tip = np.asarray(tip, dtype=np.int32)
-        self.label = np.full(len(tip), -1, np.int32) if label is None else label
-        self.length = np.full(len(tip), np.nan) if length is None else length
+        self.label = _blank(np.int32(-1), len(tip)) if label is None else label
+        self.length = _blank(np.nan, len(tip)) if length is None else length
 
     def __len__(self) -> int:
         return len(self.roots) - 1
@@ -102,47 +90,62 @@ class Forest:
         return self._shapes.tree_of_node
 
     @property
+    def nodes(self) -> Nodes:
+        return Nodes(self.depth, self.tip, self.roots, self._shapes.batch_cuts)
+
+    def _link(self, wanted: Link) -> Array:
+        if (found := self._shapes.links.get(wanted)) is None:
+            found = self._shapes.links[wanted] = linked(host_backend(), self.nodes, wanted)
+        return found
+
+    @property
     def parent(self) -> Array:
-        return self._shapes.parent
+        return self._link("parent")
 
     @property
     def end(self) -> Array:
-        return self._shapes.end
+        """One past the last node of each subtree."""
+        return self._link("end")
+
+    @property
+    def children(self) -> Array:
+        return self._link("children")
+
+    @cached_property
+    def leaves(self) -> Array:
+        return linked(host_backend(), self.nodes, "leaves")
 
     @cached_property
     def first_leaf(self) -> Array:
         """How many leaves come before each node, and how many there are in all."""
-        return np.append(0, np.cumsum(self.tip >= 0)).astype(np.int32)
-
-    @cached_property
-    def leaves(self) -> Array:
-        return self.first_leaf[self.end] - self.first_leaf[:-1]
+        before = np.zeros(len(self.tip) + 1, dtype=np.int32)
+        for start in range(0, len(self.tip), NODES_AT_ONCE):
+            own = np.cumsum(self.tip[start : start + NODES_AT_ONCE] >= 0, dtype=np.int32)
+            np.add(own, before[start], out=before[start + 1 : start + 1 + len(own)])
+        return before
 
     @cached_property
     def tip_counts(self) -> Array:
         """Of each tree."""
-        return np.add.reduceat(self.tip >= 0, self.roots[:-1], dtype=np.int32)
+        counts = np.empty(len(self), dtype=np.int32)
+        for part, trees, _ in self.batches():
+            counts[trees] = np.add.reduceat(part.tip >= 0, part.roots[:-1], dtype=np.int32)
+        return counts
 
     def batches(self) -> Iterator["Batch"]:
         """Runs of trees that are small enough for many working arrays over their nodes."""
         for first, stop in pairwise(self._shapes.batch_cuts):
             nodes = slice(int(self.roots[first]), int(self.roots[stop]))
             part = self._taken(nodes)
-            if "end" in vars(self._shapes):
-                part._shapes.end = self.end[nodes] - nodes.start
+            part._shapes.roots = self.roots[first : stop + 1] - self.roots[first]
             yield Batch(part, slice(first, stop), nodes)
 
-    @cached_property
-    def children(self) -> Array:
-        return np.bincount(self.parent + 1, minlength=len(self.depth) + 1)[1:]
-
-    def _summed_from_root(self, values: Array) -> Array:
-        steps = np.append(values, 0).astype(np.int64)
-        np.subtract.at(steps, self.end, values)
-        return np.cumsum(steps[:-1])
+    def _made(self, take: Callable[[Array], Array]) -> "Forest":
+        label, length = (None if _is_blank(own) else take(own) for own in (self.label, self.length))
+        return Forest(take(self.depth), take(self.tip), label, length)
 
     def _taken(self, nodes: Array | slice) -> "Forest":
-        return Forest(self.depth[nodes], self.tip[nodes], self.label[nodes], self.length[nodes])
+        return self._made(lambda own: own[nodes])
 
     def contracted(self, removed: Array) -> "Forest":
         """Without the marked internal nodes and their branches. Their children move up."""
@@ -153,9 +156,7 @@ class Forest:
         steps[nodes] = 1
         np.subtract.at(steps, ends, 1)
         depth = self.depth - np.cumsum(steps[:-1], dtype=np.int32)
-        smaller = Forest(depth, self.tip, self.label, self.length)._taken(~removed)
-        smaller._shapes.end = np.cumsum(~removed, dtype=np.int32)[self.end[~removed] - 1]
-        return smaller
+        return Forest(depth, self.tip, self.label, self.length)._taken(~removed)
 
     def _merged(self, gone: Array, kept: Array) -> "Forest":
         """Each branch that is gone joins one that is kept: lengths add, the greater label stays."""
@@ -208,83 +209,82 @@ class Forest:
     def rerooted(self, nodes: Array) -> "Forest":
         """Unrooted trees, with a new root on the branch above each of these nodes, of which a tree
         has at most one. That node keeps the branch's label and length."""
-        tree, index = self.tree_of_node, np.arange(len(self.depth))
-        chosen = np.full(len(self), -1)
-        chosen[tree[nodes]] = nodes
-        is_on_path = (index <= chosen[tree]) & (chosen[tree] < self.end)
-        # From the chosen node up, each node of the path comes with the clades that hang from it.
-        joins_at = self._summed_from_root(is_on_path.astype(np.int64)) - 1
-        height = self.depth[chosen][tree] - joins_at
-        depth = np.where(joins_at < 0, self.depth, self.depth - joins_at + np.maximum(height, 1))
-        path = np.flatnonzero(is_on_path & (self.depth > 0))
-        branch = index.copy()
-        branch[self.parent[path]] = path
-        branch[self.parent[nodes]] = -1
-        order = np.lexsort((-joins_at, tree))
-        starts = self.roots[tree[nodes]]
-        branch = np.insert(branch[order], starts, -1)
-        return Forest(
-            np.insert(depth[order], starts, 0),
-            np.insert(self.tip[order], starts, -1),
-            np.append(self.label, np.int32(-1))[branch],
-            np.append(self.length, np.nan)[branch],
-        )
+        firsts, chosen = self.roots[:-1], self.roots[:-1].copy()
+        chosen[np.searchsorted(firsts, nodes, side="right") - 1] = nodes
+        target, end = np.repeat(chosen, np.diff(self.roots)), self.end
+        path = np.flatnonzero((np.arange(len(end), dtype=np.int32) <= target) & (target < end))
+        path = path[np.lexsort((-path, target[path]))]
+        # From the chosen node up, each node of the path comes with the clades that hang from it:
+        # those before the path's last node, and those after. A new root comes before them all.
+        level, top, last = self.depth[path], self.depth[target[path]], np.roll(path, 1)
+        is_chosen, is_moved = level == top, top > 0
+        stop, resume = (np.where(is_chosen, end[path], own) for own in (last, end[last]))
+        starts = np.stack([path, path, resume], axis=1).ravel()
+        sizes = np.stack([is_chosen & is_moved, stop - path, end[path] - resume], axis=1).ravel()
+        shift = (np.maximum(top - level, 1) - level) * is_moved
+        moved = self._taken(_in_runs(starts, sizes))
+        moved.depth += np.repeat(np.repeat(shift, 3), sizes)
+        place = np.cumsum(sizes)[::3]  # of each node of the path
+        roots = place[is_chosen & is_moved] - 1
+        moved.depth[roots], moved.tip[roots] = 0, -1
+        for name, none in (("label", -1), ("length", np.nan)):
+            if not _is_blank(old := getattr(self, name)):
+                new = getattr(moved, name)
+                new[place[~is_chosen]] = old[last[~is_chosen]]
+                new[roots] = new[place[level == top - 1]] = none
+        return moved
 
     def centred(self) -> "Forest":
         """Unrooted trees, each rooted on the internal branch that parts its tips most evenly."""
-        inner = np.flatnonzero((self.tip < 0) & (self.depth > 0))
-        tree = self.tree_of_node[inner]
-        unevenness = np.abs(2 * self.leaves[inner] - self.leaves[self.roots[tree]])
-        order = np.lexsort((unevenness, tree))
-        return self.rerooted(inner[order[np.diff(tree, prepend=-1) != 0]])
+        firsts, sizes, never = self.roots[:-1], np.diff(self.roots), np.int32(1 << 30)
+        unevenness = np.abs(2 * self.leaves - np.repeat(self.leaves[firsts], sizes))
+        unevenness |= never * (self.tip >= 0)
+        unevenness[firsts] = never
+        least = np.minimum.reduceat(unevenness, firsts)
+        even = np.flatnonzero(unevenness == np.repeat(least, sizes))
+        return self.rerooted(even[np.searchsorted(even, firsts[least < never])])
 
     def largest_first(self) -> "Forest":
         """Each node's largest child first, so that a walk needs a stack of only log n."""
-        old, end, parent = (np.empty(len(self.depth), dtype=np.int32) for _ in range(3))
-        for part, _, nodes in self.batches():
-            old[nodes], end[nodes], parent[nodes] = part._largest_first(nodes.start)
-        ordered = self._taken(old)
-        ordered._shapes.end, ordered._shapes.parent = end, parent
+        given = {"label": self.label, "length": self.length}
+        given = {name: own for name, own in given.items() if not _is_blank(own)}
+        made = ordered_by_size(host_backend(), self.nodes, list(given.values()))
+        ordered = Forest(made.depth, made.tip, **dict(zip(given, made.carried, strict=True)))
+        ordered._shapes.roots = self.roots
+        ordered._shapes.links = {"parent": made.parent, "end": made.end}
         return ordered
 
-    def _largest_first(self, start: int) -> tuple[Array, Array, Array]:
-        """For each new node the old one, its end and its parent, all counted from `start`."""
-        size = self.end - np.arange(len(self.end))
-        order = np.flatnonzero(self.depth > 0)
-        family = self.parent[order].astype(np.int64)
-        order = order[np.argsort((family << 32) - size[order], kind="stable")]
-        before = np.cumsum(size[order]) - size[order]
-        eldest = np.diff(self.parent[order], prepend=-1) != 0
-        offset = np.arange(len(size))
-        offset[order] = 1 + before - before[eldest][np.cumsum(eldest) - 1]
-        old = np.empty(len(size), dtype=np.int64)
-        new = np.append(self._summed_from_root(offset), -1).astype(np.int32)
-        old[new[:-1]] = np.arange(len(size))
-        new[:-1] += start
-        return old + start, np.arange(start, start + len(size)) + size[old], new[self.parent[old]]
-
     def picked(self, trees: Array) -> "Forest":
-        """The given trees in that order, repeats allowed."""
-        sizes = np.diff(self.roots)[trees]
-        shift = self.roots[trees] - (np.cumsum(sizes) - sizes)
-        return self._taken(np.arange(sizes.sum()) + np.repeat(shift, sizes))
+        """The given trees in that order, repeats allowed. One run of them shares their memory."""
+        starts, stops = self.roots[:-1][trees], self.roots[1:][trees]
+        breaks = np.flatnonzero(starts[1:] != stops[:-1])
+        if len(starts) == 0 or _LONG_RUN * len(breaks) > (stops - starts).sum():
+            return self._taken(_in_runs(starts, stops - starts))
+        runs = list(map(slice, starts[[0, *breaks + 1]].tolist(), stops[[*breaks, -1]].tolist()))
+        if len(runs) == 1:
+            return self._taken(runs[0])
+        return self._made(lambda own: np.concatenate([own[run] for run in runs]))
 
     def forget(self) -> None:
         """Frees the arrays over nodes that were worked out. They come back when asked for."""
-        for name in ("first_leaf", "leaves", "children"):
+        for name in ("first_leaf", "leaves"):
             vars(self).pop(name, None)
-        for name in ("tree_of_node", "parent", "end"):
-            vars(self._shapes).pop(name, None)
+        vars(self._shapes).pop("tree_of_node", None)
+        self._shapes.links = {}
 
     def bare(self) -> "Forest":
         """The shapes and tips alone, without all that was worked out about them."""
-        return _bare(self.depth, self.tip)
+        return Forest(self.depth, self.tip)
 
     def with_tips(self, tip: Array) -> "Forest":
         """The same shapes with the leaves renamed; what was worked out about them is kept."""
-        renamed = copy(self)
-        renamed.tip = np.asarray(tip, dtype=np.int32)
-        return renamed
+        other = copy(self)
+        other.tip = np.asarray(tip, dtype=np.int32)
+        return other
+
+    def renamed(self, new_tip: Array) -> "Forest":
+        """After each tip i has become tip `new_tip[i]`."""
+        return self.with_tips(renumbered(new_tip, self.tip))
 
 
 class Batch(NamedTuple):
@@ -293,12 +293,7 @@ class Batch(NamedTuple):
     nodes: slice
 
 
-def _bare(depth: Array, tip: Array) -> Forest:
-    """Its labels and lengths take no memory, and cannot be set."""
-    return Forest(depth, tip, *(np.broadcast_to(none, len(tip)) for none in (np.int32(-1), np.nan)))
-
-
 def joined_forests(parts: Sequence[Forest]) -> Forest:
     """The shapes and tips of all their trees."""
     depth, tip = zip(*((part.depth, part.tip) for part in parts), strict=True)
-    return _bare(np.concatenate(depth), np.concatenate(tip))
+    return Forest(np.concatenate(depth), np.concatenate(tip))

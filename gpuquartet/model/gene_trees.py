@@ -12,7 +12,7 @@ from ..backend import Array
 from ..errors import InputError
 from ..wording import counted
 from .dataset import Dataset
-from .forest import Forest
+from .forest import Forest, renumbered
 from .labels import ranked_labels
 from .taxa import Taxa, composed
 from .tree import Tree
@@ -117,7 +117,9 @@ class GeneTrees(Dataset):
 
     @cached_property
     def taxon_of_node(self) -> Array:
-        return np.append(self.taxon_of_tip, -1).astype(np.int32)[self.forest.tip]
+        if np.array_equal(self.taxon_of_tip, np.arange(len(self.tips))):
+            return self.forest.tip
+        return renumbered(self.taxon_of_tip, self.forest.tip)
 
     def describe(self, gene: int) -> str:
         source, number = self.origins[gene]
@@ -163,7 +165,7 @@ class GeneTrees(Dataset):
             genes = genes.with_forest(genes.forest.pruned(new_tip[genes.forest.tip] >= 0))
         return replace(
             genes,
-            forest=genes.forest.with_tips(new_tip[genes.forest.tip]),
+            forest=genes.forest.renamed(new_tip[:-1]),
             tips=tuple(self.tips[tip] for tip in tip_order),
             taxa=tuple(self.taxa[taxon] for taxon in order),
             taxon_of_tip=taxon_of_tip[tip_order],

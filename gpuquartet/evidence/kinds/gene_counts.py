@@ -44,7 +44,7 @@ class GeneCounts(GeneEvidence):
 
     @property
     def counts_each_gene_once(self) -> bool:
-        return bool(Copies.of(self.genes).count.max() == 1)
+        return self._plain is not None
 
     def with_genes(self, genes: GeneTrees) -> Self:
         return type(self)(genes)

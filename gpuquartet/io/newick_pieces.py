@@ -1,0 +1,160 @@
+"""A piece of a file of Newick trees, cut after a `;`, parsed without the rest of the file.
+
+Plain trees go through a kernel: names and labels that are bare or in single quotes, decimal
+lengths, any spaces between, and `[&R]` or `[&U]` before a tree. Other pieces go through the general
+parser. Whatever depends on the rest of the file, as errors and notes do, is `Irregular`.
+"""
+
+import unicodedata
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backend import Array, Backend
+from ..backend.signature import kernel
+from ..errors import Error
+from ..limits import MAX_NESTING
+from ..model.families import root_cuts
+from ..model.forest import Forest
+from .newick import Newick, refuse_repeats
+from .newick_surroundings import trees_alone
+from .newick_tokens import COMMA, END
+from .text import Text
+
+SPARE = bytes(8)  # after the text of a piece, for the kernel
+_MOST_WORDS = 1 << 17
+_NO_LENGTH = 0x7FF8 << 48
+_IS_PLAIN = np.array([byte > 32 and byte not in b"\"'(),:;[]" for byte in range(256)], np.uint8)
+
+
+class Irregular(Exception):
+    """Only the whole text can tell what this means. The argument says what was met."""
+
+
+class Piece(NamedTuple):
+    """Unrooted trees, with tips and labels numbered among the piece's own."""
+
+    forest: Forest
+    names: Sequence[str]
+    labels: Sequence[str]
+    weights: Array
+    tip_counts: Array
+    root_cuts: Array
+    # Nodes whose branch has a second label. The greater will stay, once all labels are ranked.
+    joined: Array = np.empty(0, np.int32)
+    second_labels: Array = np.empty(0, np.int32)
+
+
+def is_settled(text: str) -> bool:
+    """Whether decoding the whole file would give these characters, whatever else it has."""
+    return text.isascii() or ("\ufffd" not in text and unicodedata.is_normalized("NFC", text))
+
+
+@cache
+def _powers_of_ten() -> tuple[Array, Array]:
+    """Those that are exact doubles; and for more, their first 64 bits and binary exponents."""
+    constants, rows = kernel("parse_newick").constants, []
+    most = constants["MOST_EXPONENT"]
+    point = 4 * most + 64
+    for exponent in range(-most, most + 1):
+        power = (10 ** (exponent + most) << point) // 10**most
+        shift = power.bit_length() - 64
+        rows.append(((power >> shift) - (1 << 64), shift - point))
+    return np.array([float(10**k) for k in range(constants["EXACT_TENS"])]), np.array(
+        rows, np.int64
+    )
+
+
+def _launched(backend: Backend, data: bytes, families: bool) -> dict[str, Array]:
+    text, xp, put = np.frombuffer(data, np.uint8), backend.xp, backend.to_device
+    size, trees = len(data) - len(SPARE), int(np.count_nonzero(text == END))
+    room = trees + int(np.count_nonzero(text <= COMMA))  # a node has a '(', a comma or a ')'
+    most_words, (tens, powers) = min(room, _MOST_WORDS), _powers_of_ten()
+    results = {
+        **{name: xp.empty(room, dtype=xp.int32) for name in ("depth", "tip", "label")},
+        "length": xp.empty(room, dtype=xp.int64),
+        "spelled": xp.empty((2, size), dtype=xp.uint8),
+        "by_tree": xp.empty((trees, 3), dtype=xp.int32),
+        "found": xp.zeros(3, dtype=xp.int32),
+    }
+    backend.launch(
+        "parse_newick",
+        1,
+        10 * size,
+        size=size,
+        trees=trees,
+        room=room,
+        most_words=most_words,
+        deepest=MAX_NESTING,
+        may_repeat=families,
+        text=put(text),
+        is_plain=put(_IS_PLAIN),
+        tens=put(tens),
+        powers=put(powers),
+        tables=xp.zeros((2, 2 * most_words), dtype=xp.int32),
+        records=xp.empty((2, most_words, 3), dtype=xp.int32),
+        **results,
+    )
+    return {name: backend.to_host(array) for name, array in results.items()}
+
+
+def _words(spelled: Array) -> list[str] | None:
+    """None unless the general parser would leave them as they are."""
+    text = spelled.tobytes().decode("utf-8", "replace")
+    words = text.split("\n")[:-1]
+    if text.isascii():
+        return words
+    is_bare = "\ufeff" not in text and all(word == word.strip() for word in words)
+    return words if is_bare and is_settled(text) else None
+
+
+def _lengths(bits: Array, data: bytes) -> Array:
+    """With those that the kernel has left to Python."""
+    length, hard = bits.view(np.float64), np.flatnonzero(bits > _NO_LENGTH)
+    places = (divmod(place, 256) for place in (bits[hard] - _NO_LENGTH).tolist())
+    values = np.array([float(data[start : start + size]) for start, size in places])
+    length[hard] = np.where(np.isinf(values), np.nan, values)
+    return length
+
+
+def plain_piece(backend: Backend, data: bytes, families: bool) -> Piece | None:
+    """`data` ends in a `;` and `SPARE`. None unless its trees are plain and without fault."""
+    if not backend.has_kernels:
+        return None
+    made = _launched(backend, data, families)
+    entries, *sizes = made["found"].tolist()
+    names, labels = (_words(row[:size]) for row, size in zip(made["spelled"], sizes, strict=True))
+    if not entries or names is None or labels is None:
+        return None
+    tip_counts, cuts, joined = made["by_tree"].T.copy()
+    nodes, has_lost = slice(len(joined), entries), np.flatnonzero(joined >= 0)
+    joined, length = joined[has_lost], _lengths(made["length"][:entries], data)
+    forest = Forest(made["depth"][nodes], made["tip"][nodes], made["label"][nodes], length[nodes])
+    known = ~np.isnan(lost := length[has_lost])
+    forest.length[joined[known]] = np.nan_to_num(forest.length[joined[known]]) + lost[known]
+    weights, second_labels = np.ones(len(cuts)), made["label"][has_lost]
+    return Piece(forest, names, labels, weights, tip_counts, cuts, joined, second_labels)
+
+
+def general_piece(text: Text, families: bool) -> Piece:
+    try:
+        masked, notes = trees_alone(text)
+        if notes:
+            raise Irregular("text stands outside the trees")
+        newick = Newick(masked)
+        if not families:
+            refuse_repeats(newick, newick.forest, newick.names)
+    except Error as error:
+        raise Irregular(str(error)) from None
+    forest = newick.forest
+    if newick.notes:
+        raise Irregular("a branch length or a support needs a note")
+    # The meaning of each of these depends on the trees around it.
+    if len(forest) != masked.content.count(";") or (forest.tip[forest.roots[:-1]] >= 0).any():
+        raise Irregular("a tree has no parentheses")
+    if newick.may_have_decimal_commas:
+        raise Irregular("lengths may have decimal commas")
+    unrooted, cuts = forest.unrooted(), root_cuts(forest)
+    return Piece(unrooted, newick.names, newick.labels, newick.weights, forest.tip_counts, cuts)
