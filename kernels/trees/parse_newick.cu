@@ -4,8 +4,7 @@
 // Parsing is serial, so one lane does it all, and reading runs it on the host with a piece of the
 // file on each thread. Bound by branches that cannot be predicted.
 constexpr i32 THREADS = 32;
-[[maybe_unused]] constexpr i32 SPARE_BYTES =
-    8;  // after the text, so that eight can be read anywhere
+[[maybe_unused]] constexpr i32 SPARE_BYTES = 8;  // after the text, for wide loads
 constexpr i32 MOST_EXPONENT = 64;
 constexpr i32 EXACT_TENS = 23;
 constexpr i32 LONGEST_NUMBER = 255;
