@@ -7,6 +7,7 @@ with a row for each. Of the ways to read it, the one that names the most tips is
 import csv
 import re
 from collections.abc import Iterator
+from itertools import count
 
 from ..errors import InputError
 from ..wording import Caution
@@ -175,8 +176,24 @@ def _best(lines: list[Line], tips: set[str]) -> Reading:
     return best
 
 
+def _plain_pairs(content: str, tips: set[str]) -> Reading | None:
+    """Two bare words to a line, a tip first: no other reading could name more tips."""
+    words, mark = content.split(), "\t" if "\t" in content else " "
+    names, species = words[::2], words[1::2]
+    if len(names) != len(species) or any(odd in content for odd in (*",;:#'\"`", "sep=")):
+        return None
+    lines = content.rstrip("\n").split("\n")
+    if lines != list(map(mark.join, zip(names, species, strict=True))) or names[0] not in tips:
+        return None
+    if not (tips.isdisjoint(species) and tips.isdisjoint(lines)):
+        return None
+    return Reading(list(zip(count(1), names, species)), [])
+
+
 def read_map_file(text: Text, tips: set[str], columns: str | None) -> Reading:
     """With no misfits: a first line that does not fit is a title, and any other is refused."""
+    if columns is None and (pairs := _plain_pairs(text.content, tips)):
+        return pairs
     if not (lines := _lines(text, tips)):
         raise InputError(f"{text.name} names no individual")
     if columns is None:

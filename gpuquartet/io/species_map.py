@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..errors import InputError
@@ -31,18 +32,26 @@ class _Reader:
     def __init__(self, tips: Taxa, columns: str | None, ordered: bool) -> None:
         self._tips, self._columns, self._ordered = tips, columns, ordered
         self._exact = set(tips)
-        self._loose = {tip.replace(*marks) for tip in tips for marks in ("_ ", " _")} | self._exact
         self.notes: list[str] = []
 
+    @cached_property
+    def _loose(self) -> set[str]:
+        return {tip.replace(*marks) for tip in self._tips for marks in ("_ ", " _")} | self._exact
+
+    def _spellings(self) -> Iterator[set[str]]:
+        yield self._exact
+        if len(self._loose) > len(self._exact):
+            yield self._loose
+
     def _named(self, reading: Reading) -> int:
-        return sum(name in self._loose for _, name, _ in reading.entries)
+        return sum(name in self._exact or name in self._loose for _, name, _ in reading.entries)
 
     def _reading(self, text: Text) -> Reading:
         """Other spellings of the tips must not outvote a column that has their own."""
         if is_partition(text):
             return read_partition(text, self._tips, self._columns, self._ordered)
         readings, faults = [], []
-        for known in [self._exact, self._loose][: 1 + (len(self._loose) > len(self._exact))]:
+        for known in self._spellings():
             try:
                 readings.append(read_map_file(text, known, self._columns))
             except InputError as error:
@@ -52,7 +61,7 @@ class _Reader:
                 break
         if not readings:
             raise faults[0]
-        return max(readings, key=self._named)
+        return max(readings, key=self._named) if len(readings) > 1 else readings[0]
 
     def entries(self, text: Text, needed: bool = True) -> list[Entry]:
         """A text that is not `needed` gives none unless it names a tip."""
@@ -142,7 +151,7 @@ def _mismatches(species_of: dict[str, str], tips: Taxa, holder: str, fate: str) 
     if unknown:
         hint = near_misses(unknown, unmapped)
         yield f"in the map but in no {holder}: {some_names(unknown)}{hint}"
-    present = {species_of.get(tip, tip) for tip in tips}
+    present = set(map(species_of.get, tips, tips))
     if absent := [name for name in species if name not in present and not is_unknown(name)]:
         yield f"species of the map that are absent from the result: {some_names(absent)}"
     if unmapped:
@@ -151,14 +160,13 @@ def _mismatches(species_of: dict[str, str], tips: Taxa, holder: str, fate: str) 
 
 def _unknown_species(species_of: dict[str, str], tips: Taxa) -> list[str]:
     """A spreadsheet looks up an empty cell as 0."""
-    used = dict.fromkeys(species_of[tip] for tip in tips if tip in species_of)
+    used = [name for name in dict.fromkeys(map(species_of.get, tips)) if name is not None]
     numbers = [name for name in used if name.isdigit()]
     return [name for name in used if is_unknown(name) or numbers == [name] == ["0"]]
 
 
-def _agreed(entries: list[Entry], tips: Taxa, may_be_empty: bool) -> dict[str, str]:
+def _agreed(entries: list[Entry], names: list[str], may_be_empty: bool) -> dict[str, str]:
     species_of: dict[str, str] = {}
-    names = respelled((name for _, name, _ in entries), tips)
     for name, (place, _, species) in zip(names, entries, strict=True):
         if not (name and (species or may_be_empty)):
             raise InputError(f"{place}: a name is empty" + f"; {name} has no species" * bool(name))
@@ -209,15 +217,18 @@ def species_map(
         entries = _from_object(source, tips)
     if drop_unknown:
         entries = _with_samples_named(entries, tips, reader.notes)
-    species_of = _agreed(entries, tips, drop_unknown)
-    notes = [*reader.notes, *respelling_notes([name for _, name, _ in entries], tips, "the map")]
+    names, notes = [name for _, name, _ in entries], reader.notes
+    if not ("".join(names).isascii() and set(tips).issuperset(names)):
+        notes += respelling_notes(names, tips, "the map")
+        names = respelled(names, tips)
+    species_of = _agreed(entries, names, drop_unknown)
     fate = "each is left out" if drop_unknown else "each is a species of its own"
     notes += (Caution(f"{fault}") for fault in _mismatches(species_of, tips, holder, fate))
     unknown = _unknown_species(species_of, tips)
-    unplaced = tuple(tip for tip in tips if species_of.get(tip) in unknown)
-    marks, who = some_names([mark or "empty" for mark in unknown]), some_names(unplaced)
     if not unknown:
         return SpeciesMap(species_of, (), tuple(notes))
+    unplaced = tuple(tip for tip in tips if species_of.get(tip) in unknown)
+    marks, who = some_names([mark or "empty" for mark in unknown]), some_names(unplaced)
     if drop_unknown:
         kept = {name: species for name, species in species_of.items() if species not in unknown}
         return SpeciesMap(kept, unplaced, (*notes, f"left out {who}, whose species is {marks}"))

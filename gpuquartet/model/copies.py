@@ -42,14 +42,11 @@ def _counted(backend: Backend, forest: Forest, n: int) -> tuple[Array, Array, Ar
 def _reference(forest: Forest, n: int) -> tuple[Array, Array, Array]:
     by_gene, (genes, most) = np.ones((len(forest), 5), np.int32), np.zeros((2, n), np.int64)
     for part, trees, _ in forest.batches():
-        cells = (part.tree_of_node * np.int64(n) + part.tip)[part.tip >= 0]
-        cells, count = np.unique(cells, return_counts=True)
-        gene, taxon = np.divmod(cells, n)
+        gene, taxon, count = part.tips_by_tree()
         by_gene[trees, 0] = np.bincount(gene, minlength=len(part))
         place = 1 + np.arange(len(gene)) - np.searchsorted(gene, gene)
-        by_gene[trees][gene[place < 5], place[place < 5]] = count[np.lexsort((-count, gene))][
-            place < 5
-        ]
+        falling, first = count[np.lexsort((-count, gene))], place < 5
+        by_gene[trees][gene[first], place[first]] = falling[first]
         genes += np.bincount(taxon, minlength=n)
         np.maximum.at(most, taxon, count)
     return by_gene, genes, most

@@ -132,6 +132,22 @@ class Forest:
             counts[trees] = np.add.reduceat(part.tip >= 0, part.roots[:-1], dtype=np.int32)
         return counts
 
+    def tips_by_tree(self) -> tuple[Array, Array, Array]:
+        """For each different tip of each tree, in order of both: the tree, the tip, its leaves."""
+        cells = np.sort((self.tree_of_node.astype(np.int64) << 32 | self.tip)[self.tip >= 0])
+        firsts = np.flatnonzero(np.diff(cells, prepend=-1))
+        return cells[firsts] >> 32, cells[firsts] & 0xFFFFFFFF, np.diff(firsts, append=len(cells))
+
+    def tips_by_first_use(self, count: int) -> Array:
+        """Those that it has of `count` tips."""
+        is_new, found = np.append(np.ones(count, dtype=bool), False), []
+        for start in range(0, len(self.tip), NODES_AT_ONCE):
+            tips = self.tip[start : start + NODES_AT_ONCE]
+            fresh = list(dict.fromkeys(tips[is_new[tips]].tolist()))
+            is_new[fresh] = False
+            found += fresh
+        return np.array(found, dtype=np.int64)
+
     def batches(self) -> Iterator["Batch"]:
         """Runs of trees that are small enough for many working arrays over their nodes."""
         for first, stop in pairwise(self._shapes.batch_cuts):

@@ -92,12 +92,11 @@ class GeneTrees(Dataset):
             raise InputError("the subset has no gene trees")
         whole, places = self.subset_of or (self, np.arange(len(self)))
         part = self.picked(genes)
-        tips = np.unique(part.forest.tip[part.forest.tip >= 0])
+        tips = np.sort(part.forest.tips_by_first_use(len(self.tips)))
         taxa, taxon_of_tip = np.unique(self.taxon_of_tip[tips], return_inverse=True)
-        tip = np.where(part.forest.tip < 0, -1, np.searchsorted(tips, part.forest.tip))
         return replace(
             part,
-            forest=part.forest.with_tips(tip),
+            forest=part.forest.renamed(np.searchsorted(tips, np.arange(len(self.tips)))),
             tips=tuple(self.tips[tip] for tip in tips),
             taxa=tuple(self.taxa[taxon] for taxon in taxa),
             taxon_of_tip=taxon_of_tip,
@@ -143,9 +142,10 @@ class GeneTrees(Dataset):
 
     def with_species(self, species_of: Mapping[str, str]) -> "GeneTrees":
         """Names that the map leaves out stand for themselves."""
-        index: dict[str, int] = {}
-        taxon_of_tip = [index.setdefault(species_of.get(t, t), len(index)) for t in self.tips]
-        return replace(self, taxa=tuple(index), taxon_of_tip=np.array(taxon_of_tip))
+        species = list(map(species_of.get, self.tips, self.tips))
+        index = {name: taxon for taxon, name in enumerate(dict.fromkeys(species))}
+        taxon_of_tip = np.array(list(map(index.__getitem__, species)))
+        return replace(self, taxa=tuple(index), taxon_of_tip=taxon_of_tip)
 
     def reordered(self, order: Array) -> "GeneTrees":
         """With taxon `order[i]` as taxon i, and the tips sorted by taxon.
@@ -160,9 +160,9 @@ class GeneTrees(Dataset):
         new_tip[tip_order] = np.arange(len(tip_order))
         genes = self
         if len(tip_order) < len(self.tips):
-            left = self.forest.tree_of_node[new_tip[self.forest.tip] >= 0]
-            genes = replace(self.picked(np.unique(left)), root_cuts=None)
-            genes = genes.with_forest(genes.forest.pruned(new_tip[genes.forest.tip] >= 0))
+            left = np.logical_or.reduceat((new_tip >= 0)[self.forest.tip], self.forest.roots[:-1])
+            genes = replace(self.picked(np.flatnonzero(left)), root_cuts=None)
+            genes = genes.with_forest(genes.forest.pruned((new_tip >= 0)[genes.forest.tip]))
         return replace(
             genes,
             forest=genes.forest.renamed(new_tip[:-1]),
@@ -188,20 +188,21 @@ class GeneTrees(Dataset):
         return self._as_if_read(part)
 
     def taxa_by_unit(self) -> tuple[tuple[str, str], Array]:
-        is_tip, n = self.forest.tip >= 0, np.int64(len(self.taxa))
-        held = np.unique(self.forest.tree_of_node[is_tip] * n + self.taxon_of_node[is_tip])
-        return ("gene tree", "gene trees"), np.bincount(held // n, minlength=len(self))
+        counts = self.forest.tip_counts.copy()
+        if self.has_individuals or self.families:
+            for part, trees, _ in self.forest.with_tips(self.taxon_of_node).batches():
+                counts[trees] = np.bincount(part.tips_by_tree()[0], minlength=len(part))
+        return ("gene tree", "gene trees"), counts
 
     def with_units(self, kept: Array) -> Self:
         return self._as_if_read(self.picked(np.flatnonzero(kept)))
 
     def _as_if_read(self, part: "GeneTrees") -> Self:
         """With only the tips that the part has, in the order in which they first stand there."""
-        tips, firsts = np.unique(part.forest.tip[part.forest.tip >= 0], return_index=True)
-        tips = tips[np.argsort(firsts)]
-        new_tip = np.full(len(self.tips) + 1, -1)
+        tips = part.forest.tips_by_first_use(len(self.tips))
+        new_tip = np.full(len(self.tips), -1)
         new_tip[tips] = np.arange(len(tips))
-        part.forest = part.forest.with_tips(new_tip[part.forest.tip])
+        part.forest = part.forest.renamed(new_tip)
         part.tips = tuple(self.tips[tip] for tip in tips)
         return cast(Self, part.with_species(self.species_of))
 

@@ -1,11 +1,14 @@
 """Guesses about species maps, and the flag that settles them."""
 
 import io
+import random
 
 import pytest
 
 import gpuquartet as gq
+from gpuquartet.io import map_files
 from gpuquartet.io.species_map import species_map
+from gpuquartet.io.text import Text
 
 TIPS = ("a1", "a2", "b1", "c1")
 LATIN = ["Abrus alba", "Abrus alba", "Belis sp. 1", "Corva alba"]
@@ -149,3 +152,26 @@ def test_spaces_match_underscores_and_a_name_may_start_like_a_comment():
     assert mapped("A\ta 1\nA\ta 2\nB\t#b", tips=tips) == (list("AAB"), "")
     assert mapped("a_1 A\na_2 A\n#b B", tips=tips) == (list("AAB"), "")
     assert mapped("a 1\ta_1\na 2\ta_2", tips=tips[:2]) == (["a 1", "a 2"], "")
+
+
+def test_plain_pairs_are_read_as_any_table_is(monkeypatch):
+    def reading(text, tips):
+        try:
+            return map_files.read_map_file(Text("the map", text), tips, None)
+        except gq.InputError as error:
+            return str(error)
+
+    draw, plain = random.Random(0), 0
+    odd = ["species", "sample", "2", "Homo", "sapiens", "a", "a b", "x,y", "#", "", "NA", "'b'"]
+    for _ in range(600):
+        tips, mark = {*"abcd", draw.choice(["e", "a X", "X"])}, draw.choice(" \t")
+        rows = [[tip, draw.choice("XYZ")] for tip in draw.sample("abcde", draw.randint(1, 5))]
+        for _ in range(draw.randint(0, 2)):
+            draw.choice(rows)[draw.randrange(2)] = draw.choice(odd)
+        text = "\n".join(map(mark.join, rows)) + draw.choice(["", "\n", "\n\n"])
+        if text.strip() and map_files._plain_pairs(text, tips):
+            found, plain = reading(text, tips), plain + 1
+            with monkeypatch.context() as patch:
+                patch.setattr(map_files, "_plain_pairs", lambda *_: None)
+                assert reading(text, tips) == found, text
+    assert 150 < plain < 450
