@@ -8,7 +8,6 @@
 // A block is a tile of sets. Bound by reading paths from cache.
 VARIANTS(i16, i32)
 constexpr i32 THREADS = 128;
-constexpr i32 TILE = 16;
 constexpr i32 FAINTEST = 90;  // halvings that leave no weight, and so no denormal number
 
 // 2 to the power of -x.
@@ -71,25 +70,29 @@ DEVICE void round_votes(i32 width, const float* __restrict__ sums, i16* __restri
         votes[gene] = (i16)(i32)(sums[gene] * scale + (sums[gene] < 0 ? -0.5f : 0.5f));
 }
 
-// Taxon t has the tips from first_tip[t] on, and a vote is summed over all choices of them.
+// Taxon t has the tips from first_tip[t] on, and a vote is summed over all choices of them. A
+// launch takes a range of the choices of c and d; with tiles of one set, the next can go on.
 KERNEL(gene_votes,
        i32 tips,
        i32 measures,
        i32 width,
        i32 count,
        i32 bits,
+       i32 tile,
+       i32 first_pair,
+       i32 end_pair,
        In(T, tips, tips, measures, width) paths,
        In(i32, _) first_tip,
        In(i32, count, 4) sets,
        Out(i32, _, width) scratch,
        Out(i16, count, width) votes) {
-    float* sums = (float*)(scratch + SLOT * width);
+    float* sums = (float*)(scratch + BLOCK * width);
     auto paths_of = [&](i32 a, i32 b, i32 c, i32 d) {
         auto row = [&](i32 x, i32 y) { return paths + ((i64)x * tips + y) * measures * width; };
         return Paths{row(c, a), row(d, b), row(d, a), row(c, b)};
     };
     ROLLED
-    for (i64 set = BLOCK * TILE; set < lesser<i64>(count, (BLOCK + 1) * TILE); set++) {
+    for (i64 set = BLOCK * tile; set < lesser<i64>(count, (BLOCK + 1) * tile); set++) {
         i32 first[4], end[4];
         FOR_UNROLLED (k, 4) {
             first[k] = first_tip[sets[4 * set + k]];
@@ -103,17 +106,20 @@ KERNEL(gene_votes,
             FOR_LANES (gene, width) own[gene] = single.sign<i16>(gene);
             continue;
         }
-        FOR_LANES (gene, width) sums[gene] = 0;
-        for (i32 d = first[3]; d < end[3]; d++)
-            for (i32 c = first[2]; c < end[2]; c++)
-                for (i32 b = first[1]; b < end[1]; b++)
-                    for (i32 a = first[0]; a < end[0]; a++)
-                        if (sizeof(T) == 2)
-                            add_votes<1>(paths_of(a, b, c, d), width, bits, sums);
-                        else if (measures == 2)
-                            add_votes<2>(paths_of(a, b, c, d), width, bits, sums);
-                        else
-                            add_votes<3>(paths_of(a, b, c, d), width, bits, sums);
+        if (first_pair == 0)
+            FOR_LANES (gene, width) sums[gene] = 0;
+        const i32 of_c = end[2] - first[2], pairs = of_c * (end[3] - first[3]);
+        for (i32 pair = first_pair; pair < lesser(end_pair, pairs); pair++) {
+            const i32 c = first[2] + pair % of_c, d = first[3] + pair / of_c;
+            for (i32 b = first[1]; b < end[1]; b++)
+                for (i32 a = first[0]; a < end[0]; a++)
+                    if (sizeof(T) == 2)
+                        add_votes<1>(paths_of(a, b, c, d), width, bits, sums);
+                    else if (measures == 2)
+                        add_votes<2>(paths_of(a, b, c, d), width, bits, sums);
+                    else
+                        add_votes<3>(paths_of(a, b, c, d), width, bits, sums);
+        }
         round_votes(width, sums, own);
     }
 }

@@ -10,6 +10,7 @@ from gpuquartet.backend.cpu import CpuBackend, supported_levels
 from gpuquartet.backend.signature import kernel, kernel_names
 from gpuquartet.diagnostics.cases import CASES
 from gpuquartet.diagnostics.measure import agree
+from gpuquartet.ops.sites import sum_sites
 from gpuquartet.ops.subsets import subset_table as subsets
 
 # Four taxa leave some launches empty. Rows of the table pass a pack at 12 taxa, a word at 36 and a
@@ -62,6 +63,11 @@ def test_each_instruction_set_in_short_windows(name):
         backend = CpuBackend(threads=3)
         backend.level, backend.launch_cost = level, 3e5
         check(backend, name, trials(name, (5, 14, 15, 16, 17), (36,)))
+
+
+def test_the_queries_of_one_order_of_sites_may_take_several_blocks(monkeypatch):
+    monkeypatch.setattr(sum_sites, "QUERIES_IN_A_BLOCK", 3)
+    check(open_backend("cpu"), "site_sums", trials("site_sums", (9,), ()))
 
 
 @pytest.mark.sweep

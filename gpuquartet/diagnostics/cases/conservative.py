@@ -21,7 +21,8 @@ def linkage(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     matrix, anchors = inputs.distances(n), range(n - (32 if timed else 2), n)
 
     def run(backend: Backend) -> list[Array]:
-        return list(prim_orders(inputs.scores(backend, matrix, "f64"), anchors))
+        steps = n if timed else n // 2  # so that a second launch goes on
+        return list(prim_orders(inputs.scores(backend, matrix, "f64"), anchors, steps * n))
 
     return run, {"single_linkage": (sum(x * x for x in anchors), "pairs")}
 

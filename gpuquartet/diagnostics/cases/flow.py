@@ -30,7 +30,11 @@ def gene_votes(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
 
     def run(backend: Backend) -> list[Array]:
         votes_on = GenePaths(backend, trees).among(np.arange(taxa)[::-1])
-        return [backend.to_host(votes_on.paths), backend.to_host(votes_on(sets))]
+        found = [votes_on.paths, votes_on(sets)]
+        if not timed:
+            votes_on.votes_in_a_block = 1  # so that later launches go on
+            found.append(votes_on(sets[:9]))
+        return list(map(backend.to_host, found))
 
     return run, {
         "pair_paths": (taxa * taxa * count / 2, "pair-genes"),

@@ -13,6 +13,7 @@ from ..aligned import aligned_empty
 from ..arrays import gather, widened, windows
 from .flip_votes import padded_voters
 
+MOST_SETS_IN_A_BLOCK = 16
 FAINTEST = 90  # halvings, as in the kernel
 SUREST = 24  # halvings of doubt, past which a float is 1
 HALVING = (-0.6931324, 0.2399255, -0.05411207, 0.00733281)  # 2^-f is 1 + f * this polynomial
@@ -127,9 +128,12 @@ class GenePaths:
 class GeneVotes:
     """For the taxa that `GenePaths.among` took, which sets number from 0."""
 
+    votes_in_a_block = 1 << 25  # estimated at a tenth of a second on a GPU, which a watchdog allows
+
     def __init__(self, backend: Backend, paths: DeviceArray, first_tip: Array, bits: int) -> None:
         self.backend, self.paths, self.first_tip, self.bits = backend, paths, first_tip, bits
         self._first_tip = backend.to_device(first_tip, np.int32)
+        self._most_pairs = int(np.sort(np.diff(first_tip))[-2:].prod())  # of tips of two taxa
 
     def __call__(self, sets: Array) -> DeviceArray:
         """By set and padded gene, each set's in a unit of its own."""
@@ -137,26 +141,31 @@ class GeneVotes:
         if not backend.has_kernels:
             parts = windows(backend, len(sets), (1 << 18) // width)
             return xp.concat([self._reference(sets[some]) for some in parts])
-        tile = kernel("gene_votes").constants["TILE"]
+        pairs_at_once = max(1, self.votes_in_a_block // (self._most_pairs * width))
+        tile = min(max(1, pairs_at_once // self._most_pairs), MOST_SETS_IN_A_BLOCK)
         blocks = -(-len(sets) // tile)
-        slots = backend.slots(blocks, 4 * width)
         votes = xp.reshape(aligned_empty(xp, len(sets) * width, xp.int16), (len(sets), width))
-        backend.launch(
-            "gene_votes",
-            blocks,
-            tile * width * measures * (tips / (len(self.first_tip) - 1)) ** 4,
-            slots=slots,
-            tips=tips,
-            measures=measures,
-            width=width,
-            count=len(sets),
-            bits=self.bits,
-            paths=self.paths,
-            first_tip=self._first_tip,
-            sets=backend.to_device(sets, np.int32),
-            scratch=xp.reshape(aligned_empty(xp, slots * width, xp.int32), (slots, width)),
-            votes=votes,
-        )
+        scratch = xp.reshape(aligned_empty(xp, blocks * width, xp.int32), (blocks, width))
+        pairs = (tips / (len(self.first_tip) - 1)) ** 2
+        for first in range(0, self._most_pairs, pairs_at_once):
+            backend.launch(
+                "gene_votes",
+                blocks,
+                tile * width * measures * pairs * min(pairs, pairs_at_once),
+                tips=tips,
+                measures=measures,
+                width=width,
+                count=len(sets),
+                bits=self.bits,
+                tile=tile,
+                first_pair=first,
+                end_pair=first + pairs_at_once,
+                paths=self.paths,
+                first_tip=self._first_tip,
+                sets=backend.to_device(sets, np.int32),
+                scratch=scratch,
+                votes=votes,
+            )
         return votes
 
     def _reference(self, sets: Array) -> DeviceArray:

@@ -10,6 +10,7 @@ from ..aligned import aligned_empty
 from ..arrays import running_sum, scatter_add, widened, windows
 
 RUN = 128  # the most sites that are summed before they are rounded
+QUERIES_IN_A_BLOCK = 1 << 15  # estimated at a tenth of a second on a GPU, which a watchdog allows
 DROPPED = 12
 LOST_BITS = 62 + DROPPED  # of a product of four int32 masses, whose sum over taxa is below 2^30
 MOST_SMALL_MASS = 1 << 11  # of all taxa together in uint8, for a double to hold a run's sums
@@ -40,7 +41,13 @@ def sum_sites(
         _reference(backend, totals, is_caster, masses, runs, factors, queries)
         return
     xp, put, (orders, arcs, grouping) = backend.xp, backend.to_device, queries
-    n, blocks = orders.shape[1], len(runs) * len(orders)
+    n = orders.shape[1]
+    order_of = arcs[:, 0, 0] // n
+    # An order with very many queries comes several times, each with some of them.
+    is_first = np.diff(order_of, prepend=-1) != 0
+    is_first[::QUERIES_IN_A_BLOCK] = True
+    orders = orders[order_of[is_first]]
+    blocks = len(runs) * len(orders)
     slots = backend.slots(blocks, 64 * RUN * (n + 1))
     scratch = aligned_empty(xp, slots * (n + 1) * 8 * RUN, xp.int64)
     backend.launch(
@@ -59,7 +66,7 @@ def sum_sites(
         runs=put(runs, np.int32),
         factors=put(factors),
         orders=put(orders, np.int32),
-        first_query=put(np.searchsorted(arcs[:, 0, 0] // n, np.arange(len(orders) + 1)), np.int32),
+        first_query=put(np.append(np.flatnonzero(is_first), len(arcs)), np.int32),
         arcs=put(arcs, np.int32),
         scratch=xp.reshape(scratch, (slots, n + 1, 8, RUN)),
         totals=totals,
