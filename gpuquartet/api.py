@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Any, Literal, Unpack, overload
 
 from .analysis import Analysis, checked_source, notes_on
+from .backend import Workload
 from .errors import InputError
 from .evidence.base import Source
 from .evidence.kinds import WeighOptions, source_of
 from .evidence.tables import quartet_pieces
 from .findings import Answer
-from .given import READERS, on_common_taxa
 from .io.concordance import CONCORDANCE_HEADER, concordance_text
 from .io.name_lists import Names
 from .io.pruning import pruned
@@ -28,7 +28,6 @@ from .result import Result
 from .run.checkpoint import Checkpoint, fingerprint_of
 from .run.job import Job
 from .run.opening import RunOptions, run_job
-from .solve.resampling import drawn_replicates
 from .storage import Path
 from .support.branches import Measure
 from .wording import Caution
@@ -168,7 +167,10 @@ def infer(
         _check_fast_bootstrap(source, method, fast_bootstrap, bool(bootstrap or gene_replicates))
     if own.get("compare"):
         _check_units(source, "compare")
-    own |= {key: READERS[key](own[key], data, notes) for key in own if key in READERS}
+    if own:
+        from .given import READERS
+
+        own |= {key: READERS[key](own[key], data, notes) for key in own if key in READERS}
     of_genes = None
     if gene_replicates is not None:
         from .solve.own_replicates import own_replicates
@@ -189,6 +191,7 @@ def infer(
             if not (number := bootstrap or fast_bootstrap):
                 return None
             from .methods import replicating
+            from .solve.resampling import drawn_replicates
 
             if fast_bootstrap and evidence:
                 return replicating.fast_bootstrap(job, own, evidence, number, tree)
@@ -200,8 +203,8 @@ def infer(
 
         return analysis.result(job, evidence, answer, resample)
 
-    seconds = (1 + (bootstrap or 0)) * (source.cost.setup + chosen.seconds(source.cost))
-    return run_job(work, options, time_limit, effort, seconds=seconds)
+    workload = chosen.workload(source.cost, 1 + (bootstrap or 0))
+    return run_job(work, options, time_limit, effort, workload=workload)
 
 
 def _check_units(source: Source, option: str) -> None:
@@ -265,6 +268,8 @@ def score(
     >>> [each.percent for each in gq.score(genes, "((a,b),(c,d)); ((a,c),(b,d));").trees]
     [75.0, 25.0]
     """
+    from .given import on_common_taxa
+
     share, notes = unresolved_share(unresolved), list[str]()
     data, trees = on_common_taxa(tree, take_data(data, options), notes)
     source = take_source(data, options)
@@ -288,7 +293,7 @@ def score(
 
     cost = source.cost
     seconds = cost.setup + len(trees) * (cost.score or METHODS["search"].seconds(cost))
-    return run_job(work, options, seconds=seconds)
+    return run_job(work, options, workload=Workload(seconds, cost.float64))
 
 
 def split_decomposition(data: Any, *, min_weight: float = 0, **options: Unpack[Options]) -> Result:
@@ -319,11 +324,8 @@ def split_decomposition(data: Any, *, min_weight: float = 0, **options: Unpack[O
             answer = split_network(job, evidence, min_weight)
         return Analysis(source, "splits", options).result(job, evidence, answer)
 
-    return run_job(work, options, seconds=_seconds_for_all_quartets(source))
-
-
-def _seconds_for_all_quartets(source: Source) -> float:
-    return source.cost.setup + METHODS["search"].seconds(source.cost)
+    seconds = METHODS["search"].workload(source.cost).seconds
+    return run_job(work, options, workload=Workload(seconds, float64=1))
 
 
 def distances(
@@ -359,7 +361,7 @@ def distances(
         found.notes = tuple(dict.fromkeys([*source.input_notes, *job.notes]))
         return found
 
-    return run_job(work, options, seconds=source.cost.setup)
+    return run_job(work, options, workload=Workload(source.cost.setup))
 
 
 @overload
@@ -436,4 +438,4 @@ def list_quartets(
                 seen, taken = seen + len(piece.ranks), taken + len(ranks)
         return job.notes
 
-    return run_job(work, options, seconds=_seconds_for_all_quartets(source))
+    return run_job(work, options, workload=METHODS["search"].workload(source.cost))

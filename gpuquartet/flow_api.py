@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from .analysis import Analysis, outgroup_in
 from .api import Options, take_data, take_source
+from .backend import Workload
 from .errors import InputError
 from .evidence.base import Evidence, Source
 from .findings import Answer
@@ -160,7 +161,7 @@ def gene_flow(
         )
 
     seconds = source.cost.setup + 3 * method.seconds(source.cost)
-    return run_job(work, options, effort=effort, seconds=seconds)
+    return run_job(work, options, effort=effort, workload=Workload(seconds, source.cost.float64))
 
 
 def named_outgroup(source: Source) -> str | None:

@@ -56,6 +56,7 @@ def plug_in(monkeypatch):
 
         monkeypatch.setattr(cuda, "import_cupy", import_cupy)
         monkeypatch.setattr(driver, "has_card", lambda: True)
+        monkeypatch.setattr(driver, "current_card", lambda: None)
         monkeypatch.setattr(backends, "SECONDS_WORTH_A_GPU", 0)
         return device
 

@@ -1,20 +1,29 @@
 """Choosing where the arrays live and the inner loops run."""
 
-import math
 from collections.abc import Callable
 
 from ..errors import BackendError, InputError
 from . import driver
 from .arrays import AnyArray, Array, DeviceArray
 from .base import Backend
-from .cpu import CpuBackend, has_library
-from .cuda import CudaBackend
+from .cpu import CpuBackend, available_cores, has_library
+from .memory import UNLIMITED
 from .monitor import Monitor
+from .workload import LONG, Workload, why_not_on
 
-__all__ = ["BACKENDS", "AnyArray", "Array", "Backend", "DeviceArray", "Monitor", "open_backend"]
+__all__ = [
+    "BACKENDS",
+    "AnyArray",
+    "Array",
+    "Backend",
+    "DeviceArray",
+    "Monitor",
+    "Workload",
+    "open_backend",
+]
 
 BACKENDS = ("cuda", "cpu", "numpy")
-# Starting CuPy and the device takes a second or two, which a shorter job cannot win back.
+# A shorter job cannot win back the start of any GPU, so not even the driver is asked.
 SECONDS_WORTH_A_GPU = 3.0
 
 
@@ -23,9 +32,21 @@ def host_backend_name() -> str:
     return "cpu" if has_library() else "numpy"
 
 
-def _candidates(seconds: float) -> tuple[str, ...]:
-    is_small = seconds < SECONDS_WORTH_A_GPU and has_library()
-    return BACKENDS if not is_small and driver.has_card() else BACKENDS[1:]
+def _candidates(workload: Workload, threads: int | None) -> tuple[tuple[str, ...], list[str]]:
+    """For `auto`, with a note if they leave out a card that was weighed."""
+    if (workload.seconds < SECONDS_WORTH_A_GPU and has_library()) or not driver.has_card():
+        return BACKENDS[1:], []
+    cores = min(available_cores(), threads or UNLIMITED)
+    card = driver.current_card() if has_library() else None
+    if reason := card and why_not_on(card, workload, cores):
+        return BACKENDS[1:], [f"passed over the GPU: {reason}; `backend='cuda'` uses it anyway"]
+    return BACKENDS, []
+
+
+def _open_cuda(max_memory: int | None, monitor: Monitor | None) -> Backend:
+    from .cuda import CudaBackend
+
+    return CudaBackend(max_memory=max_memory, monitor=monitor)
 
 
 def open_backend(
@@ -34,21 +55,18 @@ def open_backend(
     threads: int | None = None,
     max_memory: int | None = None,
     monitor: Monitor | None = None,
-    seconds: float = math.inf,
+    workload: Workload = LONG,
 ) -> Backend:
-    """The named backend or an error; for `auto`, the first that works and is worth starting.
-
-    `seconds` is an estimate of the job's time on two cores.
-    """
+    """The named backend or an error; for `auto`, the first that works and is worth starting."""
     if name not in ("auto", *BACKENDS):
         raise InputError(f"unknown backend {name!r}; choose auto, {', '.join(BACKENDS)}")
     openers: dict[str, Callable[[], Backend]] = {
-        "cuda": lambda: CudaBackend(max_memory=max_memory, monitor=monitor),
+        "cuda": lambda: _open_cuda(max_memory, monitor),
         "cpu": lambda: CpuBackend(threads=threads, max_memory=max_memory, monitor=monitor),
         "numpy": lambda: Backend(max_memory=max_memory, monitor=monitor),
     }
-    passed_over = []
-    for candidate in _candidates(seconds) if name == "auto" else (name,):
+    candidates, passed_over = _candidates(workload, threads) if name == "auto" else ((name,), [])
+    for candidate in candidates:
         try:
             backend = openers[candidate]()
         except BackendError as error:

@@ -42,6 +42,7 @@ class Cost(NamedTuple):
     table: float = 0  # to weigh all quartets
     score: float = 0  # for one tree, beside that
     scan: float | None = None  # for the Buneman methods, where they need no table
+    float64: float = 0  # the share of the work in which a GPU would compute in float64
 
 
 class TablePlan(NamedTuple):

@@ -19,7 +19,7 @@ from ..ops.counting.tally import Tally
 from ..ops.counting.weigh_quartets import most_batches
 from ..ops.search.weighed_quadripartitions import WeighedQuadripartitions
 from ..run.job import Job
-from .base import TablePlan
+from .base import Cost, TablePlan
 from .gene_agreement import agreements
 from .gene_evidence import GeneEvidence
 
@@ -34,6 +34,10 @@ def unit_for(weight: float, most_units: float) -> Fraction:
 class ForestEvidence(GeneEvidence):
     rounds_in_tables = True
     bytes_for_a_node = 110
+
+    @property
+    def cost(self) -> Cost:
+        return super().cost._replace(float64=0.9)
 
     @property
     def is_prepared(self) -> bool:

@@ -5,6 +5,7 @@ from importlib import import_module
 from math import comb
 from typing import Any, NamedTuple, TypedDict
 
+from ..backend import Workload
 from ..errors import InputError
 from ..evidence.base import Cost, Evidence, Source
 from ..findings import Answer
@@ -52,6 +53,11 @@ class Method(NamedTuple):
     # Rough, and on two cores. They decide only whether a GPU is worth starting.
     seconds: Callable[[Cost], float] = _on_a_table
     needs_distances: bool = False
+
+    def workload(self, cost: Cost, runs: float = 1) -> Workload:
+        scans_distances = self.seconds is _by_scanning and cost.scan
+        seconds = runs * (cost.setup + self.seconds(cost))
+        return Workload(seconds, 1 if scans_distances else cost.float64)
 
     def answer(self, job: Job, source: Source, **options: Any) -> tuple[Answer, Evidence | None]:
         """Also gives the evidence that the function was handed, if it takes any."""

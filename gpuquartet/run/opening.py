@@ -1,12 +1,12 @@
 """Opening the backend and the workers for one call."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypedDict, TypeVar
 
 from ..backend import Monitor, host_backend_name, open_backend
 from ..backend.memory import parse_size
+from ..backend.workload import LONG, Workload
 from ..errors import BackendError, InputError, LimitError
 from ..limits import MAX_THREADS, check_whole
 from .checkpoint import Checkpoint
@@ -34,9 +34,8 @@ def _open_job(
     time_limit: float | None = None,
     effort: float = 1,
     *,
-    seconds: float = math.inf,
+    workload: Workload = LONG,
 ) -> Iterator[Job]:
-    """`seconds` estimates the job's time on two cores; `auto` starts no GPU for a short one."""
     if unknown := options.keys() - RunOptions.__annotations__.keys():
         raise InputError(f"unknown option {unknown.pop()!r}")
     threads, seed, size = options.get("threads"), options.get("seed", 0), options.get("max_memory")
@@ -51,7 +50,7 @@ def _open_job(
         address = options.get("scheduler")
         own = "auto" if address and name == "cuda" else name
         backend = open_backend(
-            own, threads=threads, max_memory=max_memory, monitor=monitor, seconds=seconds
+            own, threads=threads, max_memory=max_memory, monitor=monitor, workload=workload
         )
         job = Job(backend, seed, effort)
         job.notes += job.backend.passed_over
@@ -74,12 +73,12 @@ def run_job(
     time_limit: float | None = None,
     effort: float = 1,
     *,
-    seconds: float = math.inf,
+    workload: Workload = LONG,
 ) -> Outcome:
     """Under `auto`, work that the GPU cannot finish starts again on the CPU."""
     on_gpu = False
     try:
-        with _open_job(options, time_limit, effort, seconds=seconds) as job:
+        with _open_job(options, time_limit, effort, workload=workload) as job:
             on_gpu = job.backend.name == "cuda"
             return work(job)
     except (BackendError, LimitError) as error:

@@ -11,6 +11,7 @@ import pytest
 from nvrtc import compile_through_cupy, computes_in_float64
 
 from gpuquartet.backend.cuda import PROBE
+from gpuquartet.backend.driver import ATTRIBUTES
 from gpuquartet.backend.signature import kernel, kernel_names
 
 pytestmark = pytest.mark.sweep
@@ -73,6 +74,14 @@ def test_the_probe_compiles():
 def test_float64_arithmetic_is_told_from_copying(body, computes):
     source = f'extern "C" __global__ void k(double* p, float* q) {{ {body} }}'
     assert computes_in_float64(source) == computes
+
+
+def test_the_drivers_attributes_are_numbered_as_in_cupy():
+    from cupy.cuda import runtime
+
+    names = "MultiProcessorCount", "ClockRate", "ComputeCapabilityMajor", "ComputeCapabilityMinor"
+    names += ("SingleToDoublePrecisionPerfRatio",)
+    assert tuple(getattr(runtime, f"cudaDevAttr{name}") for name in names) == ATTRIBUTES
 
 
 def test_cupy_adds_the_options_that_kernels_need_and_none_is_given_twice():
