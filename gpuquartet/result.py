@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .conservative.qstar import displayed_quartets
 from .errors import InputError
 from .findings import Findings
 from .io.splits import nexus_lines
@@ -12,7 +11,6 @@ from .model.quartets import QuartetWeights
 from .model.taxa import Taxa
 from .model.tree import Tree
 from .report import alternatives, record, tables
-from .report.annotated import annotated_lines
 from .report.plot import notebook_html, plotted, window_plot_writer
 from .report.plot.look import Look
 from .report.summary import summary_lines
@@ -101,6 +99,8 @@ class Result(Findings):
 
     def qstar(self) -> QuartetWeights:
         """For the method qstar, the set Q*: the quartets of its tree before any completion."""
+        from .conservative.qstar import displayed_quartets
+
         if self.answer.qstar_tree is None:
             raise InputError("only the method qstar gives the set Q*")
         return QuartetWeights.joined(list(displayed_quartets(self.answer.qstar_tree)))
@@ -219,6 +219,8 @@ class Result(Findings):
         >>> '(3:0,4:0)[&taxa={c,d},q1=1,' in gq.infer("((a,b),c,d);" * 3).annotated()
         True
         """
+        from .report.annotated import annotated_lines
+
         return "".join(annotated_lines(self))
 
     def nexus(self) -> str:

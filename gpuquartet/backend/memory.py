@@ -1,18 +1,19 @@
 """How much memory the process has and uses."""
 
 import ctypes
-import os
 import re
 import sys
 from functools import cache
 from importlib import import_module
-from typing import Any
+from mmap import PAGESIZE
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from . import control_groups, slurm
 
+PROC = "/proc"
 _UNITS = "KMGT"
 UNLIMITED = 1 << 62
 USABLE_SHARE = 0.9  # the rest is for what no plan counts
@@ -34,17 +35,41 @@ def format_size(size: float) -> str:
     return f"{size / 1024**power:,.1f} {_UNITS[power - 1]}B" if power else f"{size:.0f} bytes"
 
 
-@cache
-def _process(kind: type, pid: int) -> Any:
-    """Finding a process takes twice as long as reading its memory."""
-    return kind(pid)
+class _Sizes(NamedTuple):
+    mapped: int
+    resident: int
+    data: int
+
+
+def _from_proc(name: str) -> bytes:
+    """Empty on systems other than Linux. They need psutil, which is slow to import."""
+    try:
+        with open(f"{PROC}/{name}", "rb", buffering=0) as file:
+            return file.read()
+    except OSError:
+        return b""
+
+
+def _own_sizes() -> _Sizes | None:
+    pages = _from_proc("self/statm").split()
+    return _Sizes(*(int(pages[field]) * PAGESIZE for field in (0, 1, 5))) if pages else None
 
 
 def resident_memory() -> int:
     """What the process holds now."""
+    if sizes := _own_sizes():
+        return sizes.resident
     import psutil
 
-    return int(_process(psutil.Process, os.getpid()).memory_info().rss)
+    return int(psutil.Process().memory_info().rss)
+
+
+def _available_memory() -> int:
+    if kilobytes := re.search(rb"MemAvailable: *([1-9]\d*)", _from_proc("meminfo")):
+        return int(kilobytes[1]) << 10
+    import psutil
+
+    return int(psutil.virtual_memory().available)
 
 
 def return_freed_memory() -> None:
@@ -55,23 +80,20 @@ def return_freed_memory() -> None:
 
 def host_budget() -> int:
     """The most that this process can hold without swapping or being killed."""
-    import psutil
-
-    free = min([psutil.virtual_memory().available, *control_groups.free_memory()])
+    free = min([_available_memory(), *control_groups.free_memory()])
     return int(USABLE_SHARE * min([resident_memory() + free, *slurm.memory_limits()]))
 
 
 def _unmapped() -> int:
-    """What is left under `ulimit -v` and `ulimit -d`, on the systems that enforce them."""
-    import psutil
-
-    process = psutil.Process()
-    if not hasattr(process, "rlimit"):
+    """What is left under `ulimit -v` and `ulimit -d`, which Linux enforces."""
+    if (sizes := _own_sizes()) is None:
         return UNLIMITED
+    import resource
+
     left = UNLIMITED
-    for kind, field in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
-        if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-            left = min(left, limit - getattr(process.memory_info(), field))
+    for kind, used in ((resource.RLIMIT_AS, sizes.mapped), (resource.RLIMIT_DATA, sizes.data)):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            left = min(left, limit - used)
     return left
 
 

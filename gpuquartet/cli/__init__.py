@@ -14,6 +14,7 @@ from ..wording import Caution
 from .messages import tell
 
 INTERRUPTED, CLOSED_PIPE = 130, 141  # as shells report those signals
+OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than the modules make as they load
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,12 +23,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     try:
-        gc.disable()  # collecting while modules load only slows the start
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         from .arguments import parse_arguments
         from .commands import COMMANDS
 
-        gc.freeze()
-        gc.enable()
         options = parse_arguments(arguments)
         words = sys.argv[1:] if arguments is None else arguments
         options["command_line"] = shlex.join(["gpuquartet", *words])
@@ -45,3 +44,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except BrokenPipeError:
         return CLOSED_PIPE
+    finally:
+        if arguments is None:
+            gc.freeze()  # or Python would search all that is left for cycles, just to exit

@@ -108,17 +108,27 @@ def parse_arguments(arguments: Sequence[str] | None) -> dict[str, Any]:
         epilog=f"start with: gpuquartet infer genes.nwk\n\n{_EXIT_CODES}",
     )
     parser.add_argument("--version", action="version", version=f"gpuquartet {__version__}")
-    commands = _add_commands(parser, "command", COMMANDS)
-    _add_commands(commands["simulate"], "kind", SIMULATIONS)
-    methods = "\n".join(f"  {name:<17} {method.summary}" for name, method in METHODS.items())
-    commands["infer"].epilog = f"methods:\n{methods}\n\n{_EXIT_CODES}"
-    return _options(parser, commands, sys.argv[1:] if arguments is None else arguments)
+    words = sys.argv[1:] if arguments is None else arguments
+    # Building the other commands' parsers would only slow the start.
+    named = {name: COMMANDS[name] for name in words[:1] if name in COMMANDS}
+    commands = _add_commands(parser, "command", named or COMMANDS)
+    if "simulate" in commands:
+        _add_commands(commands["simulate"], "kind", SIMULATIONS)
+    if "infer" in commands:
+        methods = "\n".join(f"  {name:<17} {method.summary}" for name, method in METHODS.items())
+        commands["infer"].epilog = f"methods:\n{methods}\n\n{_EXIT_CODES}"
+    return _options(parser, commands, words)
+
+
+def _flags_of(command: Command) -> list[str]:
+    spellings = " ".join(row[0] for rows in command.groups.values() for row in rows)
+    return ["-h", "--help", *(word for word in spellings.split() if word.startswith("-"))]
 
 
 def _options(
     parser: Parser, commands: Mapping[str, Parser], words: Sequence[str]
 ) -> dict[str, Any]:
-    flags = {name: command.flags() for name, command in commands.items()}
+    flags = {name: _flags_of(command) for name, command in COMMANDS.items()}
     FLAGS.update(*flags.values())
     if words and words[0] not in (*commands, *parser.flags()):
         parser.error(command_hint(words, flags))

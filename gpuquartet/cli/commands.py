@@ -9,7 +9,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .. import api
-from ..conservative.qstar import displayed_quartets
 from ..errors import Error, InputError
 from ..evidence.kinds import WeighOptions, source_of
 from ..evidence.places import tables_of
@@ -79,6 +78,8 @@ def _quartet_text(piece: QuartetWeights) -> str:
 
 
 def _qstar_text(result: Result) -> Iterator[str]:
+    from ..conservative.qstar import displayed_quartets
+
     assert result.answer.qstar_tree is not None
     return map(_quartet_text, displayed_quartets(result.answer.qstar_tree))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from ..model.gene_trees import GeneTrees
 from ..model.regions import Region
 from ..model.taxa import Taxa, cluster_of, lowest, mask_of, masks_from, membership
 from ..model.tree import Tree
-from .kinds.gene_counts import GeneCounts
 from .move_scorers import BARRED, MoveGains, MoveScorer
+
+if TYPE_CHECKING:
+    from .kinds.gene_counts import GeneCounts
 
 
 class TableRules(NamedTuple):
@@ -41,7 +43,9 @@ class Constraint:
             self.cuts = frozenset(cluster_of(side, len(taxa)) for side in self._sides)
 
     @cached_property
-    def _as_gene(self) -> GeneCounts:
+    def _as_gene(self) -> "GeneCounts":
+        from .kinds.gene_counts import GeneCounts
+
         clades, parents = self.tree.nodes
         depth = [0] * len(parents)
         for node, parent in enumerate(parents[1:], 1):

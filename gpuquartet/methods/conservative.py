@@ -6,9 +6,6 @@ import numpy as np
 
 from ..conservative import buneman as family
 from ..conservative import refined as averaged
-from ..conservative.qstar import completed, naive_tree
-from ..conservative.short_quartet import short_quartet_tree
-from ..conservative.split_decomposition import d_splits
 from ..errors import InputError
 from ..evidence.base import Evidence, Source
 from ..evidence.tables import quartet_margins
@@ -18,7 +15,6 @@ from ..model.taxa import relabelled
 from ..model.tree import Tree
 from ..run.job import Job
 from ..wording import Caution, counted
-from .heuristic import nj
 
 SITES_OF_AN_ARTEFACT = 0.1
 
@@ -82,6 +78,9 @@ def c_tree(job: Job, evidence: Evidence, cleaning: bool = False, min_weight: flo
 def qstar(
     job: Job, evidence: Evidence, complete_with: Tree | str | None = None, min_weight: float = 0
 ) -> Answer:
+    from ..conservative.qstar import completed
+    from .heuristic import nj
+
     other = nj(job, evidence).tree if isinstance(complete_with, str) else complete_with
     answer = _tree(
         job, evidence, family.buneman(quartet_margins(job, evidence).without_repeats()), min_weight
@@ -94,10 +93,14 @@ def qstar(
 
 
 def naive(job: Job, evidence: Evidence) -> Answer:
+    from ..conservative.qstar import naive_tree
+
     return Answer(tree=naive_tree(quartet_margins(job, evidence), evidence.taxa))
 
 
 def short_quartet(job: Job, source: Source) -> Answer:
+    from ..conservative.short_quartet import short_quartet_tree
+
     tree, width, count = short_quartet_tree(
         job.backend, source.distances_or_infinity(job), source.taxa
     )
@@ -108,6 +111,8 @@ def short_quartet(job: Job, source: Source) -> Answer:
 
 
 def split_network(job: Job, evidence: Evidence, min_weight: float) -> Answer:
+    from ..conservative.split_decomposition import d_splits
+
     indices = d_splits(quartet_margins(job, evidence))
     network = Splits(evidence.taxa, {side: x for side, x in indices.items() if x >= min_weight})
     if len(network.weights) < len(indices):

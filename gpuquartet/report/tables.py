@@ -123,6 +123,6 @@ def _group_cells(tree: Tree) -> dict[int, list[str | None]]:
 
 def _group_cell(taxa: Taxa, members: Array) -> str:
     shown = min(NAMES_IN_A_GROUP, len(members))
-    first = np.sort(np.partition(members, shown - 1)[:shown])
     more = len(members) - shown
+    first = sorted((np.partition(members, shown) if more else members)[:shown].tolist())
     return names_cell(taxa[taxon] for taxon in first) + (f" and {more} more" if more else "")

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import psutil
@@ -35,6 +36,7 @@ def large_machine(monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith("SLURM_")]:
         monkeypatch.delenv(name)
     monkeypatch.setattr(control_groups, "PROCESS", str(tmp_path))
+    monkeypatch.setattr(memory, "PROC", str(tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -64,7 +66,7 @@ def test_control_groups(large_machine, tmp_path, layout, files, cores, free):
 
 
 def test_a_system_without_linuxs_files_and_calls(large_machine, monkeypatch):
-    """As macOS and Windows, where psutil's processes have no `rlimit`."""
+    """As macOS and Windows."""
     monkeypatch.delattr(os, "sched_getaffinity")
     monkeypatch.delattr(os, "sysconf")
     monkeypatch.setattr(os, "cpu_count", lambda: 6)
@@ -73,6 +75,18 @@ def test_a_system_without_linuxs_files_and_calls(large_machine, monkeypatch):
     backend = open_backend("cpu")
     assert (backend.threads, backend.room()) == (6, 99 * GB - 10 * GB)
     assert gq.infer(messy_genes(8, 5, 0)).optimal
+
+
+def test_linuxs_files_are_read_as_psutil_reads_them(monkeypatch, tmp_path):
+    (tmp_path / "self").symlink_to(str(os.getpid()))
+    (tmp_path / str(os.getpid())).mkdir()
+    for name in ("meminfo", "self/statm", "self/stat"):
+        (tmp_path / name).write_bytes(Path("/proc", name).read_bytes())
+    monkeypatch.setattr(psutil, "PROCFS_PATH", str(tmp_path))
+    monkeypatch.setattr(memory, "PROC", str(tmp_path))
+    sizes = psutil.Process().memory_info()
+    assert memory._own_sizes() == (sizes.vms, sizes.rss, sizes.data)
+    assert memory._available_memory() == psutil.virtual_memory().available
 
 
 def limited(flag, kilobytes, *arguments):

@@ -1,4 +1,4 @@
-"""The one place that asks what the data are. Each kind of evidence is a module here."""
+"""The one place that asks what the data are. Each kind is a module here, imported on demand."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypedDict, Unpack
@@ -11,10 +11,6 @@ from ...model.gene_trees import GeneTrees
 from ...model.quartets import QuartetWeights
 from ...model.sites import SITE_MODELS, Sites
 from ..base import Source
-from .alignment import Sequences
-from .distances import FourPoint
-from .gene_counts import GeneCounts
-from .quartet_list import QuartetList
 
 WEIGHTINGS = ("none", "support", "length", "hybrid", "span")
 _OF_DISTANCES = ("max_distance", "parsimony_replicates")
@@ -49,6 +45,8 @@ def _of_genes(genes: GeneTrees, weighting: str = "none") -> Source:
             raise InputError("`weighting` is for single-copy gene trees, not for `families=True`")
         return Families(genes)
     if weighting == "none" and genes.gene_weights is None:
+        from .gene_counts import GeneCounts
+
         return GeneCounts(genes)
     from .span_genes import SpanGenes
     from .weighted_genes import WeightedGenes
@@ -69,18 +67,32 @@ def _of_alignment(alignment: Alignment, **options: Any) -> Source:
             f"`{option}` is {'not ' * of_sites}for the models {' and '.join(SITE_MODELS)}"
         )
     if not of_sites:
+        from .alignment import Sequences
+
         return Sequences(alignment, **options)
     from ...io.site_builder import sites_of
 
     return _of_sites(sites_of(alignment), **options)
 
 
+def _of_distances(distances: Distances) -> Source:
+    from .distances import FourPoint
+
+    return FourPoint(distances)
+
+
+def _of_quartets(quartets: QuartetWeights) -> Source:
+    from .quartet_list import QuartetList
+
+    return QuartetList(quartets)
+
+
 KINDS: dict[type[Dataset], Kind] = {
     GeneTrees: Kind("gene trees", _of_genes, ("weighting",)),
     Alignment: Kind("alignments", _of_alignment, ("model", *_OF_DISTANCES, *_OF_SITES)),
     Sites: Kind("sites", _of_sites, ("model", *_OF_SITES), ", and not for a model of sites"),
-    Distances: Kind("distances", FourPoint),
-    QuartetWeights: Kind("weighted quartets", QuartetList),
+    Distances: Kind("distances", _of_distances),
+    QuartetWeights: Kind("weighted quartets", _of_quartets),
 }
 
 

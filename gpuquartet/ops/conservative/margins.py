@@ -46,7 +46,7 @@ class Margins:
         return replace(self, repeats=False)
 
     def value(self, score: float) -> float:
-        return float(Fraction(score) * self.unit)
+        return float(score if self.unit == 1 else Fraction(score) * self.unit)
 
     def arguments(self) -> dict[str, Any]:
         return {"n": self.n, "data": self.data}
