@@ -11,12 +11,13 @@ from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from .errors import InputError
+from .patterns import regex
 
 Path = str | os.PathLike[str]
 Writer = Callable[[BinaryIO], object]
 MOST_LINKS = 40
 SECONDS_UNTIL_ABANDONED = 86_400
-_DESCRIPTOR = re.compile(r"(?:/dev|(?P<process>/proc/\d+)(?:/task/\d+)?)/fd/(?P<number>\d{1,9})")
+_DESCRIPTOR = regex(r"(?:/dev|(?P<process>/proc/\d+)(?:/task/\d+)?)/fd/(?P<number>\d{1,9})")
 
 
 @contextmanager

@@ -4,7 +4,9 @@ import re
 import sys
 from contextlib import suppress
 
-_OPTION = re.compile(r"`(result\.)?([a-z_]+)(?:\(\)|=([^`]+))?`")
+from ..patterns import regex
+
+_OPTION = regex(r"`(result\.)?([a-z_]+)(?:\(\)|=([^`]+))?`")
 FLAGS: set[str] = set()  # of all commands; the parser fills it
 
 

@@ -4,10 +4,11 @@ Maps name haplotypes (`S1_A`) or put a species first (`A_californica_333849`), a
 its samples by their files (`bams/S1.sorted.bam`).
 """
 
-import re
 from collections.abc import Collection, Iterable
 
-_MARKS = re.compile(r"([-_. /|:#]+)")
+from ..patterns import regex
+
+_MARKS = regex(r"([-_. /|:#]+)")
 _MOST_WORDS = 16
 
 

@@ -1,7 +1,6 @@
 """Compressed files and archives, opened in memory and within limits on their size and number."""
 
 import io
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,6 +10,7 @@ from typing import IO, Any
 
 from ..errors import Error, InputError, LimitError
 from ..limits import MAX_ARCHIVE_MEMBERS, MAX_ARCHIVE_NESTING
+from ..patterns import regex
 from .budget import UNCHECKED, Budget
 
 Member = tuple[str, bytes | None]  # a name, and the content unless it is no plain file
@@ -19,9 +19,9 @@ _ENTRY_BYTES = 1000  # what the libraries hold for each file of an archive
 _HELD_UNMEASURED = 1 << 27
 MOST_LAYERS = 5
 COMPRESSIONS = {
-    "gzip": re.compile(rb"\x1f\x8b"),
-    "bz2": re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P)"),
-    "lzma": re.compile(rb"\xfd7zXZ"),
+    "gzip": regex(rb"\x1f\x8b"),
+    "bz2": regex(rb"BZh[1-9](?:1AY&SY|\x17rE8P)"),
+    "lzma": regex(rb"\xfd7zXZ"),
 }
 
 

@@ -1,16 +1,16 @@
 """The memory that reading takes, told from the text before any of it is taken."""
 
-import re
 from typing import NoReturn
 
 from ..backend import memory
 from ..errors import LimitError
+from ..patterns import regex
 
 UNCHECKED = 8 << 20  # less is within the share of the budget that no plan counts
 _SAMPLE = 1 << 18
 _MOST_PER_CHARACTER = 400
-_NAME = re.compile(r"[(,]([^(),:;]++)")
-_WEIGHTED_QUARTET = re.compile(r"\(\([^()]*\),\s*\([^()]*\)\);[ \t]*\d")
+_NAME = regex(r"[(,]([^(),:;]++)")
+_WEIGHTED_QUARTET = regex(r"\(\([^()]*\),\s*\([^()]*\)\);[ \t]*\d")
 
 
 def _has_trees(head: str) -> bool:

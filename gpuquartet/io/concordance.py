@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..model.quartets import QuartetWeights
 from ..model.ranks import PAIRINGS, unrank
 from ..model.taxa import some_names
+from ..patterns import regex
 from ..wording import Caution
 from .distance_matrix import are_numbers, numbers
 from .matrix_margins import without_total
@@ -25,11 +26,11 @@ from .quartets import Collector
 from .spreadsheet import Row, plain_number, table_rows
 from .text import Text
 
-CF_COLUMN = re.compile(r"CF[._ ]?12[._| ]?34", re.IGNORECASE)
+CF_COLUMN = regex(r"CF[._ ]?12[._| ]?34", re.IGNORECASE)
 _WANTED = ["t1", "t2", "t3", "t4", "CF12_34", "CF13_24", "CF14_23"]
 CONCORDANCE_HEADER = ",".join([*_WANTED, "ngenes"]) + "\n"
 _MISSING = {"", "na", "nan", "n/a", "#n/a", "missing"}
-_MAYBE_A_COUNT = re.compile(r"(?i)n|.*(?:count|weight|total|genes|trees|loci|sites|snps).*")
+_MAYBE_A_COUNT = regex(r"(?i)n|.*(?:count|weight|total|genes|trees|loci|sites|snps).*")
 _SAMPLED = 1000
 
 

@@ -6,6 +6,7 @@ from functools import partial
 
 from ..errors import Error, InputError
 from ..model.dataset import Dataset
+from ..patterns import regex
 from . import alignments, distances, gene_trees, quartets
 from .concordance import CF_COLUMN, read_concordance_factors
 from .distance_tables import id_file, read_distance_table
@@ -22,13 +23,11 @@ KINDS = ("genetrees", "quartets", "distances", "alignment", "sites")
 _BLOCKS = {"distances": "DISTANCES", "alignment": "CHARACTERS", "genetrees": "TREES"}
 _HEAD = 1 << 16
 START = 2 * _HEAD
-_COMMENT = re.compile(r"\[[^\[\]]*+(?:\]|\Z)")
+_COMMENT = regex(r"\[[^\[\]]*+(?:\]|\Z)")
 # A tree that opens its line, or that follows a name and ends the line or fills the head.
-_TREE_LINE = re.compile(r"\s*+\(|[^(;]*+\([^;,]*+,(?:[^;]*+;(?:[^;]*+$|[^(;]*+\()|[^;]{9999})")
-_MSF = re.compile(r"!![AN]A_MULTIPLE_ALIGNMENT|PileUp\s*\n")
-_CLUSTAL = re.compile(
-    r"(?i)clustal|(?:muscle|probcons|msaprobs|kalign|t-coffee|biopython).*alignment"
-)
+_TREE_LINE = regex(r"\s*+\(|[^(;]*+\([^;,]*+,(?:[^;]*+;(?:[^;]*+$|[^(;]*+\()|[^;]{9999})")
+_MSF = regex(r"!![AN]A_MULTIPLE_ALIGNMENT|PileUp\s*\n")
+_CLUSTAL = regex(r"(?i)clustal|(?:muscle|probcons|msaprobs|kalign|t-coffee|biopython).*alignment")
 
 
 def _head(text: Text) -> str:

@@ -16,16 +16,17 @@ import numpy as np
 from ..errors import InputError
 from ..model.distances import Distances
 from ..model.taxa import check_taxon_count
+from ..patterns import regex
 from ..wording import Caution
 from .columns import chosen_column, described_column, title_key
 from .distance_matrix import are_numbers, finished, numbers
 from .spreadsheet import Row
 from .text import Text
 
-_DISTANCE = re.compile(r".*\bp?dist(?:ances?)?\b.*")
-_IDENTITY = re.compile(r"ani|dst|pident|.*(?:identity|similarity)(?: ?\(?%\)?)?")
-_VAGUE = re.compile(r"value|snps?|d")
-_NO_DISTANCE = re.compile(
+_DISTANCE = regex(r".*\bp?dist(?:ances?)?\b.*")
+_IDENTITY = regex(r"ani|dst|pident|.*(?:identity|similarity)(?: ?\(?%\)?)?")
+_VAGUE = regex(r"value|snps?|d")
+_NO_DISTANCE = regex(
     r"n|n ?(?:snps?|sites|loci|genes)|.*\b(?:count|sites|loci|length|overlap|shared|se|sd|stderr"
     r"|[pe].?value|kinship|relatedness|pi hat|correlation|cor|r2?|score|bitscore|coverage)\b.*"
 )

@@ -17,6 +17,7 @@ from ..backend import Array
 from ..errors import InputError
 from ..model.distances import Distances
 from ..model.taxa import check_taxon_count, some_names
+from ..patterns import regex
 from ..wording import Caution, counted
 from .distance_matrix import SHAPES, are_numbers, finished, laid_out, numbers
 from .distance_pairs import lists_pairs, read_pairs
@@ -26,7 +27,7 @@ from .spreadsheet import Row, is_serial, table_rows
 from .text import Line, Text, read_text
 
 Matrix = tuple[Sequence[str], Array]
-_ROW_NUMBER = re.compile(r"(?m)^ +\d+: +(?=\S+ +[\d.]+ )")  # Clustal's percent identity matrix
+_ROW_NUMBER = regex(r"(?m)^ +\d+: +(?=\S+ +[\d.]+ )")  # Clustal's percent identity matrix
 
 
 def id_file(text: Text) -> str | None:

@@ -22,13 +22,14 @@ from ..errors import InputError
 from ..limits import MAX_TAXA
 from ..model.distances import Distances
 from ..model.taxa import check_taxon_count
+from ..patterns import regex
 from ..wording import Caution
 from .alignments import without_mega_commands
 from .distance_matrix import SHAPES, Shape, are_numbers, finished, laid_out, numbers
 from .nexus import Nexus, split_label
 from .text import Line, Text
 
-_WORDS_BEFORE_A_NUMBER = re.compile(r"\s*+(\S++(?: (?![-+.\d?]|(?i:nan?|inf)\b)\S++)*+)")
+_WORDS_BEFORE_A_NUMBER = regex(r"\s*+(\S++(?: (?![-+.\d?]|(?i:nan?|inf)\b)\S++)*+)")
 
 
 class _Misfit(InputError):

@@ -1,20 +1,20 @@
 """Which files of a folder or an archive are looked at, and the notes on the others."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..errors import InputError
 from ..model.taxa import some_names
+from ..patterns import regex
 from ..wording import Caution, counted
 from .locus_names import glob_matcher
 from .text import Source, source_name
 
 SETTLE = "; a pattern in `files` says which files to read"
 _MOST_NOTES = 5
-_HIDDEN = re.compile(r"[/\\](?:\.|__MACOSX[/\\])|~$")
-_ARCHIVE = re.compile(r"(?i)\.(?:zip|tar(?:\.\w+)?|t[gbx]z2?)$")
+_HIDDEN = regex(r"[/\\](?:\.|__MACOSX[/\\])|~$")
+_ARCHIVE = regex(r"(?i)\.(?:zip|tar(?:\.\w+)?|t[gbx]z2?)$")
 
 
 def skipped(names: Sequence[str], why: str, warn: bool = False) -> list[str]:

@@ -13,6 +13,7 @@ from ..errors import Error, InputError, LimitError
 from ..model.dataset import Dataset
 from ..model.gene_trees import GeneTrees, joined_genes
 from ..model.taxa import some_names
+from ..patterns import regex
 from ..wording import Caution, counted
 from .budget import Budget
 from .detect import START, holds_trees, parse, starts_as_newick
@@ -27,12 +28,12 @@ from .site_forms import ALIGNMENTS, form_of
 from .stream import HEAD, PIECE, Stream
 from .text import Source, Text, as_text, decoded_text, members_of, new_unpacker, source_name
 
-_BARE_TREES = re.compile(r"(?:\s*+\([^;\[]*+;)++\s*+")
-_TREE_START = re.compile(r"\s*+\(++[^\s(),]++,\s?[^\s(),]*+[(),]")
-_TREE_END = re.compile(r"\)[^();\n]*+\s*+;")
+_BARE_TREES = regex(r"(?:\s*+\([^;\[]*+;)++\s*+")
+_TREE_START = regex(r"\s*+\(++[^\s(),]++,\s?[^\s(),]*+[(),]")
+_TREE_END = regex(r"\)[^();\n]*+\s*+;")
 _GENERAL_KINDS = {"txt", "nex", "nexus"}  # suffixes that do not tell of trees
 _MOST_FOR_A_GENE = 4  # files of its sequences, as raw, aligned and trimmed
-_KIND = re.compile(r"(?:RAxML_([A-Za-z]+)\.[^/\\]*|\.([A-Za-z]+)(?:\.(?:gz|bz2|xz))?)$")
+_KIND = regex(r"(?:RAxML_([A-Za-z]+)\.[^/\\]*|\.([A-Za-z]+)(?:\.(?:gz|bz2|xz))?)$")
 
 
 def _found(

@@ -1,7 +1,6 @@
 """Each gene's own bootstrap trees, from a folder, an archive or a list of files."""
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,6 +13,7 @@ from ..errors import InputError
 from ..model.forest import Forest, joined_forests
 from ..model.gene_trees import GeneTrees
 from ..model.taxa import respelled, some_names
+from ..patterns import regex
 from ..wording import Caution, counted
 from .budget import Budget
 from .detect import holds_trees, is_nexus, parse
@@ -24,11 +24,9 @@ from .tree_files import TreeFile, describes_trees
 
 DEFAULT_REPLICATES = 100
 BYTES_FOR_A_NODE = 40
-_BOOTSTRAP = re.compile(
-    r"(?i)(?<![a-z])(?:(?:uf)?boot(?:strap)?s?(?:trees?)?|bs(?:trees)?)(?![a-z\d])"
-)
-_TREE_START = re.compile(rb"\s*+(?:\xef\xbb\xbf)?(?:\[[^\]]*+\]\s*+)*+\(")
-_WORD = re.compile(r"[^-_. /]+")
+_BOOTSTRAP = regex(r"(?i)(?<![a-z])(?:(?:uf)?boot(?:strap)?s?(?:trees?)?|bs(?:trees)?)(?![a-z\d])")
+_TREE_START = regex(rb"\s*+(?:\xef\xbb\xbf)?(?:\[[^\]]*+\]\s*+)*+\(")
+_WORD = regex(r"[^-_. /]+")
 
 
 class GeneReplicates(NamedTuple):

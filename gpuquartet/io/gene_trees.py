@@ -6,7 +6,6 @@ In Newick, with support after a clade and lengths after a colon:
     ((a,c),b,(d,e));
 """
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..model.families import root_cuts
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
 from ..model.taxa import some_names
+from ..patterns import regex
 from ..wording import Caution
 from .newick import Newick, by_first_use, refuse_repeats
 from .newick_comments import WEIGHT
@@ -25,10 +25,10 @@ from .newick_tokens import Masked
 from .nexus import Block, Command, Nexus, unquoted
 from .text import Text
 
-_TREE_NAME = re.compile(r"(?:'[^']*+'|[^=])*+=")
-_WEIGHT_COMMENT = re.compile(r"\[(&[^\[\]]*)\]")
-_LENGTH_OR_SPACE = re.compile(r":[^,()]*+|\s")
-_LABEL = re.compile(r"(?<=\))[^,()]++")
+_TREE_NAME = regex(r"(?:'[^']*+'|[^=])*+=")
+_WEIGHT_COMMENT = regex(r"\[(&[^\[\]]*)\]")
+_LENGTH_OR_SPACE = regex(r":[^,()]*+|\s")
+_LABEL = regex(r"(?<=\))[^,()]++")
 _CONSENSUS_TWICE = (
     "read once each consensus that is written twice, as by MrBayes's conformat=simple"
 )

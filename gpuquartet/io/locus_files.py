@@ -5,7 +5,6 @@ neither the format, nor aligning again, nor trimming does away with.
 """
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,21 +15,22 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.taxa import some_names
+from ..patterns import regex
 from ..wording import Caution, counted
 from .file_choice import SETTLE, brief, skipped
 from .locus import Locus
 from .locus_names import FileName, kindred, patterns_of, same_locus, split_names, unlike_the_rest
 
-_TRIMMED = re.compile(
+_TRIMMED = regex(
     r"trim(?:med|al)?|gb(?:locks)?|clipkit|bmge|cl(?:ea)?n(?:ed)?|filt(?:ered)?|masked|final"
 )
-_DERIVED = re.compile(r"reduced|uniqueseq|varsites|copy|backup|bak|old|orig")
+_DERIVED = regex(r"reduced|uniqueseq|varsites|copy|backup|bak|old|orig")
 _PLAIN = (
     r"fa|fas|fst|fsa|fasta|fna|faa|[am]fa|phy(?:lip)?|ph|nex(?:us)?|nxs|sto|stk|msf|mega?|clw|txt"
     r"|aln|ali|msa|(?:un)?align(?:ed|ments?)?|mafft|muscle|prank|macse|clustal[wo]?|best|raw"
     r"|untrimmed|seqs?|sequences|nt|dna|nuc|aa|pep|prot(?:eins?)?|out|gz|bz2|xz"
 )
-_describes = re.compile(f"{_TRIMMED.pattern}|{_DERIVED.pattern}|{_PLAIN}").fullmatch
+_describes = regex(f"{_TRIMMED.pattern}|{_DERIVED.pattern}|{_PLAIN}").fullmatch
 _RUN, _RUNS_TRIED, _TAXA_TRIED, _LOCI_TRIED = 16, 12, 3, 6
 _MOST_SEARCHED = 1 << 23  # sites
 _LARGEST_FAMILY_OF_NAMES = 12  # a word that more loci share is no name of one locus

@@ -13,11 +13,13 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
-_SEPARATORS = re.compile(r"([-_. ]+)")
-_COMPRESSED = re.compile(r"\.(?:gz|bz2|xz)$")
-_RUN = re.compile(r"(?i)(?<=[^/][._-])run[._-]?\d+(?=[._-]|$)")
-_DIGITS = re.compile(r"\d+")
-_WORD = re.compile(r"[^-_. /]+")
+from ..patterns import regex
+
+_SEPARATORS = regex(r"([-_. ]+)")
+_COMPRESSED = regex(r"\.(?:gz|bz2|xz)$")
+_RUN = regex(r"(?i)(?<=[^/][._-])run[._-]?\d+(?=[._-]|$)")
+_DIGITS = regex(r"\d+")
+_WORD = regex(r"[^-_. /]+")
 
 
 class FileName(NamedTuple):

@@ -17,7 +17,6 @@ LETTERS`, where SIZE counts the letters that are no gaps. Lines `i`, `e`, `q`, `
 """
 
 import io
-import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, repeat
@@ -29,14 +28,15 @@ from ..backend import Array
 from ..errors import InputError
 from ..model.alignment import CALL_OF_LETTER, NO_DNA
 from ..model.taxa import check_taxon_count, some_names
+from ..patterns import regex
 from ..wording import Caution, counted
 from .site_builder import SiteBuilder
 from .spans import Spans
 from .stream import Stream
 from .text import decoded_name, has_controls
 
-_SPECIES = re.compile(rb"(GC[AF]_\d+\.\d+|[^.]+)\.?(.*)")
-_ANCESTOR = re.compile(
+_SPECIES = regex(rb"(GC[AF]_\d+\.\d+|[^.]+)\.?(.*)")
+_ANCESTOR = regex(
     r"(?i)\w*anc\d+(?:point\d+)?|ancestral_sequences|ancestor_?\d*|(?:inner|node)_?\d+|root"
 )
 _PASSED = (b"i ", b"e ", b"q ", b"r ", b"p ", b"track ", b"#")

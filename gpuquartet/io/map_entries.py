@@ -3,10 +3,11 @@
 import re
 from typing import NamedTuple
 
+from ..patterns import regex
 from .nexus import unquoted
 
-WORD = re.compile(r""""[^"]*"|'(?:[^']|'')*'(?!\S)|\S+""")
-_UNKNOWN = re.compile(
+WORD = regex(r""""[^"]*"|'(?:[^']|'')*'(?!\S)|\S+""")
+_UNKNOWN = regex(
     r"(?i)(?:.* )?(?:#?n/a|<na>|nan|(?-i:NA)|#(?:ref!|value!|name\?|nv)|\?+|unknown)"
     r"|na|n\.[ad]\.?|x{3,}|-*|[\u2013\u2014.*]|-9+|none|null|missing|tbd|spp?\.?"
     r"|(?:unk|undet|indet)\.?|un(?:determined|identified|assigned|classified)|not[ _]\w+"

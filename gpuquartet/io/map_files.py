@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from ..errors import InputError
+from ..patterns import regex
 from ..wording import Caution
 from .map_entries import WORD, Reading, individuals_in, is_unknown
 from .map_tables import chosen_table, guessed_table, header_row, is_species_title
@@ -17,8 +18,8 @@ from .nexus import unquoted
 from .spreadsheet import Row
 from .text import Line, Text
 
-_LATIN_NAME = re.compile(r"[A-Z](?:[a-z]+|\.) (?:[a-z][a-z-]+|[x\u00d7](?= )|n(?=\.))(?:[. ].*)?")
-_RANK = re.compile(r"[a-z]+\.|sp")
+_LATIN_NAME = regex(r"[A-Z](?:[a-z]+|\.) (?:[a-z][a-z-]+|[x\u00d7](?= )|n(?=\.))(?:[. ].*)?")
+_RANK = regex(r"[a-z]+\.|sp")
 
 
 def _cells(line: str, usual: str | None = None) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..patterns import regex
 from ..wording import Caution
 from .columns import chosen_column, described_column, title_key
 from .map_entries import Reading, individuals_in, is_unknown
@@ -14,7 +15,7 @@ from .spreadsheet import Row, is_serial
 Column = Sequence[str]
 _NAMED = r"(?:[\W_]?(?:name|id))?"
 _SPECIES_TITLES = [  # from the surest
-    re.compile(pattern, re.IGNORECASE)
+    regex(pattern, re.IGNORECASE)
     for pattern in (
         rf"(?:species|spp?)\.?{_NAMED}|(?:scientific|latin)[\W_]?name|binomial"
         r"|(?:(?:specific|species)[\W_]?)?epithet",
@@ -22,11 +23,11 @@ _SPECIES_TITLES = [  # from the surest
         rf"(?:pop|population|group|clade|lineage){_NAMED}",
     )
 ]
-_GENUS_TITLE = re.compile(rf"(?i)(?:genus|genera|gen\.?){_NAMED}")
-_TIP_TITLE = re.compile(
+_GENUS_TITLE = regex(rf"(?i)(?:genus|genera|gen\.?){_NAMED}")
+_TIP_TITLE = regex(
     r"(?i)(?:individual|indiv|ind|sample|tip|gene|allele|id|name)s?(?:[\W_]?\w+)?|V\d"
 )
-_OTHER_TITLE = re.compile(
+_OTHER_TITLE = regex(
     r"(?i)site|locality|location|country|region|island|sex|year|date|lat(?:itude)?|lon(?:g|gitude)?"
     r"|collector|voucher|accession|tissue|notes?|comments?|family|order|tribe"
 )

@@ -3,13 +3,14 @@
 import re
 
 from ..model.taxa import some_names
+from ..patterns import regex
 from ..wording import Caution
 from .distance_matrix import are_numbers
 from .spreadsheet import Row
 
 _TOTAL = r"(?:(?:grand|row|col|column)[ _.]?)?(?:totals?|sums?|means?|averages?|avg\.?)"
-_SUM = re.compile(rf"(?i){_TOTAL}(?:[ _.]dist(?:ance)?)?:?")
-_SUMMARY = re.compile(r"(?i)(?:min|max)(?:imum)?|median|sd|stdev|count|n")
+_SUM = regex(rf"(?i){_TOTAL}(?:[ _.]dist(?:ance)?)?:?")
+_SUMMARY = regex(r"(?i)(?:min|max)(?:imum)?|median|sd|stdev|count|n")
 _WIDEST = 4
 
 

@@ -1,17 +1,17 @@
 """Names that a user lists: parted by commas, or in a file."""
 
 import os
-import re
 from collections.abc import Iterable
 
 from ..errors import InputError
 from ..model.taxa import Taxa, near_misses, respelled, some_names
 from ..model.tree import outgroup_names
+from ..patterns import regex
 from .nexus import unquoted
 from .text import read_text
 
 Names = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-_LISTED_NAME = re.compile(r"""\s*(?:'(?:[^']|'')*'|"[^"]*")\s*(?=,|$)|[^,]+""")
+_LISTED_NAME = regex(r"""\s*(?:'(?:[^']|'')*'|"[^"]*")\s*(?=,|$)|[^,]+""")
 
 
 def listed_names(text: str) -> list[str]:

@@ -3,16 +3,18 @@
 import math
 import re
 
+from ..patterns import regex
+
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _FIELDS = rf"(?:{_NUMBER})?(?:/(?:{_NUMBER})?)*"
-_BARE = re.compile(rf"\s*({_FIELDS})\s*")  # RAxML
+_BARE = regex(rf"\s*({_FIELDS})\s*")  # RAxML
 # MrBayes, BEAST, RevBayes, FigTree, IQ-TREE and NHX. The most specific keys come first.
 _KEYED = [
-    re.compile(rf"""[&,:]\s*!?(?:{keys})\s*=\s*["']?({_FIELDS})["']?\s*(?:[,:]|$)""")
+    regex(rf"""[&,:]\s*!?(?:{keys})\s*=\s*["']?({_FIELDS})["']?\s*(?:[,:]|$)""")
     for keys in (r"prob|posterior|pp1?|(?i:support|bootstrap|bs|ufboot|confidence)|B", "label")
 ]
-NHX_SUPPORT = re.compile(rf":B=({_NUMBER})")
-WEIGHT = re.compile(r"&(?:[RrUu]\s*&?)?[Ww](?![A-Za-z_])\s*=?\s*(.*)", re.DOTALL)
+NHX_SUPPORT = regex(rf":B=({_NUMBER})")
+WEIGHT = regex(r"&(?:[RrUu]\s*&?)?[Ww](?![A-Za-z_])\s*=?\s*(.*)", re.DOTALL)
 LENGTH_AS_SUPPORT = (
     "B= equals the length of every branch, as GeneRax writes it, so it is no support"
 )

@@ -2,15 +2,16 @@
 
 import re
 
+from ..patterns import regex
 from ..wording import Caution
 from .newick_tokens import Masked
 from .text import Text
 
-_COMMENT_LINE = re.compile(r"\n[ \t]*+((?:#|//).*)")
-_TITLE = re.compile(r"\s*+([^(\[;\n]++\([^(),\n]*+\)[^(),;\n]*+)\n")
-_IN_QUOTES = re.compile(r'"(\([^"\n]*;)[ \t]*"')  # as a cell of a table
-_BETWEEN = re.compile(r";(\s*+)([^\s(;][^(;]*+)")
-_BEFORE_A_TIP = re.compile(r"(?s:.*\n(?=.*\S))?(?:\S+:[ \t]+(?=\D)|[^\n]*[\t=](?=.*\S))?")
+_COMMENT_LINE = regex(r"\n[ \t]*+((?:#|//).*)")
+_TITLE = regex(r"\s*+([^(\[;\n]++\([^(),\n]*+\)[^(),;\n]*+)\n")
+_IN_QUOTES = regex(r'"(\([^"\n]*;)[ \t]*"')  # as a cell of a table
+_BETWEEN = regex(r";(\s*+)([^\s(;][^(;]*+)")
+_BEFORE_A_TIP = regex(r"(?s:.*\n(?=.*\S))?(?:\S+:[ \t]+(?=\D)|[^\n]*[\t=](?=.*\S))?")
 _STRAY = "text stands outside the parentheses"
 Span = tuple[int, int]
 

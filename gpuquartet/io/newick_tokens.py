@@ -15,12 +15,13 @@ import numpy as np
 
 from ..backend import Array
 from ..errors import LimitError
+from ..patterns import regex
 from ..wording import Caution
 from .text import Text
 
 OPEN, CLOSE, COMMA, END, _COLON = b"(),;:"
 # A quote or a comment is replaced by as many characters, so that places stay true.
-_MASKED = re.compile(
+_MASKED = regex(
     r"""(?=['"\[])(?:\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]?"""
     r"""|(?<![^\s(),;\]])(?:'[^'\n]*+(?:''[^'\n]*+)*+'|"[^"\n]*+"))"""
 )
@@ -28,7 +29,7 @@ _QUOTE, _FILLER, _FIRST_CODE = "\x01", "\x02", 0x10000
 _SEPARATE = bytes.maketrans(b"();:", b",,,,")
 _NO_LENGTH = (b"", b"na", b"none", b"null", b"?", b"-")
 # A length with a stray letter, or with the mark that PAML or HyPhy puts on a branch.
-_SUFFIXED = re.compile(rb"\s*(-?\d*\.\d+(?:[eE][-+]?\d+)?)(?:[A-Za-z]|\s*[#$]\d+|\{\w*\})\s*")
+_SUFFIXED = regex(rb"\s*(-?\d*\.\d+(?:[eE][-+]?\d+)?)(?:[A-Za-z]|\s*[#$]\d+|\{\w*\})\s*")
 _TOKENS_AT_ONCE = 1 << 14
 
 

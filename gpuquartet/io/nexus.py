@@ -7,15 +7,16 @@ import re
 from typing import NamedTuple, NoReturn
 
 from ..errors import InputError
+from ..patterns import regex
 from .text import Text
 
 _QUOTED = r"'[^']*+(?:''[^']*+)*+'"
-_STRUCTURE = re.compile(rf"(?=['\[;])(?:(?<![^\s(),;=\]]){_QUOTED}|[\[;])")
-_WORD = re.compile(rf"""{_QUOTED}|"[^"]*+"|[=,]|[^\s=,]+""")
-_BRACKET = re.compile(r"[\[\]]")
-_NOT_A_LINE_END = re.compile(r"[^\n]")
-_FILE_START = re.compile(r"(?:\s*+#NEXUS)*+", re.IGNORECASE)  # joined files have several
-_BEGIN = re.compile(r"\bBEGIN(?=\s+\w+\s*$)", re.IGNORECASE)
+_STRUCTURE = regex(rf"(?=['\[;])(?:(?<![^\s(),;=\]]){_QUOTED}|[\[;])")
+_WORD = regex(rf"""{_QUOTED}|"[^"]*+"|[=,]|[^\s=,]+""")
+_BRACKET = regex(r"[\[\]]")
+_NOT_A_LINE_END = regex(r"[^\n]")
+_FILE_START = regex(r"(?:\s*+#NEXUS)*+", re.IGNORECASE)  # joined files have several
+_BEGIN = regex(r"\bBEGIN(?=\s+\w+\s*$)", re.IGNORECASE)
 
 
 class Command(NamedTuple):

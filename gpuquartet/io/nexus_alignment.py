@@ -19,6 +19,7 @@ import numpy as np
 from ..backend import Array
 from ..model.alignment import UNKNOWN, Alignment
 from ..model.taxa import check_taxon_count, checked_taxa
+from ..patterns import regex
 from ..wording import Caution, counted
 from .nexus import Block, Command, Nexus, split_label, token_key
 from .sequence_records import (
@@ -32,10 +33,10 @@ from .sequence_records import (
 from .text import Line
 
 _KINDS = {"DNA": "dna", "RNA": "dna", "NUCLEOTIDE": "dna", "PROTEIN": "protein"}
-_SEVERAL = re.compile(r"\{[^{}]*\}|\([^()]*\)")
+_SEVERAL = regex(r"\{[^{}]*\}|\([^()]*\)")
 _CODES = {"AG": "R", "CT": "Y", "CG": "S", "AT": "W", "GT": "K", "AC": "M"}
-_SET = re.compile(r"\s*(\*?)\s*('[^']*'|[^\s=(]+)\s*(?:\(([^()]*)\))?\s*=(.*)", re.DOTALL)
-_MEMBER = re.compile(
+_SET = regex(r"\s*(\*?)\s*('[^']*'|[^\s=(]+)\s*(?:\(([^()]*)\))?\s*=(.*)", re.DOTALL)
+_MEMBER = regex(
     r"(\d+|\.)(?:\s*-\s*(\d+|\.))?(?:\s*[\\/]\s*0*([1-9]\d*))?(?![^\s,])|'[^']*'|[^\s,]+"
 )
 # Commands of other programs that would change which data count.

@@ -5,18 +5,18 @@ with the names in one order. Anything that would change the matrix, such as an E
 comment or quote within it, is `Irregular`.
 """
 
-import re
 from collections.abc import Iterator
 
 from ..errors import InputError
 from ..model.alignment import NO_DNA
+from ..patterns import regex
 from .locus import CALLS, SPACE, Irregular, Locus, block_of
 from .nexus import Nexus
 from .stream import Stream
 from .text import decoded_name, decoded_text
 
-_MATRIX = re.compile(rb"(?i);\s*matrix[ \t\r]*\n")
-_CHANGES = re.compile(rb"(?i)\b(?:exset|eliminate|exclude|delete|weights|wts|wtset)\b")
+_MATRIX = regex(rb"(?i);\s*matrix[ \t\r]*\n")
+_CHANGES = regex(rb"(?i)\b(?:exset|eliminate|exclude|delete|weights|wts|wtset)\b")
 _PLAIN_SETTINGS = {
     "DATATYPE": ("DNA", "RNA", "NUCLEOTIDE"),
     "MISSING": "?N-X",

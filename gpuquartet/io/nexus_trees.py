@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from ..model.tree import number_text, quoted
+from ..patterns import regex
 from .detect import is_nexus
 from .gene_trees import translation
 from .nexus import Nexus, unquoted
@@ -11,9 +12,9 @@ from .text import Text
 from .tsv import names_in_cell
 
 SUFFIXES = (".nex", ".nexus")
-_COMMENT_OR_TIP = re.compile(r"\[[^\]]*\]|(?<=[(,])('(?:[^']|'')*'|[^(),:;\[]+)")
+_COMMENT_OR_TIP = regex(r"\[[^\]]*\]|(?<=[(,])('(?:[^']|'')*'|[^(),:;\[]+)")
 # ggtree's and DendroPy's readers take these for structure, even within quotes.
-_BREAKS_A_VALUE = re.compile(r"""[%,:;=()\[\]{}'"\\\x00-\x1f]""")
+_BREAKS_A_VALUE = regex(r"""[%,:;=()\[\]{}'"\\\x00-\x1f]""")
 
 
 def is_nexus_name(path: str) -> bool:

@@ -13,11 +13,12 @@ from itertools import product
 from ..errors import InputError
 from ..model.alignment import GAPS, Alignment
 from ..model.taxa import check_taxon_count
+from ..patterns import regex
 from .nexus import split_label
 from .sequence_records import Label, Records, check_sizes, sequential, squeezed, with_dots_read
 from .text import Line, Text
 
-HEADER = re.compile(r"\s*([0-9]{1,12})\s+([0-9]{1,12})[ A-Za-z\t]*")
+HEADER = regex(r"\s*([0-9]{1,12})\s+([0-9]{1,12})[ A-Za-z\t]*")
 _LABELS: tuple[Label, ...] = (split_label, lambda line: (line[:10].strip(), line[10:]))
 
 

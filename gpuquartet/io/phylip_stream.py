@@ -13,13 +13,14 @@ import numpy as np
 
 from ..backend import Array
 from ..model.alignment import NO_DNA
+from ..patterns import regex
 from .locus import CALLS, DNA, SPACE, Irregular, Locus, Rows
 from .site_builder import packed
 from .stream import HEAD, PIECE, Stream
 from .text import decoded_name
 
-_HEADER = re.compile(rb"\s*([1-9]\d{0,11})[ \t]+([1-9]\d{0,11})[ A-Za-z\t]*\r?\n(?:[ \t\r]*\n)*")
-_NAME = re.compile(rb"""\s*([^\s'"#]\S*)\s""")
+_HEADER = regex(rb"\s*([1-9]\d{0,11})[ \t]+([1-9]\d{0,11})[ A-Za-z\t]*\r?\n(?:[ \t\r]*\n)*")
+_NAME = regex(rb"""\s*([^\s'"#]\S*)\s""")
 _LONGEST_NAME = 1 << 10
 _SPACES = b" \t\r"
 _LINE_END = b"\x10"  # which is no call

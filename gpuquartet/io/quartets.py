@@ -15,14 +15,15 @@ from ..errors import InputError
 from ..model.quartets import EXACT, QuartetWeights, checked_weight
 from ..model.taxa import checked_taxa
 from ..model.tree import quoted
+from ..patterns import regex
 from .nexus import unquoted
 from .text import Text
 
 _NAME = r"""\s*+('[^']*+(?:''[^']*+)*+'|"[^"]*+"|[^(),;:\[\]]++)\s*+"""
 _PAIR = rf"\s*+\({_NAME},{_NAME}\)\s*+"
-NEWICK_QUARTET = re.compile(rf"\s*+\({_PAIR},{_PAIR}\)\s*+;\s*+([^\s(\[]*+)\s*+")
-_FAN = re.compile(rf"\s*+\({_NAME},{_NAME},{_NAME},{_NAME}\)\s*+;\s*+(\S*+)\s*+")
-QMC_QUARTET = re.compile(r"([^\s,(]++),([^\s,|]++\|[^\s,]++),([^\s,:]++)(?::(\S++))?")
+NEWICK_QUARTET = regex(rf"\s*+\({_PAIR},{_PAIR}\)\s*+;\s*+([^\s(\[]*+)\s*+")
+_FAN = regex(rf"\s*+\({_NAME},{_NAME},{_NAME},{_NAME}\)\s*+;\s*+(\S*+)\s*+")
+QMC_QUARTET = regex(r"([^\s,(]++),([^\s,|]++\|[^\s,]++),([^\s,:]++)(?::(\S++))?")
 
 
 class Collector:

@@ -5,19 +5,20 @@ from contextlib import closing, suppress
 
 from ..errors import Error
 from ..limits import MAX_TEXT_BYTES
+from ..patterns import regex
 from .detect import holds_alignment, holds_trees, is_nexus
 from .file_search import Files
 from .stream import HEAD, Stream
 from .text import Text
 from .unread import unread_format
 
-_VCF = re.compile(rb'\s*"?##fileformat=VCF|(?:\s*+"?##.*\n)*+"?#(?i:CHROM"?\s+"?POS"?\s+"?ID)')
-_MAF = re.compile(rb"(?:\s*+(?:#(?!#maf)|track\b).*\n)*+\s*+(?:##maf\b|a\b.*\ns\s)")
+_VCF = regex(rb'\s*"?##fileformat=VCF|(?:\s*+"?##.*\n)*+"?#(?i:CHROM"?\s+"?POS"?\s+"?ID)')
+_MAF = regex(rb"(?:\s*+(?:#(?!#maf)|track\b).*\n)*+\s*+(?:##maf\b|a\b.*\ns\s)")
 _SIZES = rb"[ \t]*\d{1,12}[ \t]+\d{1,12}[ A-Za-z\t]*\r?\n"
-_PHYLIP = re.compile(rb"\s*?" + _SIZES)
-_SECOND_LOCUS = re.compile(rb"\n(?![ \t]*[01]\s)" + _SIZES + rb"\s*\S")
-_FASTA = re.compile(rb"\s*>(?!(?:P1|F1|DL|DC|RL|RC);)")
-_TREE_END = re.compile(r"\)[^();\n]*+\s*+;")
+_PHYLIP = regex(rb"\s*?" + _SIZES)
+_SECOND_LOCUS = regex(rb"\n(?![ \t]*[01]\s)" + _SIZES + rb"\s*\S")
+_FASTA = regex(rb"\s*>(?!(?:P1|F1|DL|DC|RL|RC);)")
+_TREE_END = regex(r"\)[^();\n]*+\s*+;")
 ALIGNMENTS = ("FASTA", "PHYLIP", "NEXUS", "NEXUS with trees", "alignment")
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..model.taxa import Taxa, near_misses, respelled, respelling_notes, some_names
+from ..patterns import regex
 from ..wording import Caution, counted
 from .affixed_names import affixed_samples
 from .detect import holds_trees
@@ -19,7 +20,7 @@ from .text import Source, Text, decoded_text, members_of, new_unpacker, respelle
 
 Entry = tuple[str, str, str]  # the place to blame, an individual, its species
 _MOST_NOTES = 5
-_HIDDEN = re.compile(r"[/\\](?:\.|__MACOSX[/\\])|~$")
+_HIDDEN = regex(r"[/\\](?:\.|__MACOSX[/\\])|~$")
 
 
 class SpeciesMap(NamedTuple):

@@ -6,13 +6,14 @@ import shlex
 from collections.abc import Sequence
 from itertools import dropwhile
 
+from ..patterns import regex
 from .text import Text
 
 Row = tuple[int, list[str]]  # with its line number
-_DECIMAL = re.compile(r"\d*[.,]\d+")
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_COMMENT = re.compile(r"\s*#(?:[\s#]|[^\t,;]*$)|```\w*\s*$")  # Mash's header has #query
-_GROUPED = re.compile(r"\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+")
+_DECIMAL = regex(r"\d*[.,]\d+")
+_THOUSANDS = regex(r"[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = regex(r"\s*#(?:[\s#]|[^\t,;]*$)|```\w*\s*$")  # Mash's header has #query
+_GROUPED = regex(r"\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+")
 
 
 def table_rows(text: Text) -> tuple[list[Row], list[Row]]:

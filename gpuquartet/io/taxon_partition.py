@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..model.taxa import some_names
+from ..patterns import regex
 from ..wording import Caution
 from .detect import is_nexus
 from .map_entries import Reading
@@ -16,14 +17,12 @@ from .stream import Stream
 from .text import Text
 
 _QUOTED = r"'[^']*+(?:''[^']*+)*+'"
-_DEFINITION = re.compile(rf"\s*(\*?)\s*({_QUOTED}|[^\s=(]+)\s*(?:\(([^()]*)\))?\s*=")
-_SUBSET = re.compile(rf"(?:{_QUOTED}|[^,])++")
-_LABEL = re.compile(rf"\s*+({_QUOTED}|[^:]++)\s*+:")
+_DEFINITION = regex(rf"\s*(\*?)\s*({_QUOTED}|[^\s=(]+)\s*(?:\(([^()]*)\))?\s*=")
+_SUBSET = regex(rf"(?:{_QUOTED}|[^,])++")
+_LABEL = regex(rf"\s*+({_QUOTED}|[^:]++)\s*+:")
 _NAME = rf"(?:{_QUOTED}|[^\s\\'-][^\s\\-]*+)"
-_MEMBER = re.compile(
-    rf"({_NAME})\s*+-\s*+({_NAME})(?:\s*+\\\s*+([1-9]\d{{0,8}}))?(?!\S)|{_QUOTED}|\S+"
-)
-_BARE = re.compile(r"\s*taxpartition\s[^=;]*=", re.IGNORECASE)
+_MEMBER = regex(rf"({_NAME})\s*+-\s*+({_NAME})(?:\s*+\\\s*+([1-9]\d{{0,8}}))?(?!\S)|{_QUOTED}|\S+")
+_BARE = regex(r"\s*taxpartition\s[^=;]*=", re.IGNORECASE)
 
 
 class _Definition(NamedTuple):

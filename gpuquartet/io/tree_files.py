@@ -3,6 +3,7 @@
 import re
 from functools import cache, cached_property
 
+from ..patterns import regex
 from .locus_names import FileName
 from .newick_comments import support_in
 from .text import Text
@@ -36,19 +37,19 @@ _PLAIN = (
     r"|fa|fas|fasta|fna|faa|phy|phylip|aln|gz|bz2|xz|out|run|results|supports|mlsearch|combined"
     r"|concatenated|fasttreesh|workingdirectory"
 )
-describes_trees = re.compile("|".join([_WORKING, *_ESTIMATES, _CLEANED, _COPIED, _PLAIN])).fullmatch
+describes_trees = regex("|".join([_WORKING, *_ESTIMATES, _CLEANED, _COPIED, _PLAIN])).fullmatch
 
-_SPECIES_TREE = re.compile(
+_SPECIES_TREE = regex(
     r"(?i)species[-_. ]?tree|\.cf\.(?:tree|branch)|^(?:RAxML_[a-z]+\.)?"
     r"(?:species|w?astral\d?|concat(?:enated)?|supermatrix)(?:\.|[-_](?:tree|out))"
 )
-_TREE_COMMAND = re.compile(r"(?im)(?:^|;)\s*u?tree\s+([^=;\[]*+)(?:\[[^\]]*+\]\s*)*+=")
-_TRANSLATE = re.compile(r"(?i)\btranslate\s([^;]*+);")
-_COMMENT = re.compile(r"\[([^\]]*+)\]")
-_TIP = re.compile(r"[(,]\s*+([^(),:;]++)")
-_LABEL = re.compile(r"\)\s*+['\"]?/?[\d.]")
-_FORK_COMMENT = re.compile(r"\)[^(),;\[]*+\[([^\]]*+)\]")
-_LENGTH = re.compile(r":\s*+(\d*+\.\d++(?:[eE][-+]?\d+)?)")
+_TREE_COMMAND = regex(r"(?im)(?:^|;)\s*u?tree\s+([^=;\[]*+)(?:\[[^\]]*+\]\s*)*+=")
+_TRANSLATE = regex(r"(?i)\btranslate\s([^;]*+);")
+_COMMENT = regex(r"\[([^\]]*+)\]")
+_TIP = regex(r"[(,]\s*+([^(),:;]++)")
+_LABEL = regex(r"\)\s*+['\"]?/?[\d.]")
+_FORK_COMMENT = regex(r"\)[^(),;\[]*+\[([^\]]*+)\]")
+_LENGTH = regex(r":\s*+(\d*+\.\d++(?:[eE][-+]?\d+)?)")
 _FEWEST_PRECISE_LENGTHS = 3
 
 

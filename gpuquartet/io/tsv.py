@@ -1,15 +1,15 @@
 """Tab-separated tables that a spreadsheet opens without taking a name for a formula."""
 
-import re
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 from ..errors import BackendError
 from ..model.tree import number_text
+from ..patterns import regex
 
 Rows = tuple[Sequence[str], Sequence[Sequence[object]]]  # a header, and the cells under it
-_IN_A_CELL = re.compile(r"(?:'((?:[^']|'')*)')?([^,]*)(?:,|$)")
+_IN_A_CELL = regex(r"(?:'((?:[^']|'')*)')?([^,]*)(?:,|$)")
 
 
 class Table(str):

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..limits import MAX_TEXT_BYTES
+from ..patterns import regex
 from ..wording import Caution
 from .archives import (
     check_method,
@@ -22,7 +23,7 @@ from .stream import HEAD, PIECE, Pieces, Stream, ahead
 
 Members = Iterator[tuple[str, Iterator[bytes] | None]]  # None for what is no plain file
 _BLOCK = 512  # of tar
-_BGZF_START = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
+_BGZF_START = regex(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
 _BGZF_END = b"\x1b\0\x03\0" + bytes(8)  # of the empty block that closes the file
 
 

@@ -27,6 +27,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.taxa import checked_taxa, some_names
+from ..patterns import regex
 from ..wording import Caution, counted
 from .file_choice import brief
 from .site_builder import SiteBuilder
@@ -51,7 +52,7 @@ from .vcf_records import (
     plain_records,
 )
 
-_CALL = re.compile(rb"[/|]?((?:\d{1,9}|\.)(?:[/|](?:\d{1,9}|\.))*)")
+_CALL = regex(rb"[/|]?((?:\d{1,9}|\.)(?:[/|](?:\d{1,9}|\.))*)")
 
 
 def _plain(line: bytes, samples: tuple[str, ...]) -> bytes:

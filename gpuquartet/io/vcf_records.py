@@ -1,6 +1,5 @@
 """The plain records of a VCF, many at a time. `vcf.py` says what the format means."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache, reduce
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
+from ..patterns import regex
 from .site_builder import MOST_PLOIDY
 from .text import decoded_name
 
@@ -22,9 +22,9 @@ _MOST_ALLELES = 8  # each has four bits of a word
 MOST_DIGITS = 18
 _BITS = {b"A": 1, b"G": 2, b"C": 4, b"T": 8, b"U": 8}
 _BIT_OF_BYTE = np.array([_BITS.get(bytes([byte]).upper(), 0) for byte in range(256)], np.uint8)
-_NO_BASE = re.compile(rb"[*.RYSWKMBDHVNX]|<(?:\*|NON_REF|X)>")
-_LONG = re.compile(rb"[ACGTURYSWKMBDHVNX]+|-")
-_SYMBOLIC = re.compile(rb"<.+>|.*[\[\]].*|\.\w+|\w+\.")
+_NO_BASE = regex(rb"[*.RYSWKMBDHVNX]|<(?:\*|NON_REF|X)>")
+_LONG = regex(rb"[ACGTURYSWKMBDHVNX]+|-")
+_SYMBOLIC = regex(rb"<.+>|.*[\[\]].*|\.\w+|\w+\.")
 PASSED = (b"PASS", b".", b"")
 SKIPPED = {
     "filter": "that failed a FILTER",
