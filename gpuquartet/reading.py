@@ -182,7 +182,7 @@ def _from_files(
             return genes
     except Irregular as irregular:
         obstacle = str(irregular)
-    if kind == "sites" or (kind in (None, "alignment") and may_hold_sites(files)):
+    if kind == "sites" or (kind in (None, "alignment") and not obstacle and may_hold_sites(files)):
         from .io.site_files import read_sites
 
         if (sites := read_sites(files, kind == "sites", memory)) is not None:

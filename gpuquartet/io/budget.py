@@ -1,5 +1,6 @@
 """The memory that reading takes, told from the text before any of it is taken."""
 
+from functools import cached_property
 from typing import NoReturn
 
 from ..backend import memory
@@ -48,16 +49,16 @@ class Budget:
 
     def __init__(self, most: int | None = None) -> None:
         self._most = most or memory.UNLIMITED
-        self._total = 0
+
+    @cached_property
+    def total(self) -> int:
+        return min(self._most, memory.host_budget())
 
     def allows(self, more: int) -> bool:
-        if more < UNCHECKED:
-            return True
-        self._total = self._total or min(self._most, memory.host_budget())
-        return memory.resident_memory() + more <= self._total
+        return more < UNCHECKED or memory.resident_memory() + more <= self.total
 
     def refuse(self, what: str, more: int, advice: str = "give less input") -> NoReturn:
-        needed, total = map(memory.format_size, (memory.resident_memory() + more, self._total))
+        needed, total = map(memory.format_size, (memory.resident_memory() + more, self.total))
         raise LimitError(
             f"{what} for the memory budget of {total}: reading needs about {needed}; raise "
             f"`max_memory`, or {advice}"

@@ -58,11 +58,12 @@ def holds_trees(text: Text) -> bool:
 
 def starts_as_newick(start: bytes) -> bool:
     """Whether `parse` takes a file for Newick gene trees, whatever follows its `START` bytes."""
-    content = re.sub(r"\r+\n|\r", "\n", start.decode("utf-8", "replace").replace("\ufeff", ""))
-    head = _head(Text("", content))
+    content = start.decode("utf-8", "replace").replace("\ufeff", "")
+    text = Text("", re.sub(r"\r+\n|\r", "\n", content) if "\r" in content else content)
+    head = _head(text)
     return bool(
-        (len(start) < START or len(content) > _HEAD + 1)
-        and _COMMENT.sub("", head).lstrip().startswith("(")
+        (len(start) < START or len(text.content) > _HEAD + 1)
+        and (head.startswith("(") or (head[:1] != "#" and _is_newick(head) and not is_nexus(text)))
         and not (unread_format(start[:4096]) or CF_COLUMN.search(head[:4096]))
         and not quartets.NEWICK_QUARTET.fullmatch(_first_with_parenthesis(head))
     )

@@ -32,6 +32,7 @@ _BARE_TREES = regex(r"(?:\s*+\([^;\[]*+;)++\s*+")
 _TREE_START = regex(r"\s*+\(++[^\s(),]++,\s?[^\s(),]*+[(),]")
 _TREE_END = regex(r"\)[^();\n]*+\s*+;")
 _GENERAL_KINDS = {"txt", "nex", "nexus"}  # suffixes that do not tell of trees
+_LEAST_COST_OF_WHOLE = 5  # times the text
 _MOST_FOR_A_GENE = 4  # files of its sequences, as raw, aligned and trimmed
 _KIND = regex(r"(?:RAxML_([A-Za-z]+)\.[^/\\]*|\.([A-Za-z]+)(?:\.(?:gz|bz2|xz))?)$")
 
@@ -182,22 +183,34 @@ def _only_text(member: tuple[str, bytes], budget: Budget) -> Text:
     return decoded_text(*member)
 
 
-def _if_newick(
-    file: Stream, families: bool, budget: Budget, threads: int | None
-) -> GeneTrees | None:
-    is_newick = file.head.lstrip()[:1] in b"([" and starts_as_newick(file.peek(START))
-    return read_in_pieces(file, families, budget, threads) if is_newick else None
+def _is_newick(file: Stream) -> bool:
+    has_trees = file.head.startswith(b"(") or (b"(" in file.head and form_of(file.head) == "trees")
+    return has_trees and starts_as_newick(file.peek(START))
 
 
 def stream_genes(
     files: Files, families: bool, memory: int | None, threads: int | None
 ) -> GeneTrees | None:
-    """None unless the input is one file of Newick trees. `read_files` blames a damaged one."""
+    """None unless the input is one file of Newick trees. Only `read_files` blames a fault."""
     if not files.is_one_file():
         return None
-    with suppress(InputError), closing(files.search(in_archives=False)) as found:
-        for file in found:
-            return _if_newick(file, families, Budget(memory), threads)
+    try:
+        with closing(files.search(in_archives=False)) as found:
+            for file in filter(_is_newick, found):
+                budget = Budget(memory)
+                files.keep_of_pipes(budget.total // _LEAST_COST_OF_WHOLE)
+                return read_in_pieces(file, families, budget, threads)
+    except InputError as error:
+        raise Irregular(str(error)) from None
+    return None
+
+
+def _only_file(
+    member: tuple[str, bytes], families: bool, budget: Budget, threads: int | None
+) -> GeneTrees | None:
+    with suppress(Irregular):
+        if _is_newick(file := Stream(member[0], [member[1]])):
+            return read_in_pieces(file, families, budget, threads)
     return None
 
 
@@ -224,8 +237,7 @@ def read_files(
         found: Dataset | None = None
         # A file that is named has been through `stream_genes`.
         if first[0][0] not in search.named and kind in (None, "genetrees"):
-            with suppress(Irregular):
-                found = _if_newick(Stream(first[0][0], [first[0][1]]), families, budget, threads)
+            found = _only_file(first[0], families, budget, threads)
         if found is None:
             text = _only_text(first.pop(), budget)
             _check_room(text.name, [text], budget)

@@ -35,9 +35,9 @@ _CONSENSUS_TWICE = (
 
 
 def read_newick(text: Text, families: bool = False) -> GeneTrees:
-    masked, notes = trees_alone(text)
+    masked, skipped = trees_alone(text)
     newick = Newick(masked)
-    return _checked(text, newick, newick.forest, newick.names, families, notes)
+    return _checked(text, newick, newick.forest, newick.names, families, skipped.notes(text.name))
 
 
 def _repeats_consensus(content: str, earlier: Command, later: Command) -> bool:
@@ -120,6 +120,6 @@ def _checked(
     genes = GeneTrees.from_source(
         text.name, forest.unrooted(), tuple(names), newick.labels, newick.weights, families
     )
-    genes.notes = (*notes, *newick.notes)
+    genes.notes = (*notes, *newick.oddities.notes(text.name))
     genes.root_cuts = root_cuts(forest) if families else None
     return genes

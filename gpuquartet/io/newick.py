@@ -17,7 +17,7 @@ from ..limits import MAX_NESTING
 from ..model.forest import Forest
 from ..model.labels import label_fields, ranked_labels
 from ..model.model_tree import ModelTree
-from .newick_comments import LENGTH_AS_SUPPORT, NHX_SUPPORT, WEIGHT, support_in, weight_of
+from .newick_comments import NHX_SUPPORT, WEIGHT, support_in, weight_of
 from .newick_tokens import CLOSE, COMMA, END, OPEN, Masked, Tokens
 from .text import Text
 
@@ -62,7 +62,7 @@ class Newick:
         self._piece_of_node[forks] = closes + 1
         length = tokens.length[self._piece_of_node]
         self.forest = Forest(depth[mark_of_node], tip, np.full_like(tip, -1), length)
-        self.weights, self.notes = np.ones(len(self.forest)), tokens.notes()
+        self.weights, self.oddities = np.ones(len(self.forest)), tokens.oddities()
         if masked.comments:
             self._read_comments()
         label, labels = by_first_use(tokens.words, tokens.piece[closes + 1])
@@ -108,8 +108,7 @@ class Newick:
         tree, lengths = np.searchsorted(np.flatnonzero(tokens.marks == END), at), tokens.length[at]
         equal = np.isclose(values, lengths, rtol=1e-4, atol=1e-6)
         repeats = np.isin(tree, np.setdiff1d(tree[equal], tree[~equal & ~np.isnan(lengths)]))
-        if repeats.any():
-            self.notes.append(LENGTH_AS_SUPPORT)
+        self.oddities = self.oddities._replace(has_lengths_as_support=bool(repeats.any()))
         return set(at[repeats].tolist())
 
     def fail(self, node: int, cause: str) -> NoReturn:

@@ -2,7 +2,7 @@
 
 Plain trees go through a kernel: names and labels that are bare or in single quotes, decimal
 lengths, any spaces between, and `[&R]` or `[&U]` before a tree. Other pieces go through the general
-parser. Whatever depends on the rest of the file, as errors and notes do, is `Irregular`.
+parser. Whatever depends on the rest of the file, as an error does, is `Irregular`.
 """
 
 import unicodedata
@@ -19,12 +19,12 @@ from ..limits import MAX_NESTING
 from ..model.families import root_cuts
 from ..model.forest import Forest
 from .newick import Newick, refuse_repeats
-from .newick_surroundings import trees_alone
-from .newick_tokens import COMMA, END
+from .newick_surroundings import Skipped, trees_alone
+from .newick_tokens import COMMA, END, Oddities
 from .text import Text
 
 SPARE = bytes(8)  # after the text of a piece, for the kernel
-_MOST_WORDS = 1 << 17
+_MOST_WORDS = 1 << 15  # names or labels of a piece, which is more than a tree may have
 _NO_LENGTH = 0x7FF8 << 48
 _IS_PLAIN = np.array([byte > 32 and byte not in b"\"'(),:;[]" for byte in range(256)], np.uint8)
 
@@ -45,6 +45,9 @@ class Piece(NamedTuple):
     # Nodes whose branch has a second label. The greater will stay, once all labels are ranked.
     joined: Array = np.empty(0, np.int32)
     second_labels: Array = np.empty(0, np.int32)
+    skipped: Skipped = Skipped()
+    oddities: Oddities = Oddities()
+    is_ended: bool = True  # by a `;` that is in no comment
 
 
 def is_settled(text: str) -> bool:
@@ -120,8 +123,8 @@ def _lengths(bits: Array, data: bytes) -> Array:
 
 
 def plain_piece(backend: Backend, data: bytes, families: bool) -> Piece | None:
-    """`data` ends in a `;` and `SPARE`. None unless its trees are plain and without fault."""
-    if not backend.has_kernels:
+    """`data` ends in `SPARE`. None unless its trees are plain and without fault."""
+    if not (backend.has_kernels and data.endswith(b";" + SPARE)):
         return None
     made = _launched(backend, data, families)
     entries, *sizes = made["found"].tolist()
@@ -138,23 +141,24 @@ def plain_piece(backend: Backend, data: bytes, families: bool) -> Piece | None:
     return Piece(forest, names, labels, weights, tip_counts, cuts, joined, second_labels)
 
 
-def general_piece(text: Text, families: bool) -> Piece:
+def general_piece(text: Text, families: bool, is_first: bool = True) -> Piece:
+    """Any but the first starts with the `;` that the one before has ended in."""
     try:
-        masked, notes = trees_alone(text)
-        if notes:
-            raise Irregular("text stands outside the trees")
+        masked, skipped = trees_alone(text)
+        if skipped.is_table or (skipped.places and '"' in text.content):
+            raise Irregular("the trees may be cells of a table")
         newick = Newick(masked)
         if not families:
             refuse_repeats(newick, newick.forest, newick.names)
     except Error as error:
         raise Irregular(str(error)) from None
-    forest = newick.forest
-    if newick.notes:
-        raise Irregular("a branch length or a support needs a note")
-    # The meaning of each of these depends on the trees around it.
-    if len(forest) != masked.content.count(";") or (forest.tip[forest.roots[:-1]] >= 0).any():
+    forest, is_ended = newick.forest, masked.content.endswith(";")
+    has_empty_trees = is_ended and masked.content.count(";") - (not is_first) != len(forest)
+    # The meaning of these depends on the text around the piece.
+    if has_empty_trees or (forest.tip[forest.roots[:-1]] >= 0).any():
         raise Irregular("a tree has no parentheses")
     if newick.may_have_decimal_commas:
         raise Irregular("lengths may have decimal commas")
-    unrooted, cuts = forest.unrooted(), root_cuts(forest)
-    return Piece(unrooted, newick.names, newick.labels, newick.weights, forest.tip_counts, cuts)
+    by_tree = newick.weights, forest.tip_counts, root_cuts(forest)
+    piece = Piece(forest.unrooted(), newick.names, newick.labels, *by_tree)
+    return piece._replace(skipped=skipped, oddities=newick.oddities, is_ended=is_ended)

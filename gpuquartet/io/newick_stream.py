@@ -8,7 +8,8 @@ from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import count, islice
+from functools import partial
+from itertools import chain, count, islice
 from typing import Any, NoReturn
 
 import numpy as np
@@ -24,42 +25,58 @@ from ..model.gene_trees import GeneTrees
 from ..model.labels import ranked_labels
 from .budget import UNCHECKED, Budget, reading_cost
 from .newick_pieces import SPARE, Irregular, Piece, general_piece, is_settled, plain_piece
-from .stream import HEAD, PIECE, Stream, ahead
+from .newick_surroundings import Skipped
+from .newick_tokens import Oddities
+from .stream import PIECE, WITHOUT_THREADS, Stream, ahead
 from .text import Text, as_text
 
+Tried = tuple[bytes, Piece | None]  # a text, and its trees if they are plain
 _LONGEST_PIECE = 1 << 23
-_PIECES_WITHOUT_THREADS = 5  # starting them takes as long as parsing these
+_SMALL_PIECE = 1 << 15
 _ROOM_FOR_THREADS = 1 << 28
 _BYTES_FOR_A_WORD, _BYTES_FOR_A_TREE = 180, 60
 
 
-def _cut(file: Stream) -> Iterator[bytes]:
-    """Each ends in a `;` and `SPARE`. The first is small, since it may show the file irregular."""
+def _cut(file: Stream, size: int) -> Iterator[bytes]:
+    """Each but the last ends in a `;`, and `SPARE` follows each."""
     held: list[bytes | memoryview] = []
-    size = HEAD
-    while data := file.read(size):
+    while (data := file.read(size)) and not file.is_at_end():
         # Within a line, a `;` is more often in a comment.
-        if end := data.rfind(b";\n") + 1 or data.rfind(b";") + 1:
+        last = data.rfind(b";") + 1
+        if end := last if data[last : last + 1] in b"\r\n" else data.rfind(b";\n") + 1 or last:
             yield b"".join([*held, memoryview(data)[:end], SPARE])
             held.clear()
         elif sum(map(len, held)) > _LONGEST_PIECE:
             raise Irregular(f"a tree takes over {_LONGEST_PIECE >> 20} MB")
         held.append(data[end:])
-        size = PIECE
-    if rest := b"".join(held).rstrip(b" \t\r\n"):
-        yield rest.removesuffix(b";") + b";" + SPARE
+    rest = b"".join([*held, data])
+    if bare := rest.rstrip(b" \t\r\n"):
+        yield (bare if bare.endswith(b";") else rest) + SPARE
 
 
-def _parsed(
-    texts: Iterator[bytes], families: bool, threads: int
-) -> Generator[tuple[bytes, Piece | None], None, None]:
+def _tried(data: bytes, families: bool) -> list[Tried]:
+    """A piece that is not plain is cut again, so that an odd tree slows only those near it."""
     backend = host_backend()
+    if (piece := plain_piece(backend, data, families)) or len(data) < 2 * _SMALL_PIECE:
+        return [(data, piece)]
+    parts = _cut(Stream("", [data[: -len(SPARE)]]), _SMALL_PIECE)
+    tried: list[Tried] = []
+    for part in parts:
+        piece = plain_piece(backend, part, families)
+        if not piece and tried and not tried[-1][1]:
+            part = tried.pop()[0][: -len(SPARE)] + part
+        tried.append((part, piece))
+    return tried
 
-    def parse(data: bytes) -> tuple[bytes, Piece | None]:
-        return data, plain_piece(backend, data, families)
 
-    yield from map(parse, islice(texts, _PIECES_WITHOUT_THREADS))
-    yield from ahead(parse, texts, threads) if threads > 1 else map(parse, texts)
+def _pieces(file: Stream, families: bool, threads: int) -> Generator[Tried, None, None]:
+    texts, parse = _cut(file, PIECE), partial(_tried, families=families)
+    yield from chain.from_iterable(map(parse, islice(texts, WITHOUT_THREADS)))
+    if file.is_at_end() or threads == 1:
+        yield from chain.from_iterable(map(parse, texts))
+        return
+    with closing(ahead(parse, texts, threads)) as parsed:
+        yield from chain.from_iterable(parsed)
 
 
 @dataclass(frozen=True)
@@ -117,6 +134,7 @@ class _Joiner:
         self._names: dict[str, int] = defaultdict(count().__next__)
         self._labels: dict[str, int] = defaultdict(count().__next__)
         self._by_tree: list[tuple[Array, ...]] = []
+        self._skipped, self._oddities, self._is_ended = Skipped(), Oddities(), True
         self.trees = 0
 
     @property
@@ -127,6 +145,8 @@ class _Joiner:
 
     def add(self, piece: Piece, name: str) -> None:
         forest, start, nodes = piece.forest, self._depth.size, len(piece.forest.depth)
+        if not self._is_ended:
+            raise Irregular("a line of comment has a ';'")
         if start + nodes > MAX_NODES:
             raise LimitError(f"{name} holds more nodes than the limit of {MAX_NODES:,}")
         if (most := piece.tip_counts.max()) > MAX_TIPS_IN_A_TREE:
@@ -144,6 +164,8 @@ class _Joiner:
             self._length.extended(nodes)[:] = forest.length
         joined, second = piece.joined + start, labels[piece.second_labels]
         self._by_tree.append((piece.weights, piece.root_cuts, joined, second))
+        self._skipped, self._is_ended = self._skipped.then(piece.skipped), piece.is_ended
+        self._oddities = self._oddities.then(piece.oddities, max(self.trees - 1, 0))
         self.trees += len(piece.weights)
 
     def genes(self, name: str, families: bool) -> GeneTrees:
@@ -156,6 +178,7 @@ class _Joiner:
             label[joined] = np.maximum(label[joined], renumbered(rank, second))
         forest = Forest(depth, tip, label, self._length.finished())
         genes = GeneTrees.from_source(name, forest, tuple(self._names), labels, weights, families)
+        genes.notes = (*self._skipped.notes(name), *self._oddities.notes(name))
         genes.root_cuts = cuts if families else None
         return genes
 
@@ -167,7 +190,7 @@ class _Reader:
         self._bytes = self._lines = self._columns = self._held_at_last_look = 0
 
     def read(self, threads: int) -> GeneTrees:
-        with closing(_parsed(_cut(self._file), self._families, threads)) as pieces:
+        with closing(_pieces(self._file, self._families, threads)) as pieces:
             for data, piece in pieces:
                 self._joiner.add(piece or self._general(data), self._file.name)
                 self._pass(data)
@@ -177,7 +200,8 @@ class _Reader:
         return self._joiner.genes(self._file.name, self._families)
 
     def _general(self, data: bytes) -> Piece:
-        name, content = self._file.name, data[: -len(SPARE)].decode("utf-8", "replace")
+        name, lead = self._file.name, ";" * bool(self._joiner.trees)
+        content = lead + data[: -len(SPARE)].decode("utf-8", "replace")
         if not is_settled(content.replace("\ufeff", "")):
             raise Irregular("the text is not UTF-8 with composed accents")
         if not self._budget.allows(reading_cost(content)):
@@ -186,8 +210,8 @@ class _Reader:
             content = as_text(name, content).content
         except Error:
             raise Irregular("the text has a control character") from None
-        part = _Part(name, content, (), self._joiner.trees, self._lines, self._columns)
-        return general_piece(part, self._families)
+        before = self._joiner.trees - len(lead), self._lines, self._columns - len(lead)
+        return general_piece(_Part(name, content, (), *before), self._families, not lead)
 
     def _pass(self, data: bytes) -> None:
         self._bytes += len(data)
@@ -203,14 +227,13 @@ class _Reader:
         self._held_at_last_look = held
         if not self._budget.allows(2 * UNCHECKED):
             self._file.seek(self._file.tell() + 4 * MAX_TEXT_BYTES)
-            times = self._file.tell() / self._bytes
-            genes = (
-                f"{'about' if self._file.is_at_end() else 'over'} {self._joiner.trees * times:,.0f}"
+            times, bound = (
+                self._file.tell() / self._bytes,
+                "about" if self._file.is_at_end() else "over",
             )
-            more = int(held * (times - 1)) + 2 * UNCHECKED
-            self._budget.refuse(
-                f"{self._file.name} holds too many genes ({genes})", more, "use fewer genes"
-            )
+            genes = float(f"{self._joiner.trees * times:.3g}")
+            what = f"{self._file.name} holds too many genes ({bound} {genes:,.0f})"
+            self._budget.refuse(what, int(held * (times - 1)) + 2 * UNCHECKED, "use fewer genes")
 
 
 def read_in_pieces(file: Stream, families: bool, budget: Budget, threads: int | None) -> GeneTrees:

@@ -1,6 +1,7 @@
 """What programs write around Newick trees: comment lines, headers, and a name before each tree."""
 
 import re
+from typing import NamedTuple
 
 from ..patterns import regex
 from ..wording import Caution
@@ -14,6 +15,28 @@ _BETWEEN = regex(r";(\s*+)([^\s(;][^(;]*+)")
 _BEFORE_A_TIP = regex(r"(?s:.*\n(?=.*\S))?(?:\S+:[ \t]+(?=\D)|[^\n]*[\t=](?=.*\S))?")
 _STRAY = "text stands outside the parentheses"
 Span = tuple[int, int]
+
+
+class Skipped(NamedTuple):
+    """The text outside the trees."""
+
+    places: int = 0
+    first: str = ""
+    has_numbers: bool = False  # after some tree, on its line
+    is_table: bool = False
+
+    def then(self, later: "Skipped") -> "Skipped":
+        first = self.first if self.places else later.first
+        return Skipped(self.places + later.places, first, self.has_numbers or later.has_numbers)
+
+    def notes(self, name: str) -> list[str]:
+        places = f" in {self.places:,} places" * (self.places > 1)
+        skipped = f"skipped text outside the trees of {name}{places}, such as {self.first!r}"
+        numbers = Caution(
+            f"the numbers after the trees of {name} are not used; to weigh a tree, "
+            "put [&W 0.5] before it"
+        )
+        return [skipped] * bool(self.places) + [numbers] * self.has_numbers
 
 
 def _blanked(content: str, spans: list[Span]) -> str:
@@ -36,8 +59,8 @@ def _comment_lines(content: str) -> list[Span]:
     return spans
 
 
-def _between_trees(masked: Masked) -> tuple[list[Span], bool]:
-    """The text to pass over, and whether a number follows some tree on its line."""
+def _between_trees(masked: Masked) -> tuple[list[Span], Skipped]:
+    """The text to pass over, and what kind it is."""
     content = masked.content
     spans: list[Span] = []
     in_cells: list[int] = []
@@ -64,26 +87,16 @@ def _between_trees(masked: Masked) -> tuple[list[Span], bool]:
             spans.append((start, stop))
     if in_cells and len(in_cells) < content.count(";"):  # not a table, so a tree lacks its '('
         masked.fail(in_cells[0], "a comma stands outside the parentheses")
-    return spans, any(re.fullmatch(r"[\d.]+(?:[eE][-+]?\d+)?", after) for after in trailing)
+    has_numbers = any(re.fullmatch(r"[\d.]+(?:[eE][-+]?\d+)?", after) for after in trailing)
+    return spans, Skipped(has_numbers=has_numbers, is_table=bool(in_cells))
 
 
-def trees_alone(text: Text) -> tuple[Masked, list[str]]:
-    """The text with all but its trees blanked out, and notes on what that was."""
+def trees_alone(text: Text) -> tuple[Masked, Skipped]:
+    """The text with all but its trees blanked out, and what that was."""
     comments = _comment_lines(text.content)
     content = _blanked(text.content, comments)
     masked = Masked(text, _IN_QUOTES.sub(r" \1 ", content) if '"' in content else content)
-    spans, has_numbers = _between_trees(masked)
+    spans, skipped = _between_trees(masked)
     masked.content = _blanked(masked.content, spans)
-    notes = []
-    if skipped := sorted(comments + spans):
-        shown = text.content[slice(*skipped[0])].strip()[:40]
-        places = f" in {len(skipped):,} places" * (len(skipped) > 1)
-        notes.append(f"skipped text outside the trees of {text.name}{places}, such as {shown!r}")
-    if has_numbers:
-        notes.append(
-            Caution(
-                f"the numbers after the trees of {text.name} are not used; to weigh a tree, "
-                "put [&W 0.5] before it"
-            )
-        )
-    return masked, notes
+    first = text.content[slice(*min(comments + spans, default=(0, 0)))].strip()[:40]
+    return masked, skipped._replace(places=len(comments) + len(spans), first=first)

@@ -9,7 +9,7 @@ import re
 from collections import defaultdict
 from functools import cached_property
 from itertools import compress, count
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..backend import Array
 from ..errors import LimitError
 from ..patterns import regex
 from ..wording import Caution
+from .newick_comments import LENGTH_AS_SUPPORT
 from .text import Text
 
 OPEN, CLOSE, COMMA, END, _COLON = b"(),;:"
@@ -31,6 +32,27 @@ _NO_LENGTH = (b"", b"na", b"none", b"null", b"?", b"-")
 # A length with a stray letter, or with the mark that PAML or HyPhy puts on a branch.
 _SUFFIXED = regex(rb"\s*(-?\d*\.\d+(?:[eE][-+]?\d+)?)(?:[A-Za-z]|\s*[#$]\d+|\{\w*\})\s*")
 _TOKENS_AT_ONCE = 1 << 14
+
+
+class Oddities(NamedTuple):
+    """What is in the trees and needs a note."""
+
+    suffixed: int = 0  # lengths that text follows
+    first: str = ""
+    tree: int = 0  # that the first is in
+    has_lengths_as_support: bool = False
+
+    def then(self, later: "Oddities", trees_between: int) -> "Oddities":
+        first, tree = self[1:3] if self.suffixed else (later.first, later.tree + trees_between)
+        repeats = self.has_lengths_as_support or later.has_lengths_as_support
+        return Oddities(self.suffixed + later.suffixed, first, tree, repeats)
+
+    def notes(self, name: str) -> list[str]:
+        suffixed = Caution(
+            f"skipped text after {self.suffixed:,} of the branch lengths of {name}, as in "
+            f"{self.first} in tree {self.tree}"
+        )
+        return [suffixed] * bool(self.suffixed) + [LENGTH_AS_SUPPORT] * self.has_lengths_as_support
 
 
 class Masked:
@@ -142,15 +164,11 @@ class Tokens:
         start = self.places[piece - 1] + 1 if piece else 0
         return repr(self.masked.text.content[start : self.places[piece]].strip()[-60:])
 
-    def notes(self) -> list[str]:
-        return [
-            Caution(
-                f"skipped text after {len(self._suffixed):,} of the branch lengths of "
-                f"{self.masked.text.name}, as in {self._shown(piece)} in tree "
-                f"{1 + np.count_nonzero(self.marks[:piece] == END)}"
-            )
-            for piece in self._suffixed[:1]
-        ]
+    def oddities(self) -> Oddities:
+        for piece in self._suffixed[:1]:
+            tree = 1 + int(np.count_nonzero(self.marks[:piece] == END))
+            return Oddities(len(self._suffixed), self._shown(piece), tree)
+        return Oddities()
 
     def _refuse_length(self, piece: int) -> NoReturn:
         shown = self._shown(piece)

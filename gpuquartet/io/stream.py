@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import islice
 from typing import TypeVar
 
-from ..errors import LimitError
+from ..errors import Error, LimitError
 
 Pieces = Generator[bytes, None, None]
 Given = TypeVar("Given")
@@ -15,6 +15,7 @@ Made = TypeVar("Made")
 PIECE = 1 << 20
 HEAD = 1 << 16
 _LONGEST_LINE = 1 << 28
+WITHOUT_THREADS = 4  # pieces, which take no longer than importing and starting threads
 _AHEAD = 6
 
 
@@ -125,10 +126,21 @@ class Kept:
         self._pieces, self.most = iter(pieces), most
         self._held: deque[bytes] = deque()
         self._size = 0
+        self._fault: Error | None = None
+
+    def _next(self) -> bytes:
+        """A fault stays, or the next reader would take it for the end."""
+        if self._fault:
+            raise self._fault
+        try:
+            return next(self._pieces, b"")
+        except Error as fault:
+            self._fault = fault
+            raise
 
     def __iter__(self) -> Iterator[bytes]:
         yield from self._held.copy()
-        while piece := next(self._pieces, b""):
+        while piece := self._next():
             self._size += len(piece)
             self._held.append(piece)
             if not self.is_whole():
@@ -141,7 +153,7 @@ class Kept:
     def for_the_last_time(self) -> Iterator[bytes]:
         while self._held:
             yield self._held.popleft()
-        yield from self._pieces
+        yield from iter(self._next, b"")
 
 
 def ahead(

@@ -19,7 +19,7 @@ from .archives import (
     check_method,
     damage_reported,
 )
-from .stream import HEAD, PIECE, Pieces, Stream, ahead
+from .stream import HEAD, PIECE, WITHOUT_THREADS, Pieces, Stream, ahead
 
 Members = Iterator[tuple[str, Iterator[bytes] | None]]  # None for what is no plain file
 _BLOCK = 512  # of tar
@@ -54,7 +54,7 @@ def inflated(stream: Stream, module: str, notes: list[str]) -> Pieces:
 
     source = (Stream if module == "gzip" else _Generous)(stream.name, watched())
     with damage_reported(stream.name, module), _library(module).open(source) as file:
-        for size in (HEAD, PIECE):
+        for size in (HEAD, *[PIECE] * WITHOUT_THREADS):
             if piece := file.read(size):
                 yield piece
         if len(piece) == PIECE:

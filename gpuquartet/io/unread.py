@@ -44,7 +44,9 @@ _ANY = b"|".join(b"(%s)" % start for start, _, _ in _FORMATS)
 
 def unread_format(head: bytes) -> str | None:
     """What a file that starts so is, and what to do with it."""
-    if not (match := re.match(_ANY, head.removeprefix(b"\xef\xbb\xbf").lstrip())):
+    head = head.removeprefix(b"\xef\xbb\xbf").lstrip()
+    # Trees are the usual input, and are spared compiling the expression.
+    if head.startswith(b"(") or not (match := re.match(_ANY, head)):
         return None
     _, kind, advice = _FORMATS[(match.lastindex or 1) - 1]
     return f"{kind}, which is not read{' here' * (advice == _SITES)}; {advice}"

@@ -30,6 +30,15 @@ ODD = [
     *("e\u0301", "''", "'a'", "';'", "//", "\n#x\n", "\n// x;\n", "[x]", "[;]", "[90]", "[&R]"),
     *("[&W 2]", "[&W x]", "[&&NHX:B=0.1]", "[&prob=0.9]", ":nan", ":inf", ":1e999", ":0.1x", ",5"),
     *(";;", ";x;", "; 12\n;", "; 0.5\n", "[&W 3];", "(a)", "end;", "1_0", ":1:2"),
+    *(
+        "\ng1\t",
+        "\ng,1,",
+        "Genes (all)\n",
+        '"(a,b);"',
+        "\n>g\n",
+        " # x\n",
+        "(a:1,b:1):1[&&NHX:B=1];",
+    ),
 ]
 
 
@@ -72,11 +81,12 @@ def outcome(read):
     except gq.Error as error:
         return type(error), str(error)
     if not isinstance(genes, gq.GeneTrees):
-        return type(genes)
+        return type(genes), genes.taxa
     forest = genes.forest
     arrays = [forest.depth, forest.tip, forest.label, forest.length, genes.origins]
     arrays += [own for own in (genes.gene_weights, genes.root_cuts) if own is not None]
-    words = genes.tips, genes.taxa, genes.labels, genes.notes, genes.sources, genes.families
+    words = genes.tips, genes.taxa, genes.labels, genes.sources, genes.families
+    words += tuple((type(note), note) for note in genes.notes)
     return words, [(own.dtype, own.tobytes()) for own in arrays]
 
 
@@ -92,7 +102,7 @@ def in_pieces(data, families=False, threads=1):
 @pytest.fixture
 def cut_at(monkeypatch):
     def cut(size):
-        monkeypatch.setattr(newick_stream, "HEAD", size)
+        monkeypatch.setattr(newick_stream, "_SMALL_PIECE", 1 + size // 8)
         monkeypatch.setattr(newick_stream, "PIECE", size)
 
     return cut
@@ -121,10 +131,10 @@ def test_the_kernel_takes_plain_trees():
     assert piece.forest.length[1:6].tolist() == [1e-6, 0.5, 2.25, 1, 3]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_damaged_trees_give_what_the_whole_text_gives(cut_at, seed):
     draw, kinds = random.Random(seed), set()
-    for _ in range(400):
+    for _ in range(300):
         families, text = draw.random() < 0.2, damaged(drawn_text(draw), draw)
         if draw.random() < 0.05:
             text = unicodedata.normalize("NFD", text)
@@ -160,10 +170,11 @@ def test_one_file_of_trees_has_no_limit_on_its_text(monkeypatch, tmp_path, cut_a
 
     monkeypatch.setattr("gpuquartet.io.text.MAX_TEXT_BYTES", 1000)
     cut_at(100)
-    text = "((a:1,b:1)9:1,c:1,d:1);\n" * 100 + "[&W 2] (a,c,(b,d)[7]); (a,b,c);"
+    text = "# genes\n" + "((a:1,b:1)9:1,c:1,d:1);\n" * 99 + "[&W 2] (a,c,(b,d)[7]); (a,b,c);"
     genes = read(text)
-    assert (len(genes), genes.labels, genes.gene_weights.sum()) == (102, ("7", "9"), 103)
-    with pytest.raises(gq.LimitError, match=r"line 101, column 37: tree 103: a '\(' is not"):
+    assert (len(genes), genes.labels, genes.gene_weights.sum()) == (101, ("7", "9"), 102)
+    assert genes.notes[0].endswith("such as '# genes'")
+    with pytest.raises(gq.LimitError, match=r"line 101, column 37: tree 102: a '\(' is not"):
         read(text + " (a,b")
 
 

@@ -12,8 +12,10 @@ import pytest
 
 import gpuquartet as gq
 from gpuquartet.backend import memory
+from gpuquartet.io import newick_stream
 from gpuquartet.io.budget import reading_cost
 from gpuquartet.io.files import read_files
+from gpuquartet.reading import load
 
 GENE = "((t1:0.11,t2:0.25)90:0.5,t3:0.125,(t4:0.75,t5:0.3)80:0.2);\n"
 SITES = "".join(random.Random(0).choices("ACGT", k=20_000))
@@ -90,9 +92,31 @@ def test_a_refusal_comes_before_the_budget_is_passed(text, times, message, pack)
     assert refusal(io.BytesIO(pack(text.encode() * times)), message, 30 << 20) < 30 << 20
 
 
+def test_trees_in_pieces_take_little_more_than_their_arrays(tmp_path, monkeypatch):
+    monkeypatch.setattr(newick_stream, "PIECE", 1 << 16)
+    (path := tmp_path / "genes.tre").write_text(GENE * 200_000)
+    assert peak_of(lambda: load(path, threads=1)) < 200_000 * (8 * 20 + 100)
+    monkeypatch.setattr(memory, "resident_memory", lambda: tracemalloc.get_traced_memory()[0])
+
+    def refused():
+        with pytest.raises(gq.LimitError, match=r"too many genes \(about 200,000\).*fewer genes$"):
+            gq.read(path, max_memory="30M")
+
+    assert peak_of(refused) < 30 << 20
+
+
+def test_a_pipe_that_fails_is_not_taken_to_have_ended():
+    packed = gzip.compress(GENE.encode() * 50_000, 1)
+    with (
+        gzip.open(io.BytesIO(packed[:-8] + bytes(8))) as file,
+        pytest.raises(gq.InputError, match="CRC check failed"),
+    ):
+        gq.read(file)
+
+
 def test_the_files_of_a_folder_count_together(tmp_path):
     for i in range(20):
-        (tmp_path / f"{i}.tre").write_text(GENE * 3000)
+        (tmp_path / f"{i}.tre").write_text("[x]" + GENE * 3000)
     assert refusal(tmp_path, "too many genes", 30 << 20) < 30 << 20
     assert len(read_files([tmp_path], memory=memory.resident_memory() + (200 << 20))) == 60_000
 
