@@ -67,9 +67,10 @@ class Divisions:
             is_reached[self.parts[:, rows][:, kept[rows]]] = True
         self._keep(np.vstack([self.whole, self.parts])[:, kept])
 
-    def masks(self) -> list[tuple[int, int]]:
+    def masks(self, rows: Array | slice = slice(None)) -> list[tuple[int, int]]:
         """The two parts of each division."""
-        return [(self.clusters[one], self.clusters[other]) for one, other in self.parts.T.tolist()]
+        parts = self.parts[:, rows].T.tolist()
+        return [(self.clusters[one], self.clusters[other]) for one, other in parts]
 
     def shortfalls(self, weights: Array) -> Array:
         """How much less the best subtree with each division weighs than the best on its cluster.

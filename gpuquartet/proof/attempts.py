@@ -3,21 +3,24 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import Array, Backend
 from ..errors import LimitError
 from ..evidence.rules import TableRules
+from ..model.cluster_list import ClusterList, packed_rows
 from ..model.decomposition import Decomposition
 from ..model.quartets import MAX_TOTAL, QuartetTable
-from ..model.taxa import masks_from, membership
+from ..model.taxa import membership
 from ..model.tree import Tree
+from ..ops.counting.fold_table import fold_table, narrowed
 from ..ops.counting.tally import heaviest_sum
 from ..run.job import Job
 from .regret import Regrets, coarsened
-from .split_dp import decompose, division_weigher
+from .split_dp import best_binary_trees
 from .thinning import thinned
 
 
@@ -154,11 +157,12 @@ class Proof:
         """The rival splits, unless their forecast is well past the limits."""
         sample = int(max(LEAST_SAMPLE, SAMPLED_SHARE * self.limits.splits))
         far = math.inf if has_slowed else max(FORECAST_ERROR * most_splits, sample)
-        self.forecast, work, sides = progress.regrets.forecast(sample, far)
+        forecast = progress.regrets.forecast(sample, far)
+        self.forecast, work, sides, _ = forecast
         excess = max(self.forecast / self.limits.splits, work / self._most_work)
         progress.is_spent |= has_slowed and excess > HOPELESS
         if sides is None and max(self.forecast / most_splits, work / most_work) < FORECAST_ERROR:
-            return progress.regrets.rival_splits(most_splits, most_work)
+            return progress.regrets.rival_splits(most_splits, most_work, forecast)
         return sides if self.forecast <= self.limits.splits else None
 
     def _shrink(self, regrets: Regrets, enough: float, slow: float) -> None:
@@ -183,27 +187,42 @@ class Proof:
         most = max(FEW_SPLITS, int(THINNED_TO * max(self.limits.splits, WHOLE.splits / 4)))
         if self.rules:
             sides = sides[self.rules.allows(sides)]
-        if not _lists(sides, progress.tree):
+        listed = ClusterList.of_splits(sides)
+        if not _lists(listed, progress.tree):
             raise AssertionError("the list of rival splits lacks those of the tree it started from")
         self.has_all_ties = True
         with suppress(LimitError):
             if len(sides) > FEW_SPLITS and heaviest_sum(backend, table) <= MAX_TOTAL:
-                sides, untied = thinned(backend, table, sides, most)
+                own_list = partial(_own_list, backend, table, progress.tree.meeting_depths())
+                thin = thinned(backend, table, listed, most, None if self.rules else own_list)
+                sides, untied = thin or (sides, sides)
                 self.has_all_ties = not self._slack
                 if self._coarse or len(sides) > max(TIED_SPLITS, 2 * len(untied)):
                     sides, self.has_all_ties = untied, False
             if len(sides) <= most:
-                trees = decompose(backend, table.n, masks_from(sides))
-                weight = division_weigher(backend, table, trees)
-                best = trees.best(weight)
-                if self._slack and trees.best(weight, self._slack).count > best.count:
-                    self.has_all_ties = False
+                best, has_near_miss = best_binary_trees(backend, table, sides, self._slack)
+                self.has_all_ties &= not has_near_miss
                 return best
         return None
 
 
-def _lists(sides: Array, tree: Tree) -> bool:
-    """Whether the tree's splits are among those listed, which have the last taxon on side 0."""
-    own = membership(tree.clusters, len(tree.taxa))
-    packed, listed = (np.packbits(rows, axis=1) for rows in (own ^ own[:, -1:], sides))
-    return not set(map(bytes, packed)).difference(map(bytes, listed))
+def _own_list(
+    backend: Backend, table: QuartetTable, met: Array, members: Array, most: int
+) -> Array | None:
+    """On these taxa, and on all others as one: the splits that rival the shape that they have in
+    the tree with these meeting depths."""
+    count, others = len(members) + 1, np.delete(np.arange(table.n), members)
+    groups = [*members[:, None].tolist(), others.tolist()]
+    weights = fold_table(backend, table.weights, groups, range(table.n), range(count))
+    apart = (met[others, others, None] - 2 * met[np.ix_(others, members)]).sum(axis=1)
+    taxa = np.append(members, others[apart.argmax()])
+    regrets = Regrets(backend, narrowed(backend, count, weights, table.scale), met[taxa][:, taxa])
+    weight = regrets.score / math.comb(count, 4)
+    regrets.shrink_to(LOW_REGRET * count**2 * weight, SLOWING, WHOLE.passes)
+    return regrets.rival_splits(most, WHOLE.work)
+
+
+def _lists(listed: ClusterList, tree: Tree) -> bool:
+    own = membership(tree.clusters, listed.n)
+    found = [listed.find(packed_rows(sides)) for sides in (own, ~own)]
+    return bool((np.maximum(*found) >= 0).all())

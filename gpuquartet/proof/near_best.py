@@ -102,13 +102,7 @@ class NearBest:
             width = np.dtype(regret_type(table.n, table.limit)[0]).itemsize
             backend.require(4 * width * math.comb(table.n, 4), "the rivals", "raise `max_memory`")
             regrets = Regrets(backend, table, met, self.rules.barred if self.rules else None)
-            before = math.inf
-            while regrets.regret > LOW_REGRET * usual / self._unit and (
-                regrets.passes <= 3 or regrets.regret < SLOWING * before
-            ):
-                before = regrets.regret
-                if regrets.passes >= WHOLE.passes or not regrets.shrink():
-                    break
+            regrets.shrink_to(LOW_REGRET * usual / self._unit, SLOWING, WHOLE.passes)
             self._regrets = regrets
         return self._regrets
 
@@ -122,7 +116,7 @@ class NearBest:
         regrets = self._regrets_below(floor)
         if regrets.slack * regrets.factor > LARGEST_LOSS:
             return False
-        splits, work, _ = regrets.forecast(SAMPLE, limits.splits, limits.work)
+        splits, work, *_ = regrets.forecast(SAMPLE, limits.splits, limits.work)
         return splits <= limits.splits and work <= limits.work
 
     def _last_affordable(self, floors: list[int], limits: Limits) -> int:

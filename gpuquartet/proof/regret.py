@@ -1,6 +1,7 @@
 """Weights under which no tree scores less than it truly does, and a good tree has little regret."""
 
 import math
+from copy import copy
 from math import comb
 from typing import NamedTuple
 
@@ -9,16 +10,19 @@ import numpy as np
 from ..backend import Array, Backend, DeviceArray
 from ..model.quartets import NARROW_LIMIT, QuartetTable, Scale
 from ..ops.arrays import at_least, put_where, windows
+from ..ops.counting.fold_table import fold_table
 from ..ops.proof.extend_splits import Sums, extend_splits, first_frontier, listing_sums
 from ..ops.proof.level_table import level_table
 from ..ops.proof.shift_excess import CLAIM_SLOTS_PER_SHIFT, Shifts, find_excess, shift_excess
-from .sampling import thinned_sample
+from .sampling import smaller_sides_holding, thinned_sample
 
 TRIES = 32
 WORK_OF_A_TRY = 300
 BATCHES = 8  # in a pass; later batches see what earlier ones did
 LARGEST_BATCH = 1 << 18
 UNSAMPLED = 4  # a list of up to so many samples costs less than a forecast and then the list
+WORK_TO_REORDER = 2000  # times the number of sets: a few times what trying another order costs
+ORDER_SAMPLE = 512
 
 
 def regret_type(n: int, limit: int) -> tuple[str, int]:
@@ -65,6 +69,7 @@ class Listing(NamedTuple):
     splits: float  # at the step that has most
     work: float  # in table entries read
     sides: Array | None
+    sample: Array | None = None  # where a forecast came to the end without all the sides
 
 
 class Regrets:
@@ -131,10 +136,49 @@ class Regrets:
         self.bound = min(self.bound, (self._offset + self._excess.regret) // self.factor)
         return True
 
-    def rival_splits(self, most_splits: float, most_work: float) -> Array | None:
+    def shrink_to(self, enough: float, slow: float, most_passes: float) -> None:
+        """Or until a pass leaves more than the share `slow` of the regret."""
+        before = math.inf
+        while self.regret > enough and (self.passes <= 3 or self.regret < slow * before):
+            before = self.regret
+            if self.passes >= most_passes or not self.shrink():
+                return
+
+    def rival_splits(
+        self, most_splits: float, most_work: float, forecast: Listing | None = None
+    ) -> Array | None:
         """Every split of every tree at least as good as the good tree, as rows of booleans on the
-        host, with the trivial ones and the empty one. None past either limit."""
+        host, with the trivial ones and the empty one. None past either limit.
+
+        A long list may cost less if the taxa that vary most in the `forecast` are placed last.
+        """
+        if forecast and (order := self._better_order(forecast)) is not None:
+            other = self._reordered(order)
+            if 2 * other.forecast(ORDER_SAMPLE, math.inf, forecast.work).work < forecast.work:
+                sides = other.rival_splits(most_splits, most_work)
+                return None if sides is None else sides.take(np.argsort(order), axis=1)
+            del other
         return self._listing(most_splits, most_work, sampled=0).sides
+
+    def _better_order(self, forecast: Listing) -> Array | None:
+        width = self.backend.xp.iinfo(self.table.dtype).bits // 8
+        size = 4 * width * comb(self.n, 4) + 40 * self.n * forecast.splits
+        is_long = forecast.work > WORK_TO_REORDER * comb(self.n, 4)
+        if forecast.sample is None or not is_long or size > self.backend.room():
+            return None
+        holding = smaller_sides_holding(forecast.sample)
+        # The other taxa stay shuffled.
+        return np.argsort(-holding * (4 * holding > holding.mean()), kind="stable")
+
+    def _reordered(self, order: Array) -> "Regrets":
+        """Only for listing."""
+        other, xp, n = copy(self), self.backend.xp, self.n
+        other.table, other._sums = xp.empty_like(self.table), None
+        for last in range(3, n):
+            groups = order[:, None].tolist()
+            piece = fold_table(self.backend, self.table, groups, range(n), range(last, last + 1))
+            other.table[:, comb(last, 4) : comb(last + 1, 4)] = xp.astype(piece, self.table.dtype)
+        return other
 
     def forecast(self, sample: int, most_splits: float, most_work: float = math.inf) -> Listing:
         """What listing would take, from a `sample` of the splits at each step (Knuth 1975).
@@ -170,5 +214,5 @@ class Regrets:
             ):
                 frontier, stands_for = thinned_sample(backend, frontier, threshold, sampled)
                 is_whole = False
-        sides = backend.to_host(frontier.sides).view(bool) if is_whole else None
-        return Listing(splits, work, sides)
+        sides = backend.to_host(frontier.sides)
+        return Listing(splits, work, *((sides.view(bool), None) if is_whole else (None, sides)))

@@ -5,7 +5,7 @@ That power travels in a split's side of taxon 0, above the lowest bit, since tax
 
 import numpy as np
 
-from ..backend import Backend
+from ..backend import Array, Backend
 from ..model.hashing import mixed
 from ..ops.proof.extend_splits import Frontier
 
@@ -34,3 +34,10 @@ def thinned_sample(
     sides[: len(halved), 0] += 2
     sample = Frontier(backend.to_device(sides), xp.take(regrets, backend.to_device(kept), axis=0))
     return sample, float(np.mean(2.0 ** (sides[:, 0] >> 1)))
+
+
+def smaller_sides_holding(sample: Array) -> Array:
+    """For each taxon, about how many of the splits have it on their smaller side."""
+    sides = (sample & 1).astype(np.int64)
+    smaller = sides ^ (2 * sides.sum(axis=1, keepdims=True) > sides.shape[1])
+    return np.asarray((smaller << (sample[:, :1] >> 1)).sum(axis=0))

@@ -5,13 +5,15 @@ from itertools import combinations
 
 import numpy as np
 
-from ..backend import Backend
+from ..backend import Array, Backend
 from ..errors import LimitError
 from ..model.decomposition import Decomposition, Division
+from ..model.divisions import Divisions
 from ..model.quartets import QuartetTable
-from ..model.taxa import cluster_of, lowest, members_of, packed_masks
+from ..model.taxa import cluster_of, lowest, masks_from, members_of, membership, packed_masks
 from ..ops.counting.fold_table import fold_table
 from ..ops.proof.pair_weights import pair_weights
+from ..ops.proof.weigh_forks import TIMES_THE_SCORE, ForkWeigher
 
 MAX_DIVISIONS = 2_000_000
 BYTES_PER_DIVISION = 1000  # with the weights of its pairs of clusters
@@ -58,6 +60,25 @@ def decompose(backend: Backend, n: int, sides: Iterable[int], max_degree: int = 
                 )
             backend.monitor.tick()
     return Decomposition(n, divisions)
+
+
+def best_binary_trees(
+    backend: Backend, table: QuartetTable, sides: Array, slack: int
+) -> tuple[Decomposition, bool]:
+    """Of the splits in these rows of booleans. Also whether another may come within `slack`."""
+    trees = Divisions(backend, table.n, masks_from(sides), MAX_DIVISIONS)
+    short = np.zeros(len(trees.whole), dtype=np.int64)
+    if len(short) > table.n - 2:
+        rows = membership(trees.clusters, table.n)
+        short = trees.shortfalls(
+            ForkWeigher(backend, table).weights(rows, trees.whole, trees.parts)
+        )
+
+    def within(loss: int) -> Decomposition:
+        return Decomposition(table.n, map(tuple, map(sorted, trees.masks(short <= loss))))
+
+    best = within(0)
+    return best, slack > 0 and within(TIMES_THE_SCORE * slack).count > best.count
 
 
 def heaviest_trees(backend: Backend, table: QuartetTable, trees: Decomposition) -> Decomposition:

@@ -131,16 +131,21 @@ KERNEL(extend_splits,
         ones += ones_in[lane], earlier += lane < LANE ? ones_in[lane] : 0;
     const i32 smaller = 2 * ones < n - x, size = smaller ? ones : n - 1 - x - ones;
     ROLLED
-    for (i32 taxon = own_first, found = smaller ? earlier : own_first - x - 1 - earlier;
-         x && taxon < own_end;
-         taxon++) {
-        const bool is_member = placed[taxon] == smaller;
-        if (is_member || !MANY_LANES)
-            members[found] = (u16)taxon;  // a core does without the branch
-        if (is_member && MANY_LANES) thirds[found] = (i32)choose3(taxon);
-        found += is_member;
+    for (i32 first = own_first, found = smaller ? earlier : own_first - x - 1 - earlier;
+         x && first < own_end;
+         first += 32) {
+        // A core reads whole vectors, so its last ones may overlap.
+        const i32 read = lesser(32, MANY_LANES ? own_end - first : n);
+        const i32 start = lesser(first, n - read);
+        u32 bits = 0;
+        ROLLED
+        for (i32 i = 0; i < read; i++) bits |= (u32)(placed[start + i] == smaller) << i;
+        ROLLED
+        for (bits >>= first - start; bits; bits &= bits - 1, found++) {
+            const i32 taxon = first + lowest_bit(bits);
+            members[found] = (u16)taxon, thirds[found] = (i32)choose3(taxon);
+        }
     }
-    for (i32 i = 0; !MANY_LANES && x && i < size; i++) thirds[i] = (i32)choose3(members[i]);
     if (LANE == 0) {
         // The work, by which the caller limits the listing.
         atomic_add(totals + 1, choose2(size + 1));

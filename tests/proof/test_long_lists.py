@@ -1,5 +1,7 @@
 """Listing splits by regret, and thinning a long list, against their definitions."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from definitions import all_splits, binary_trees, quartets_of_split, score, three_quartets
@@ -8,11 +10,14 @@ import gpuquartet as gq
 from examples import WEIGHT_KINDS, as_data, evidence_of, random_splits, random_weights, tree_of
 from gpuquartet.backend import open_backend
 from gpuquartet.evidence.tables import build_table
+from gpuquartet.model.cluster_list import ClusterList
 from gpuquartet.model.taxa import cluster_of, mask_of, masks_from, members_of, membership
+from gpuquartet.model.tree import Tree
 from gpuquartet.proof import attempts as proof
+from gpuquartet.proof import regret as regret_module
 from gpuquartet.proof import thinning
 from gpuquartet.proof.regret import Regrets
-from gpuquartet.proof.split_dp import decompose, heaviest_trees
+from gpuquartet.proof.split_dp import best_binary_trees, decompose, heaviest_trees
 from gpuquartet.run.job import Job
 from gpuquartet.solve import solver as optimal
 
@@ -64,6 +69,10 @@ def test_a_small_sample_forecasts_a_long_list(seed):
     assert len(rows) / 5 < forecast.splits < 5 * len(rows)
 
 
+def thinned(backend, table, rows, own_list=None):
+    return thinning.thinned(backend, table, ClusterList.of_splits(rows), 10**6, own_list)
+
+
 def some_splits(n, seed, share):
     """Those of a tree, so that there is one, the trivial ones, and a share of the others."""
     random = np.random.default_rng(seed)
@@ -79,9 +88,7 @@ def test_thinning_keeps_every_best_tree(monkeypatch, kind, small):
     for seed, share in enumerate((0.2, 0.4, 0.6)):
         weights, splits = random_weights(n, kind, seed), some_splits(n, seed, share)
         rows = membership(map(mask_of, splits), n)
-        kept, few = map(
-            splits_in, thinning.thinned(backend, table_of(backend, weights, n), rows, 10**6)
-        )
+        kept, few = map(splits_in, thinned(backend, table_of(backend, weights, n), rows))
         scores = {tree: score(tree, n, weights) for tree in binary_trees(n) if tree <= splits}
         top = max(scores.values())
         best = [tree for tree in scores if scores[tree] == top]
@@ -92,6 +99,58 @@ def test_thinning_keeps_every_best_tree(monkeypatch, kind, small):
         assert small < n or {s for s in kept if 1 < len(s) < n - 1} == needed
 
 
+@pytest.mark.parametrize("kind", WEIGHT_KINDS)
+@pytest.mark.parametrize("most", [10**6, 12])
+def test_a_clades_own_list_keeps_every_best_tree(monkeypatch, kind, most):
+    """From any tree, however poor, and also where some of the own lists are too long."""
+    monkeypatch.setattr(thinning, "MAX_MEMBERS", 6)
+    monkeypatch.setattr(thinning, "FEW_MEMBERS", 4)
+    monkeypatch.setattr(thinning, "LONGER_BY", 0)
+    n, backend, asked = 8, open_backend("cpu"), []
+    rows = membership(range(2, 1 << n, 2), n)
+    for seed in range(2):
+        table = table_of(backend, random_weights(n, kind, seed), n)
+        best = heaviest_trees(backend, table, decompose(backend, n, masks_from(rows)))
+        start = tree_of(random_splits(n, seed), n)
+        start = Tree(start.taxa, best.tree()) if seed else start
+        own = partial(proof._own_list, backend, table, start.meeting_depths())
+        kept, _ = thinned(backend, table, rows, lambda taxa, _: asked.append(1) or own(taxa, most))  # noqa: B023
+        assert heaviest_trees(backend, table, decompose(backend, n, masks_from(kept))).rows == (
+            best.rows
+        )
+    assert asked
+
+
+@pytest.mark.parametrize("kind", WEIGHT_KINDS)
+def test_the_best_binary_trees_of_a_list_and_their_near_misses(backend_name, kind):
+    n, backend = 7, open_backend(backend_name)
+    for seed, share in enumerate((0, 0.3, 0.7)):
+        weights, splits = random_weights(n, kind, seed), some_splits(n, seed, share)
+        table, rows = table_of(backend, weights, n), membership(map(mask_of, splits), n)
+        scores = {tree: score(tree, n, weights) for tree in binary_trees(n) if tree <= splits}
+        losses = sorted({max(scores.values()) - own for own in scores.values()})
+        best, has_near_miss = best_binary_trees(backend, table, rows, 0)
+        found = {best.tree(index) for index in range(best.count)}
+        top = [tree for tree in scores if scores[tree] == max(scores.values())]
+        assert found == {frozenset(map(mask_of, tree)) for tree in top} and not has_near_miss
+        for loss in losses[1:2]:
+            units = int(loss / table.scale.unit)
+            near = [best_binary_trees(backend, table, rows, units - x)[1] for x in (0, 1)]
+            assert near == [True, False]
+
+
+def test_another_order_of_the_taxa_gives_the_same_list(monkeypatch, backend_name):
+    monkeypatch.setattr(regret_module, "WORK_TO_REORDER", 0)
+    n, backend = 11, open_backend(backend_name)
+    data = as_data(random_weights(n, "noisy", 0), n)
+    met = gq.infer(data, "search", backend="cpu").tree.meeting_depths()
+    regrets = Regrets(backend, build_table(Job(backend), evidence_of(data), ""), met)
+    plain, forecast = regrets.rival_splits(10**6, 10**12), regrets.forecast(4, 10**6)
+    other = regrets.rival_splits(10**6, 10**12, forecast._replace(work=1e12))
+    assert other[:, -1].any() and len(other) == len(plain) < 2 ** (n - 1)
+    assert splits_in(other) == splits_in(plain)
+
+
 def test_thinning_where_clusters_pass_a_word(backend_name):
     n, backend = 38, open_backend(backend_name)
     species = gq.simulate.model_tree(n, height=1, seed=1)
@@ -99,7 +158,7 @@ def test_thinning_where_clusters_pass_a_word(backend_name):
     table = build_table(Job(backend), evidence_of(genes), "")
     clusters = set().union(*(gene.on_taxa(genes.taxa).clusters for gene in genes))
     rows = membership([*clusters, *(1 << taxon for taxon in range(n))], n)
-    kept = masks_from(thinning.thinned(backend, table, rows, 10**6)[0])
+    kept = masks_from(thinned(backend, table, rows)[0])
     cpu = open_backend("cpu")
     table = build_table(Job(cpu), evidence_of(genes), "")
     whole, thin = (heaviest_trees(cpu, table, decompose(cpu, n, c)) for c in (clusters, kept))

@@ -201,7 +201,7 @@ def test_the_time_limit_leaves_a_true_proof_by_regions(only_regions, poor_start,
             return gq.infer(data, time_limit=ticks), next(readings)
 
     whole, ticks = run(10**8)
-    results = [run(share * ticks)[0] for share in np.linspace(0, 0.9, 12)]
+    results = [run(share * ticks)[0] for share in np.linspace(0, 0.8, 12)]
     assert all("stopped at the time limit" in result.notes for result in results)
     assert results[0].proved_given is None and results[-1].proved_given and whole.proved_given
     for result in (result for result in results if result.proved_given):

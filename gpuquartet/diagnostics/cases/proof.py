@@ -104,7 +104,7 @@ def small_clusters(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         solved = SmallClusters(backend, inputs.table(backend, weights, variant), rows)
         return [
             solved.scores(),
-            *(solved.in_best_subtrees([len(rows) - 1], every=x) for x in (True, False)),
+            *(solved.in_best_subtrees(np.array([len(rows) - 1]), every=x) for x in (True, False)),
         ]
 
     divisions = sum(2 ** (cluster.bit_count() - 1) for cluster in subsets)

@@ -44,7 +44,7 @@ def fold_table(
 ) -> DeviceArray:
     """As int64, the sets of four groups whose last is in `last_groups`.
 
-    The table holds the quartets whose last taxon is in `last_taxa`: just those that are needed.
+    The table holds the quartets whose last taxon is in `last_taxa`: at least those that are needed.
     """
     xp = backend.xp
     ranks = range(comb(last_groups.start, 4), comb(last_groups.stop, 4))
@@ -75,7 +75,8 @@ def fold_table(
     group_of = backend.to_device(of_taxon, np.int64)
     for columns, taxa in quartet_windows(backend, last_taxa):
         a, b, c, d = (xp.take(group_of, taxon) for taxon in taxa)
-        apart = all_different(a, b, c, d)
+        last = xp.maximum(xp.maximum(a, b), xp.maximum(c, d))
+        apart = all_different(a, b, c, d) & (last >= last_groups.start) & (last < last_groups.stop)
         for source, quartet in enumerate(((a, b, c, d), (a, c, b, d), (a, d, b, c))):
             plane, rank = locate(xp, *(group[apart] for group in quartet))
             scatter_add(

@@ -48,7 +48,7 @@ class SmallClusters:
         """Twice the centred weight of each cluster's best subtree, or NO_TREE."""
         return self.backend.to_host(self._best)[self._nodes]
 
-    def in_best_subtrees(self, wanted: list[int], *, every: bool = True) -> Array:
+    def in_best_subtrees(self, wanted: Array, *, every: bool = True) -> Array:
         """Which clusters lie in best subtrees on the wanted ones: in `every` such, or in one."""
         spare = np.ones(self._spare.shape[0], dtype=np.int32)
         spare[self._nodes[wanted]] = 0
