@@ -97,12 +97,12 @@ def command(capfd, tmp_path, monkeypatch):
 def poor_start(monkeypatch):
     """The search gives its first tree as it is, from random distances."""
 
-    def joined(backend, distances, **options):
-        noise = np.random.default_rng(len(distances)).random(distances.shape)
-        return original(backend, noise + noise.T, **options)
+    def joined(backend, distances, within):
+        noise = np.random.default_rng(distances.shape[0]).random(distances.shape)
+        return original(backend, noise + noise.T, within)
 
-    original = rounds.neighbour_joining
-    monkeypatch.setattr(rounds, "neighbour_joining", joined)
+    original = rounds.joined_in_rounds
+    monkeypatch.setattr(rounds, "joined_in_rounds", joined)
     monkeypatch.setattr(rounds.Search, "descend", lambda self: None)
     monkeypatch.setattr(rounds.Search, "explore", lambda self, briefly=False: None)
     monkeypatch.setattr(rounds.Search, "polished", lambda self, clusters, before: clusters)

@@ -233,7 +233,7 @@ class Evidence(Source):
         return None
 
     @abstractmethod
-    def starting_distances(self, backend: Backend) -> Array:
+    def starting_distances(self, backend: Backend) -> Array | DeviceArray:
         """From which neighbour joining gives a search its start."""
 
     @property

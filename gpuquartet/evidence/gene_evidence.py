@@ -268,10 +268,10 @@ class GeneEvidence(Evidence):
         """Whose tips are taxa."""
         return self.genes.forest.with_tips(self.genes.taxon_of_node)
 
-    def starting_distances(self, backend: Backend) -> Array:
+    def starting_distances(self, backend: Backend) -> DeviceArray:
         n = len(self.taxa)
-        if 20 * n * n > 16 * len(self.genes.forest.tip):
-            self.require_start(backend, 20 * n * n)
+        if 16 * n * n > 16 * len(self.genes.forest.tip):
+            self.require_start(backend, 16 * n * n)
         else:
             self._require_for_genes(backend, 16)
         return internode_distances(backend, self.starting_trees(), n)

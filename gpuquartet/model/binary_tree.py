@@ -2,14 +2,12 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
 
 from ..backend import AnyArray, Array
-from .taxa import lowest
-
-_TURNS = ((1, 2), (1, -1), (-2, -1))  # from each slot to the other two
+from .nesting import Nesting
+from .taxa import single_taxa
 
 
 class BinaryTree:
@@ -27,16 +25,12 @@ class BinaryTree:
     def from_clusters(cls, n: int, clusters: Iterable[int]) -> "BinaryTree":
         """From the n - 3 clusters, without taxon 0, of a binary tree."""
         across: list[int] = []
-        largest_from = [(1 << taxon, ~taxon) for taxon in range(n)]
-        for cluster in sorted({*clusters, (1 << n) - 2}, key=lambda c: (c.bit_count(), c)):
-            up = len(across)
-            first, first_way = largest_from[lowest(cluster)]
-            second_way = largest_from[lowest(cluster ^ first)][1]
-            across += [~0, first_way, second_way]
-            for slot, way in ((1, first_way), (2, second_way)):
-                if way >= 0:
-                    across[way] = up + slot
-            largest_from[lowest(cluster)] = cluster, up
+        for children in Nesting(n, {*clusters, (1 << n) - 2}).children[n:]:
+            across.append(~0)
+            for child in children:
+                if child >= n:
+                    across[3 * (child - n)] = len(across)
+                across.append(3 * (child - n) if child >= n else ~child)
         return cls(across)
 
     def move(self, subtree: int, target: int) -> None:
@@ -56,34 +50,24 @@ class BinaryTree:
         self.__dict__ = {"across": across, "n": self.n}  # forget what was worked out
 
     @cached_property
-    def _walk(self) -> tuple[list[int], list[int], list[int], list[int]]:
-        """From taxon 0: the leaf order, the forks' upward ways in preorder, and each way's arc."""
-        across, n = self.across, self.n
-        order, ups = [0], []
-        start, length = [0] * len(across), [0] * len(across)
-        stack = [across.index(~0)]
-        while stack:
-            way = stack.pop()
-            if way < 0:
-                order.append(~way)
-                continue
-            ups.append(way)
-            start[way] = len(order)  # of the clade below, until the second pass
-            first, second = _TURNS[way % 3]
-            stack += (across[way + second], across[way + first])
-        for up in reversed(ups):
-            at = start[up]
-            for turn in _TURNS[up % 3]:
-                way = up + turn
-                start[way] = at
-                length[way] = 1 if across[way] < 0 else n - length[across[way]]
-                at += length[way]
-            start[up], length[up] = at % n, n - (at - start[up])
-        return order, ups, start, length
+    def links(self) -> Array:
+        """`across` as an array."""
+        return np.array(self.across)
+
+    @cached_property
+    def _tour(self) -> Array:
+        """The ways in the order of a walk round the tree from taxon 0, found by doubling."""
+        links = self.links
+        ahead = other_ways(np.where(links < 0, np.arange(len(links)), links))[0]
+        tour = np.flatnonzero(links == ~0)
+        while len(tour := np.concatenate([tour, ahead[tour]])) < len(links):
+            ahead = ahead[ahead]
+        return tour[: len(links)]
 
     @cached_property
     def order(self) -> Array:
-        return np.array(self._walk[0])
+        met = self.links[self._tour]
+        return np.asarray(~met[met < 0])
 
     @cached_property
     def position(self) -> Array:
@@ -92,38 +76,51 @@ class BinaryTree:
     @cached_property
     def ups(self) -> Array:
         """The forks in preorder from taxon 0, each by the way that leads back to it."""
-        return np.array(self._walk[1])
+        tour, back = self._tour, self.links[self._tour]
+        step = np.empty_like(tour)
+        step[tour] = np.arange(len(tour))
+        return np.concatenate([tour[:1], back[(back >= 0) & (step[back] > step[tour])]])
 
     @cached_property
     def arcs(self) -> Array:
         """The start and length of each way's arc."""
-        return np.array(self._walk[2:]).T
+        links, is_leaf = self.links, self.links[self._tour] < 0
+        start = np.empty_like(links)
+        start[self._tour] = (np.cumsum(is_leaf) - is_leaf) % self.n
+        return np.stack([start, np.where(links < 0, 1, (start[links] - start) % self.n)], axis=1)
 
     @cached_property
-    def divisions(self) -> list[tuple[int, int]]:
-        """For each fork in the order of `ups`, the two clusters below it."""
-        order, ups, start, length = self._walk
-        before = [0, *accumulate(1 << taxon for taxon in order)]
-        return [
-            (
-                before[start[first] + length[first]] - before[start[first]],
-                before[start[second] + length[second]] - before[start[second]],
-            )
-            for first, second in map(other_ways, ups)
-        ]
+    def _clades(self) -> tuple[list[int], list[tuple[int, int]]]:
+        """For each fork in the order of `ups`, its cluster and the two below it."""
+        ups, forks = self.ups[::-1], self.n - 2
+        below = self.links[np.stack(other_ways(ups), axis=1)]
+        masks, divisions = [*[0] * forks, *single_taxa(self.n)], []
+        parts = np.where(below < 0, forks + ~below, below // 3).tolist()
+        for fork, (first, second) in zip((ups // 3).tolist(), parts, strict=True):
+            divisions.append((masks[first], masks[second]))
+            masks[fork] = masks[first] | masks[second]
+        return [masks[fork] for fork in (self.ups // 3).tolist()], divisions[::-1]
 
     @property
+    def divisions(self) -> list[tuple[int, int]]:
+        """For each fork in the order of `ups`, the two clusters below it."""
+        return self._clades[1]
+
+    @cached_property
     def clusters(self) -> frozenset[int]:
-        return frozenset(first | second for first, second in self.divisions[1:])
+        return frozenset(self._clades[0][1:])
 
     def meeting_forks(self) -> Array:
         """For each pair of taxa, the fork where their paths to taxon 0 meet."""
-        _, ups, start, length = self._walk
-        met = np.full((self.n, self.n), ups[0] // 3, dtype=np.int16)
-        for up in ups:
-            first, second = (slice(start[w], start[w] + length[w]) for w in other_ways(up))
-            met[first, second] = met[second, first] = up // 3
-        return met[np.ix_(self.position, self.position)]
+        # In the leaf order, that is the first in preorder of the forks that part two neighbours.
+        parting = np.zeros(self.n, dtype=np.int16)
+        parting[self.arcs[other_ways(self.ups)[1], 0]] = np.arange(self.n - 2)
+        is_later = np.arange(self.n) > np.arange(self.n)[:, None]
+        first = np.minimum.accumulate(np.where(is_later, parting, self.n), axis=1)
+        first = np.minimum(first, first.T)
+        np.fill_diagonal(first, 0)
+        met: Array = (self.ups // 3).astype(np.int16)[first]
+        return met.take(self.position, axis=0).take(self.position, axis=1)
 
     def ways_toward(self) -> Array:
         """For each fork and taxon, the way that leads there."""
@@ -145,7 +142,7 @@ class TreeBatch:
     def __init__(self, *trees: BinaryTree) -> None:
         self.trees, self.n, self.ways = trees, trees[0].n, len(trees[0].across)
         number = np.arange(len(trees))[:, None]
-        across, arcs = np.array([t.across for t in trees]), np.array([t.arcs for t in trees])
+        across, arcs = np.array([t.links for t in trees]), np.array([t.arcs for t in trees])
         arcs[:, :, 0] += self.n * number
         self.across = (across + self.ways * number * (across >= 0)).ravel()
         self.arcs = arcs.reshape(-1, 2)

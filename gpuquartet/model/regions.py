@@ -4,7 +4,9 @@ from collections.abc import Collection, Mapping
 from math import inf
 from typing import NamedTuple
 
-from .taxa import lowest, mask_of, members_of
+import numpy as np
+
+from .taxa import mask_of, masks_from, members_of, packed_masks
 from .tree import Tree
 
 
@@ -26,12 +28,17 @@ class Region(NamedTuple):
 
     def groups_within(self, larger: "Region") -> list[list[int]]:
         """Each clade as the numbers of the larger region's clades that make it up."""
-        return [[i for i, part in enumerate(larger.clades) if part & c] for c in self.clades]
+        return list(map(members_of, larger.over_clades(self.clades)))
+
+    def over_clades(self, sides: Collection[int]) -> list[int]:
+        """Unions of clades, as masks of the clades' numbers."""
+        lasts = np.array([clade.bit_length() - 1 for clade in self.clades])
+        words = packed_masks(sides, int(lasts.max()) + 1)
+        return masks_from((words[:, lasts // 32] >> lasts % 32 & 1).astype(bool))
 
     def tree(self) -> Tree:
         """Whose taxa are the clades."""
-        sides = (mask_of(i for i, c in enumerate(self.clades) if c & s) for s in self.inner)
-        return Tree(tuple(map(str, range(len(self.clades)))), sides)
+        return Tree(tuple(map(str, range(len(self.clades)))), self.over_clades(self.inner))
 
     def shaped_as(self, sides: Collection[int]) -> "Region":
         """With the branches of another tree on its clades."""
@@ -41,8 +48,8 @@ class Region(NamedTuple):
 
     def smaller_sides(self) -> dict[int, int]:
         """For each branch within, how many clades lie on the side that has fewer."""
-        firsts, count = mask_of(map(lowest, self.clades)), len(self.clades)
-        sizes = {cluster: (cluster & firsts).bit_count() for cluster in self.inner}
+        lasts, count = mask_of(c.bit_length() - 1 for c in self.clades), len(self.clades)
+        sizes = {cluster: (cluster & lasts).bit_count() for cluster in self.inner}
         return {cluster: min(size, count - size) for cluster, size in sizes.items()}
 
     def cut_at(self, cluster: int) -> tuple["Region", "Region"]:
@@ -71,21 +78,57 @@ class Region(NamedTuple):
 
 def regions_of(tree: Tree, cuts: Collection[int]) -> list[Region]:
     """Also those of one fork, which have no branch within."""
-    n = len(tree.taxa)
-    everything = (1 << n) - 1
-    nodes, parents = tree.nodes
-    found: list[tuple[list[int], list[int]]] = [([], [])]
+    n, (nodes, parents, _, sizes, _) = len(tree.taxa), tree.layout
+    found: list[tuple[list[tuple[int, int]], list[int]]] = [([], [])]
     region_of = [0] * len(nodes)
     for node in range(1, len(nodes)):
-        clade = nodes[node]
+        clade, size = nodes[node], sizes[node]
         region_of[node] = region_of[parents[node]]
         clades, inner = found[region_of[node]]
-        if not clade & (clade - 1):
-            clades.append(clade)
+        if size == 1:
+            clades.append((size, clade))
         elif clade in cuts:
-            clades.append(clade)
+            clades.append((size, clade))
             region_of[node] = len(found)
-            found.append(([everything ^ clade], []))
+            found.append(([(n - size, nodes[0] ^ clade)], []))
         else:
             inner.append(clade)
-    return [Region.of(*parts) for parts in found]
+    return [Region(tuple(c for _, c in sorted(own)), frozenset(inner)) for own, inner in found]
+
+
+def cuts_down_to(
+    tree: Tree, cuts: Collection[int], strengths: Mapping[int, float], most_clades: int
+) -> frozenset[int]:
+    """These cuts, and the `strongest_cut` of each region for as long as it has more clades.
+
+    It works on the numbers of the nodes, since a tree's masks take the square of its size to read.
+    """
+    nodes, _, starts, sizes, _ = tree.layout
+    first, size = np.array(starts), np.array(sizes)
+    ends = np.searchsorted(first, first + size)  # of each node's run in the preorder
+    inner = np.flatnonzero(size > 1)[1:]
+    strength, is_cut = np.zeros(len(nodes)), size == 1
+    strength[inner] = [strengths.get(nodes[node], -inf) for node in inner.tolist()]
+    given = [node for node in inner.tolist() if nodes[node] in cuts] if cuts else []
+    whole = np.arange(1, len(nodes))
+    waiting, found = [], set(cuts)
+    for node in reversed(given):
+        below = slice(*np.searchsorted(whole, [node + 1, ends[node]]))
+        waiting.append((whole[below], 1))
+        whole, is_cut[node] = np.delete(whole, below), True
+    waiting.append((whole, 0))
+    while waiting:
+        branches, above = waiting.pop()
+        before = np.concatenate([[0], np.cumsum(is_cut[branches])])
+        if (count := before[-1] + above) <= max(most_clades, 3):
+            continue
+        stops = np.searchsorted(branches, ends[branches])
+        sides = np.minimum(within := before[stops] - before[:-1], count - within)
+        sides[is_cut[branches]] = 0
+        fair = np.flatnonzero(sides >= min(count / 5, sides.max()))
+        fair = fair[(own := strength[branches[fair]]) == own.max()]
+        at = max(fair.tolist(), key=lambda i: (sides[i], nodes[branches[i]]))
+        is_cut[branches[at]], below = True, slice(at + 1, stops[at])
+        found.add(nodes[branches[at]])
+        waiting += [(branches[below], 1), (np.delete(branches, below), above)]
+    return frozenset(found)

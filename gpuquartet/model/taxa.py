@@ -3,6 +3,8 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
@@ -127,13 +129,19 @@ def lowest(mask: int) -> int:
     return (mask & -mask).bit_length() - 1
 
 
+@lru_cache(maxsize=4)
+def single_taxa(n: int) -> tuple[int, ...]:
+    return tuple(1 << taxon for taxon in range(n))
+
+
 def members_of(mask: int) -> list[int]:
     if mask.bit_count() > 32:
         return list(np.flatnonzero(membership([mask], mask.bit_length())).tolist())
-    bits, members = bin(mask)[:1:-1], [-1]
-    for _ in range(mask.bit_count()):
-        members.append(bits.index("1", members[-1] + 1))
-    return members[1:]
+    members = []
+    while mask:
+        members.append(mask.bit_length() - 1)
+        mask ^= 1 << members[-1]
+    return members[::-1]
 
 
 def smaller_side(side: int, n: int) -> int:
@@ -163,9 +171,13 @@ def masks_from(rows: Array) -> list[int]:
 
 
 def unpacked_masks(packed: Array) -> list[int]:
-    return [int.from_bytes(row.tobytes(), "little") for row in packed]
+    data, width = packed.tobytes(), packed.shape[1] * packed.itemsize
+    return [int.from_bytes(data[i * width : (i + 1) * width], "little") for i in range(len(packed))]
 
 
 def relabelled(masks: Iterable[int], new_index: Sequence[int] | Array) -> list[int]:
     """The masks after each taxon i has become taxon `new_index[i]`."""
-    return masks_from(membership(masks, len(new_index))[:, np.argsort(new_index)])
+    waiting, old_index, found = iter(masks), np.argsort(new_index), []
+    while some := list(islice(waiting, 256)):  # whose rows stay in the cache
+        found += masks_from(membership(some, len(old_index)).take(old_index, axis=1))
+    return found

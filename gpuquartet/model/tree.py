@@ -8,6 +8,7 @@ import numpy as np
 
 from ..backend import Array
 from ..errors import InputError
+from .nesting import Layout, Nesting
 from .taxa import (
     Taxa,
     cluster_of,
@@ -86,33 +87,24 @@ class Tree:
     def is_binary(self) -> bool:
         return len(self.clusters) == len(self.taxa) - 3
 
+    def with_branches(self, gone: frozenset[int], new: frozenset[int]) -> "Tree":
+        """Bare, with some clusters in place of others."""
+        tree = Tree(self.taxa, ())
+        tree.clusters = (self.clusters - gone) | new
+        return tree
+
     @cached_property
-    def nodes(self) -> tuple[list[int], list[int]]:
-        """In preorder, the taxa below each node and its parent. Children go by first taxon."""
-        n = len(self.taxa)
-        everything = (1 << n) - 1
-        sides = {*self.clusters, *(1 << i for i in range(n))}
+    def layout(self) -> Layout:
+        sides, everything = set(self.clusters), (1 << len(self.taxa)) - 1
         if root := self.outgroup:
             rest = everything ^ root
             sides = {s if s & root in (0, s) else everything ^ s for s in sides} | {root, rest}
-        children: dict[int, list[int]] = {}
-        largest_from: dict[int, int] = {}  # by first taxon, the largest clade built so far
-        for clade in sorted(sides | {everything}, key=int.bit_count):
-            children[clade] = []
-            left = clade if clade & (clade - 1) else 0
-            while left:
-                children[clade].append(largest_from[lowest(left)])
-                left &= ~children[clade][-1]
-            largest_from[lowest(clade)] = clade
-        clades: list[int] = []
-        parents = []
-        stack = [(everything, -1)]
-        while stack:
-            clade, parent = stack.pop()
-            stack.extend((child, len(clades)) for child in reversed(children[clade]))
-            clades.append(clade)
-            parents.append(parent)
-        return clades, parents
+        return Nesting(len(self.taxa), sides | {everything}).in_preorder()
+
+    @property
+    def nodes(self) -> tuple[list[int], list[int]]:
+        """In preorder, the taxa below each node and its parent. Children go by first taxon."""
+        return self.layout.clades, self.layout.parents
 
     def length_above(self, clade: int) -> float | None:
         """The root lies at the middle of the outgroup's branch."""
@@ -161,22 +153,16 @@ class Tree:
 
     def meeting_depths(self) -> Array:
         """For each pair of taxa, the depth of the node where they meet."""
-        clades, parents = self.unrooted().nodes
-        n = len(self.taxa)
-        met = np.zeros((n, n), dtype=np.int16)
+        _, parents, starts, sizes, order = self.unrooted().layout
+        met = np.zeros((len(order), len(order)), dtype=np.int16)
         depths: list[int] = []
-        order: list[int] = []
-        starts: list[int] = []
-        for clade, parent in zip(clades, parents, strict=True):
+        for parent, start, size in zip(parents, starts, sizes, strict=True):
             depths.append(depths[parent] + 1 if parent >= 0 else 0)
-            start = len(order)
-            starts.append(start)
-            if parent >= 0:
-                own, elder = slice(start, start + clade.bit_count()), slice(starts[parent], start)
+            if parent >= 0 and start > starts[parent]:
+                own, elder = slice(start, start + size), slice(starts[parent], start)
                 met[own, elder] = met[elder, own] = depths[parent]
-            if not clade & (clade - 1):
+            if size == 1:
                 met[start, start] = depths[-1]
-                order.append(lowest(clade))
         position = np.argsort(order)
         return met[np.ix_(position, position)]
 
@@ -185,16 +171,12 @@ class Tree:
 
         The side toward the root comes first, and the others follow it round the circle.
         """
-        n = len(self.taxa)
-        order: list[int] = []
+        n, (_, parents, starts, sizes, order) = len(self.taxa), self.unrooted().layout
         sides: dict[int, list[tuple[int, int]]] = {}
-        for node, (clade, parent) in enumerate(zip(*self.unrooted().nodes, strict=True)):
-            start, size = len(order), clade.bit_count()
+        for node, (parent, start, size) in enumerate(zip(parents, starts, sizes, strict=True)):
             if parent >= 0:
                 sides[parent].append((start, size))
-            if size == 1:
-                order.append(lowest(clade))
-            else:
+            if size > 1:
                 sides[node] = [((start + size) % n, n - size)] if node else []
         return np.array(order), list(sides.values())
 
@@ -234,6 +216,8 @@ class Tree:
         """Trees are equal when they have the same taxa and the same unrooted shape."""
         if not isinstance(other, Tree):
             return NotImplemented
+        if self.taxa == other.taxa:
+            return self.clusters == other.clusters
         return set(self.taxa) == set(other.taxa) and (
             self.clusters == other.on_taxa(self.taxa).clusters
         )

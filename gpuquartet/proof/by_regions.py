@@ -10,8 +10,8 @@ from contextlib import closing
 from math import comb
 
 from ..evidence.base import branch_strengths
-from ..model.regions import Region, regions_of
-from ..model.taxa import Taxa
+from ..model.regions import Region, cuts_down_to, regions_of
+from ..model.taxa import Taxa, cluster_of
 from ..model.tree import Tree
 from ..run.job import Job
 from .attempts import WHOLE, Limits
@@ -43,6 +43,7 @@ class RegionProof:
         self._failed: dict[Region, float] = {}
         self._stored = StoredRegions(job.checkpoint, job.effort)
         self._strengths_of: tuple[Tree | None, dict[int, float]] = (None, {})
+        self._regions_of: tuple[Tree | None, frozenset[int], list[Region]] = (None, frozenset(), [])
         sizes = range(FEWEST_CLADES, MOST_CLADES + 1)
         budget = job.effort * SECONDS_FOR_A_TAXON
         self._most_clades = max(
@@ -53,11 +54,19 @@ class RegionProof:
         folding = 0 if self.setting.table else self.setting.evidence.seconds_to_fold(clades)
         return folding + PROOF_SECONDS_PER_SET * comb(clades, 4)
 
+    def _unproved(self) -> frozenset[int]:
+        return self.tree.clusters.difference(*(region.inner for region in self._proved))
+
+    def _regions(self, cuts: frozenset[int]) -> list[Region]:
+        if self._regions_of[0] is not self.tree or self._regions_of[1] != cuts:
+            self._regions_of = self.tree, cuts, regions_of(self.tree, cuts)
+        return self._regions_of[2]
+
     @property
     def given(self) -> frozenset[int]:
         """Checked afresh, so that the claim does not rest on the bookkeeping."""
-        given = self.tree.clusters.difference(*(region.inner for region in self._proved))
-        if any(r.inner and r not in self._proved for r in regions_of(self.tree, given)):
+        given = self._unproved()
+        if any(r.inner and r not in self._proved for r in self._regions(given)):
             raise AssertionError("a region of the tree has no proof")
         return given
 
@@ -75,14 +84,15 @@ class RegionProof:
 
     def replace_tree(self, clusters: frozenset[int]) -> None:
         """Regions that the new tree still has stay proved."""
-        everything = (1 << len(self.tree.taxa)) - 1
-        sides = {*clusters, *(everything ^ cluster for cluster in clusters)}
-        self.tree = Tree(self.tree.taxa, clusters)
-        self._proved = {
-            region
-            for region in self._proved
-            if region.inner <= clusters and all(c in sides for c in region.clades if c & (c - 1))
-        }
+        gone, n = self.tree.clusters - clusters, len(self.tree.taxa)
+        if gone:
+            self.tree = self.tree.with_branches(gone, clusters - self.tree.clusters)
+            sides = gone.union(((1 << n) - 1) ^ cluster for cluster in gone)
+            self._proved -= {
+                region
+                for region in self._proved
+                if region.inner & gone or not sides.isdisjoint(region.clades)
+            }
 
     def _strengths(self) -> dict[int, float]:
         if self._strengths_of[0] is not self.tree:
@@ -92,19 +102,19 @@ class RegionProof:
 
     def _outcomes(self, tasks: list[Task]) -> Iterator[Outcome]:
         """Where the table of all quartets is held, the regions are few and are folded from it."""
-        job, new = self.job, [task for task in tasks if task not in self._stored]
+        job, known = self.job, list(map(self._stored.outcome, tasks))
+        new = [task for task, outcome in zip(tasks, known, strict=True) if outcome is None]
         if self.setting.table is None:
             fresh = job.map(settle, self.setting, new, most_bytes(self.setting, new))
         else:
             fresh = (settle(job.backend, self.setting, task) for task in new)
         with closing(fresh):
-            for number, task in enumerate(tasks):
+            for number, (task, outcome) in enumerate(zip(tasks, known, strict=True)):
                 job.monitor.tick(number / len(tasks), f"region {number + 1:,} of {len(tasks):,}")
-                if task not in self._stored:
+                if outcome is None:
                     with job.monitor.nested():
                         outcome = next(fresh)
                     self._stored.add(task, outcome)
-                outcome = self._stored.outcome(task)
                 self._failed.update(outcome.failed)
                 yield outcome
 
@@ -117,35 +127,31 @@ class RegionProof:
     def _adopt(self, old: Region, outcome: Outcome) -> None:
         inner = outcome.branches(old)
         if inner != old.inner:
-            self.tree = Tree(self.tree.taxa, (self.tree.clusters - old.inner) | inner)
-        self._proved = {region for region in self._proved if region.inner.isdisjoint(old.inner)}
+            self.tree = self.tree.with_branches(old.inner, inner)
+        self._proved -= {region for region in self._proved if region.inner & old.inner}
         self._proved.update(region for region in outcome.proved if region.inner)
         self.rounding += outcome.rounding
 
     def cover(self) -> None:
         """Cuts what is not yet proved into regions, and settles them."""
-        everything = (1 << len(self.tree.taxa)) - 1
-        borders = {everything ^ c if c & 1 else c for r in self._proved for c in r.clades}
-        waiting = regions_of(self.tree, borders | self._cuts)
-        waiting = [region for region in waiting if region.inner and region not in self._proved]
-        tasks = []
-        while waiting:
-            region, strengths = waiting.pop(), self._strengths()
-            is_everything = self.setting.table and len(region.clades) == len(self.tree.taxa)
-            if is_everything or len(region.clades) > self._most_clades:
-                waiting += region.cut_at(region.strongest_cut(strengths))
-            else:
-                tasks.append(
-                    Task(
-                        region, REGION, Cuts({c: strengths[c] for c in region.inner}, searches=True)
-                    )
-                )
-        self._settle(tasks)
+        n, clades = len(self.tree.taxa), (c for region in self._proved for c in region.clades)
+        borders = self._cuts.union(cluster_of(c, n) for c in clades if c.bit_count() > 1)
+        if self._unproved() <= borders:
+            return
+        most = min(self._most_clades, n - 1) if self.setting.table else self._most_clades
+        strengths = self._strengths()
+        self._settle(
+            [
+                Task(region, REGION, Cuts({c: strengths[c] for c in region.inner}, searches=True))
+                for region in self._regions(cuts_down_to(self.tree, borders, strengths, most))
+                if region.inner and region not in self._proved
+            ]
+        )
 
     def _neighbours(self) -> Iterator[tuple[int, Region, Region]]:
         """Each given branch that could be lifted, from the weakest up, with its two regions."""
         given, everything = self.given, (1 << len(self.tree.taxa)) - 1
-        having = {c: r for r in regions_of(self.tree, given) for c in r.clades if c & (c - 1)}
+        having = {c: r for r in self._regions(given) for c in r.clades}
         strengths = self._strengths() if given - self._cuts else {}
         for cluster in sorted(given - self._cuts, key=lambda c: (strengths[c], c)):
             yield cluster, having[cluster], having[everything ^ cluster]
@@ -174,15 +180,17 @@ class RegionProof:
         """Tries a window of the weakest branches across each given branch that is in doubt."""
         strengths, tasks = self._strengths(), []
         doubtful = {c for c in self.given - self._cuts if strengths[c] < OVERWHELMING}
-        areas = regions_of(self.tree, self._cuts)
-        others = {c: value - 1e9 * (c in doubtful) for c, value in strengths.items()}
+        if not doubtful:
+            return
+        others = strengths | {c: strengths[c] - 1e9 for c in doubtful}
+        areas = regions_of(
+            self.tree, cuts_down_to(self.tree, self._cuts, others, self._most_clades)
+        )
         while areas:
             area = areas.pop()
             if area.inner.isdisjoint(doubtful):
                 continue
-            if len(area.clades) > self._most_clades:
-                areas += area.cut_at(area.strongest_cut(others))
-            elif len(area.clades) > WINDOW_CLADES:
+            if len(area.clades) > WINDOW_CLADES:
                 areas += area.cut_at(max(area.inner, key=lambda c: (others[c], c)))
             else:
                 tasks.append(Task(area, REGION, Cuts({c: others[c] for c in area.inner})))
@@ -194,9 +202,9 @@ class RegionProof:
         """Gives several strong branches in place of weak ones, while the given branches are few."""
         given, strengths = self.given, self._strengths()
         weak = {cluster for cluster in given - self._cuts if strengths[cluster] < STRONG}
-        areas = [area for area in regions_of(self.tree, given - weak) if area.inner & weak]
+        areas = [area for area in self._regions(given - weak) if area.inner & weak]
         for area in sorted(areas, key=lambda area: min(strengths[c] for c in area.inner & weak)):
-            spare = int(FEW_BRANCHES * len(self.tree.clusters)) - len(self.given - self._cuts)
+            spare = int(FEW_BRANCHES * len(self.tree.clusters)) - len(self._unproved() - self._cuts)
             if spare > 0 and len(area.clades) <= self._most_clades:
                 strong = {c: strengths[c] for c in area.inner if strengths[c] >= STRONG}
                 self._settle(

@@ -86,6 +86,7 @@ def _needed(listed: ClusterList, parts: Array, own_list: OwnList) -> Array:
     needed = parts | (listed.sizes == 1)
     for part, row in zip(small, listed.rows(small), strict=True):
         members = np.flatnonzero(row)
+        sides: Array
         if len(members) <= FEW_MEMBERS:
             sides = np.arange(1, 1 << len(members))[:, None] >> np.arange(len(members)) & 1
         elif (own := own_list(members, len(listed) // 8)) is not None:

@@ -59,16 +59,15 @@ def apply_disjoint(tree: BinaryTree, moves: list[tuple[int, int]]) -> set[int]:
 
     A move changes the three sides of the forks on its path and of no other, so the gains add up.
     """
-    parent, depth = [0] * (tree.n - 2), [0] * (tree.n - 2)
-    for up in tree.ups[1:].tolist():
-        parent[up // 3] = tree.across[up] // 3
-        depth[up // 3] = depth[parent[up // 3]] + 1
+    forks = np.empty((2, tree.n - 2), dtype=np.int64)
+    forks[:, tree.ups // 3] = tree.links[tree.ups] // 3, np.arange(tree.n - 2)
+    parent, preorder = forks.tolist()
     changed: set[int] = set()
     for subtree, target in moves:
         one, other = subtree // 3, target // 3
         path = {one, other}
         while one != other:
-            if depth[one] < depth[other]:
+            if preorder[one] < preorder[other]:
                 one, other = other, one
             one = parent[one]
             path.add(one)
@@ -81,7 +80,7 @@ def apply_disjoint(tree: BinaryTree, moves: list[tuple[int, int]]) -> set[int]:
 def subtrees_near(tree: BinaryTree, forks: set[int]) -> Array:
     """The ways of these forks and of their neighbours."""
     ways = (3 * np.array(sorted(forks), dtype=np.int64)[:, None] + np.arange(3)).ravel()
-    neighbours = np.array(tree.across)[ways]
+    neighbours = tree.links[ways]
     near = np.zeros(tree.n - 2, dtype=bool)
     near[ways // 3] = near[neighbours[neighbours >= 0] // 3] = True
     return np.flatnonzero(np.repeat(near, 3))

@@ -1,10 +1,16 @@
 """Neighbour joining (Saitou and Nei 1987)."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import AnyArray, Array, Backend, DeviceArray
+from ..ops.arrays import windows
 
 ROWS_AT_ONCE = 64  # so that the criterion stays in cache
+CELLS_AT_ONCE = 1 << 18
+UNIT_BITS, BARRED = 25, 1 << 28  # four of the latter still fit 32 bits
 
 
 class _Places:
@@ -28,68 +34,120 @@ class _Places:
             self._neighbours[other].remove(node)
 
 
-def neighbour_joining(
-    backend: Backend,
-    distances: Array,
-    *,
-    exact: bool = True,
-    within: tuple[Array, list[int]] | None = None,
-) -> dict[int, float]:
-    """The length of each branch, by the mask of the taxa on one side of it.
-
-    Without `exact`, each round joins every pair that are each other's best. That takes about
-    O(n^2 log n) in place of O(n^3), and is as good a start for a search. The tree obeys the
-    constraint whose `nodes()` are `within`.
-    """
-    matrix = np.array(distances, dtype=np.float64)
-    clades = [1 << taxon for taxon in range(len(matrix))]
-    lengths, places = {}, within and _Places(*within)
+def neighbour_joining(backend: Backend, distances: AnyArray) -> dict[int, float]:
+    """The length of each branch, by the mask of the taxa on one side of it."""
+    is_on_host = isinstance(distances, np.ndarray)
+    matrix = np.array(distances if is_on_host else backend.to_host(distances), dtype=np.float64)
+    clades, lengths = [1 << taxon for taxon in range(len(matrix))], {}
     while (size := len(clades)) > 3:
         backend.monitor.tick()
-        live = matrix[:size, :size]
+        live, last = matrix[:size, :size], size - 1
         spread = live.sum(axis=1) / (size - 2)
-        partner, criterion = _best_partners(live, spread, places.node_of[:size] if places else None)
-        firsts = np.flatnonzero((partner[partner] == np.arange(size)) & (partner > np.arange(size)))
-        firsts = firsts[np.argsort(criterion[firsts], kind="stable")][: 1 if exact else size - 3]
-        if not len(firsts):  # rounding can hide that the best pair is mutual
-            firsts = np.array([criterion.argmin()])
-        for first in firsts.tolist():
-            second = int(partner[first])
-            apart = live[first, second]
-            lengths[clades[first]] = float(apart + spread[first] - spread[second]) / 2
-            lengths[clades[second]] = float(apart) - lengths[clades[first]]
-            live[first] = live[:, first] = (live[first] + live[second] - apart) / 2
-            live[first, first] = 0
-            clades[first] |= clades[second]
-            if places:
-                places.join(first, second)
-        for gone in sorted(partner[firsts].tolist(), reverse=True):
-            last = len(clades) - 1
-            live[gone] = live[last]
-            live[:, gone] = live[:, last]
-            clades[gone] = clades[last]
-            if places:
-                places.node_of[gone], places.node_of[last] = places.node_of[last], -1
-            clades.pop()
+        first, second = _best_pair(live, spread)
+        apart = live[first, second]
+        lengths[clades[first]] = float(apart + spread[first] - spread[second]) / 2
+        lengths[clades[second]] = float(apart) - lengths[clades[first]]
+        live[first] = live[:, first] = (live[first] + live[second] - apart) / 2
+        live[first, first] = 0
+        clades[first] |= clades[second]
+        live[second] = live[last]
+        live[:, second] = live[:, last]
+        clades[second] = clades[last]
+        clades.pop()
     live = matrix[:size, :size]
     for clade, row in zip(clades, live, strict=True):
         lengths[clade] = float(row.sum() - live.sum() / 4)
     return lengths
 
 
-def _best_partners(matrix: Array, spread: Array, node_of: Array | None) -> tuple[Array, Array]:
-    size = len(matrix)
-    partner = np.empty(size, dtype=np.int64)
-    for start in range(0, size, ROWS_AT_ONCE):
+def _best_pair(matrix: Array, spread: Array) -> tuple[int, int]:
+    own, partner = np.arange(len(matrix)), np.empty(len(matrix), dtype=np.int64)
+    for start in range(0, len(matrix), ROWS_AT_ONCE):
         rows = matrix[start : start + ROWS_AT_ONCE] - spread
         np.fill_diagonal(rows[:, start:], np.inf)
-        if node_of is not None:
-            own = node_of[start : start + ROWS_AT_ONCE, None]
-            rows[(own != node_of) & (own >= 0) & (node_of >= 0)] = np.inf
-        best = rows.argmin(axis=1)
-        is_alone = np.isinf(rows[np.arange(len(rows)), best])
-        partner[start : start + ROWS_AT_ONCE] = np.where(
-            is_alone, start + np.arange(len(rows)), best
-        )
-    criterion = matrix[np.arange(size), partner] - (spread + spread[partner])
-    return partner, np.where(partner == np.arange(size), np.inf, criterion)
+        partner[start : start + ROWS_AT_ONCE] = rows.argmin(axis=1)
+    criterion = matrix[own, partner] - (spread + spread[partner])
+    mutual = np.flatnonzero((partner[partner] == own) & (partner > own))
+    # Rounding can hide that the best pair is mutual.
+    first = int(mutual[criterion[mutual].argmin()] if len(mutual) else criterion.argmin())
+    return first, int(partner[first])
+
+
+def joined_in_rounds(
+    backend: Backend, distances: AnyArray, within: tuple[Array, list[int]] | None = None
+) -> list[int]:
+    """The clades of a tree that obeys the constraint whose `nodes()` are `within`.
+
+    Each round joins every pair that are each other's best. That takes about O(n^2) in place of
+    O(n^3), and is as good a start for a search. Distances are integers, so that all backends agree.
+    """
+    matrix, places = _in_units(backend, distances), within and _Places(*within)
+    clades, joined = [1 << taxon for taxon in range(matrix.shape[0])], []
+    while (size := len(clades)) > 3:
+        partner, criterion = _best_partners(backend, matrix, places.node_of if places else None)
+        own = np.arange(size)
+        firsts = np.flatnonzero((partner[partner] == own) & (partner > own))
+        firsts = firsts[np.argsort(criterion[firsts], kind="stable")][: size - 3]
+        seconds = partner[firsts]
+        for first, second in zip(firsts.tolist(), seconds.tolist(), strict=True):
+            clades[first] |= clades[second]
+            joined.append(clades[first])
+            if places:
+                places.join(first, second)
+        kept = np.delete(own, seconds)
+        own[firsts] = seconds
+        matrix, clades = _averaged(backend, matrix, kept, own[kept]), [clades[i] for i in kept]
+        if places:
+            places.node_of = places.node_of[kept]
+    return joined
+
+
+def _row_windows(backend: Backend, rows: int, width: int) -> Iterator[slice]:
+    return windows(backend, rows, CELLS_AT_ONCE // width)
+
+
+def _in_units(backend: Backend, distances: AnyArray) -> DeviceArray:
+    xp, n = backend.xp, distances.shape[0]
+    own = np if isinstance(distances, np.ndarray) else xp
+    largest = max(float(own.max(distances)), -float(own.min(distances)))
+    shift = min(UNIT_BITS - math.frexp(largest)[1], 1000)
+    matrix: DeviceArray = xp.empty((n, n), dtype=xp.int32)
+    for rows in _row_windows(backend, n, n):
+        # Distances that a file gives may differ by their rounding across the diagonal.
+        both = distances[rows, :] + own.matrix_transpose(distances[:, rows])
+        units = own.astype(both * 2.0 ** (shift - 1), own.int32)
+        matrix[rows, :] = backend.to_device(units) if own is np else units
+    return matrix
+
+
+def _best_partners(
+    backend: Backend, matrix: DeviceArray, node_of: Array | None
+) -> tuple[Array, Array]:
+    """A clade that may join none is its own partner. The best pair of all is always mutual."""
+    xp, size = backend.xp, matrix.shape[0]
+    xp.reshape(matrix, (-1,), copy=False)[:: size + 1] = BARRED
+    sums = xp.sum(matrix, axis=1, dtype=xp.int64) - BARRED
+    spread, barred = xp.astype(sums // (size - 2), xp.int32), xp.full((), BARRED, dtype=xp.int32)
+    nodes = None if node_of is None else backend.to_device(node_of)
+    partners, least = [], []
+    for rows in _row_windows(backend, size, size):
+        values = matrix[rows, :] - spread
+        if nodes is not None:
+            own = nodes[rows][:, None]
+            values = xp.where((own != nodes) & (own >= 0) & (nodes >= 0), barred, values)
+        partners.append(xp.argmin(values, axis=1))
+        least.append(xp.min(values, axis=1))
+    partner, value = (backend.to_host(xp.concat(parts)) for parts in (partners, least))
+    return np.where(value > BARRED // 2, np.arange(size), partner), value - backend.to_host(spread)
+
+
+def _averaged(backend: Backend, matrix: DeviceArray, first: Array, second: Array) -> DeviceArray:
+    """Between the clades made of these pairs. The usual formula also takes the same off all of a
+    clade's distances, which changes no choice."""
+    xp, size = backend.xp, len(first)
+    one, other = backend.to_device(first), backend.to_device(second)
+    averaged: DeviceArray = xp.empty((size, size), dtype=xp.int32)
+    for rows in _row_windows(backend, size, matrix.shape[0]):
+        both = xp.take(matrix, one[rows], axis=0) + xp.take(matrix, other[rows], axis=0)
+        averaged[rows, :] = (xp.take(both, one, axis=1) + xp.take(both, other, axis=1)) >> 2
+    return averaged

@@ -22,7 +22,7 @@ from ..ops.arrays import windows
 from ..ops.search.survey import survey_table
 from ..run.job import Job
 from .moves import FAR, NEAR, Climber, climb, kick, swap_across
-from .neighbour_joining import neighbour_joining
+from .neighbour_joining import joined_in_rounds
 
 # One for each trial: the share of forks that it disturbs, and the largest subtree to move first.
 KICKS = ((0.1, 1), (0.2, 2), (0.35, 4), (0.5, 8))
@@ -176,9 +176,7 @@ class Search:
     def _joined(self) -> Tree:
         backend, within = self.job.backend, self.rules.nodes() if self.rules else None
         distances = self.evidence.starting_distances(backend)
-        return Tree(
-            self.evidence.taxa, neighbour_joining(backend, distances, exact=False, within=within)
-        )
+        return Tree(self.evidence.taxa, joined_in_rounds(backend, distances, within))
 
     @property
     def clusters(self) -> frozenset[int]:

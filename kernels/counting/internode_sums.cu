@@ -1,39 +1,31 @@
-// For each pair of taxa, the edges between their tips in the gene trees, and the number of such
-// pairs of tips. A block is one taxon, and walks from each of its tips to the root. It takes only
-// the tips that come earlier, so each pair is in one of its two rows. Bound by scattered writes.
+// For each pair of taxa, so much for each edge between their tips in the gene trees, and for each
+// such pair. A block is one taxon, and a lane one of its tips. It takes only the tips that come
+// earlier in the gene, so each pair is in one of its two rows. Bound by scattered writes.
 constexpr i32 THREADS = 64;
 
-// Several lanes may hold tips of one taxon.
-DEVICE void add_pair(i64* cell, i64 edges) {
-#if MANY_LANES
-    atomic_add(cell, edges), atomic_add(cell + 1, (i64)1);
-#else
-    cell[0] += edges, cell[1] += 1;
-#endif
-}
-
-// by_taxon[starts[a]] to by_taxon[starts[a + 1]] are the nodes that are tips of taxon a.
-// `tips` has the taxon and the depth of each leaf.
+// A row of `tips` is a leaf's taxon, its depth, and the depth of the highest node whose first leaf
+// it is. So two leaves meet just above the least of those, from the later leaf back to the one
+// after the earlier. Taxon a has the leaves by_taxon[starts[a]] to by_taxon[starts[a + 1]], and
+// before each of them its gene has so many `earlier` ones.
 KERNEL(internode_sums,
        i32 n,
-       i32 first_taxon,
+       i32 leaves,
+       i64 per_edge,
+       i64 per_pair,
        In(i32, n + 1) starts,
-       In(i32, _) by_taxon,
-       In(i32, _) parent,
-       In(i32, _) depth,
-       In(i32, _) first_leaf,
-       In(i32, _, 2) tips,
-       Out(i64, _, n, 2) sums) {
-    const i32 a = first_taxon + (i32)BLOCK;
-    i64* row = sums + BLOCK * n * 2;
-    for (i32 own = starts[a]; own < starts[a + 1]; own++) {
-        i32 below = by_taxon[own];
-        const i32 own_depth = depth[below];
-        for (i32 node = parent[below]; node >= 0; below = node, node = parent[node]) {
-            const i32 earlier = first_leaf[below] - first_leaf[node];
-            const i32* tip = tips + 2 * (i64)first_leaf[node];
-            const i32 offset = own_depth - 2 * depth[node];
-            FOR_LANES (i, earlier) add_pair(row + 2 * tip[2 * i], offset + tip[2 * i + 1]);
+       In(i32, leaves) by_taxon,
+       In(i32, leaves) earlier,
+       In(i16, leaves, 3) tips,
+       Out(i64, n, n) sums) {
+    i64* row = sums + BLOCK * n;
+    FOR_LANES (own, starts[BLOCK + 1] - starts[BLOCK]) {
+        const i32 leaf = by_taxon[starts[BLOCK] + own];
+        const i16 *tip = tips + 3 * (i64)leaf, *first = tip - 3 * (i64)earlier[leaf];
+        const i64 offset = per_edge * (tip[1] + 2) + per_pair;
+        ROLLED
+        for (i32 parted = tip[2]; tip != first; parted = lesser(parted, (i32)tip[2])) {
+            tip -= 3;
+            add_to_copy(row + tip[0], offset + per_edge * (tip[1] - 2 * parted));
         }
     }
 }

@@ -13,12 +13,12 @@ import gpuquartet as gq
 from gpuquartet.backend import base, open_backend
 from gpuquartet.errors import LimitError
 from gpuquartet.evidence import gene_evidence
+from gpuquartet.evidence.internode import internode_distances
 from gpuquartet.evidence.kinds import source_of
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model import forest
 from gpuquartet.model.copies import Copies
-from gpuquartet.ops.counting import weigh_quartets
-from gpuquartet.ops.counting.internode_sums import internode_sums
+from gpuquartet.ops.counting import internode_sums, weigh_quartets
 from gpuquartet.ops.search import arc_sizes
 from gpuquartet.run.job import Job
 
@@ -111,7 +111,7 @@ def outcomes(text, backend_name, *, weighting="none", families=False):
     result = gq.score(genes, tree, weighting=weighting, lengths=lengths, backend=backend_name)
     exact = [
         *evidence.fingerprint(),
-        evidence.starting_distances(job.backend),
+        job.backend.to_host(evidence.starting_distances(job.backend)),
         job.backend.to_host(build_table(job, evidence, "").weights),
         [row[2:4] for row in evidence.tables()["gene_table"](job, tree)[1]],
         [result.score, result.total_weight],
@@ -141,8 +141,13 @@ def test_batches_change_nothing(monkeypatch, backend_name, options, repeats):
     assert outcomes(text, backend_name, **options) == (exact, pytest.approx(sums, rel=1e-12))
 
 
-def test_internode_sums_follow_their_definition(backend_name):
-    genes = gq.read(drawn_genes(6, 9, 7, repeats=True), species_pattern=PATTERN)
+@pytest.mark.parametrize("bits", [63, 0])
+def test_internode_distances_follow_their_definition(monkeypatch, backend_name, bits):
+    monkeypatch.setattr(internode_sums, "BITS", bits)
+    monkeypatch.setattr(internode_sums, "CELLS_AT_ONCE", 20)
+    monkeypatch.setattr(internode_sums, "FEWEST_GENES", 2)
+    monkeypatch.setattr(internode_sums, "TIPS_AT_ONCE", 0)
+    genes = gq.read(drawn_genes(5, 7, 9, repeats=True), species_pattern=PATTERN)
     trees, n = genes.forest.with_tips(genes.taxon_of_node), len(genes.taxa)
 
     def path(node):
@@ -153,7 +158,13 @@ def test_internode_sums_follow_their_definition(backend_name):
         a, b = trees.tip[[one, other]]
         if a != b and trees.tree_of_node[one] == trees.tree_of_node[other]:
             expected[:, [a, b], [b, a]] += [[len(path(one) ^ path(other))], [1]]
-    assert np.array_equal(internode_sums(open_backend(backend_name), trees, n), expected)
+    edges, pairs = expected
+    means, unseen = edges / np.maximum(pairs, 1), (pairs == 0) & ~np.eye(n, dtype=bool)
+    usual = means.sum(axis=1) / (pairs > 0).sum(axis=1)
+    backend = open_backend(backend_name)
+    found = backend.to_host(internode_distances(backend, trees, n))
+    assert unseen.any() and np.array_equal(found[~unseen], means[~unseen])
+    assert np.allclose(found[unseen], np.maximum.outer(usual, usual)[unseen], rtol=1e-9)
 
 
 @pytest.mark.parametrize("tips", [4, 6, 25])

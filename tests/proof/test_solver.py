@@ -19,6 +19,6 @@ def test_the_table_is_built_once_and_the_first_tree_is_used(monkeypatch):
     solving = solver_for(random_weights(N, "noisy", 0))
     best = solving.solve().tree
     monkeypatch.delattr(solver, "build_table")
-    monkeypatch.delattr(rounds, "neighbour_joining")
+    monkeypatch.delattr(rounds, "joined_in_rounds")
     first = tree_of(binary_trees(N)[0], N)
     assert solving.solve(first=first).tree == best != first

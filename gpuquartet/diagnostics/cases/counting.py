@@ -59,7 +59,7 @@ def internode(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     forest = forest.with_tips(np.where(forest.tip < 0, -1, forest.tip % n))
 
     def run(backend: Backend) -> list[Array]:
-        return list(internode_sums(backend, forest, n))
+        return [backend.to_host(x) for _, *sums in internode_sums(backend, forest, n) for x in sums]
 
     return run, {"internode_sums": (int((forest.tip_counts**2).sum()) // 2, "pair-genes")}
 
