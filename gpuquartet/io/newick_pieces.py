@@ -42,6 +42,7 @@ class Piece(NamedTuple):
     weights: Array
     tip_counts: Array
     root_cuts: Array
+    lines: int  # that end in it
     # Nodes whose branch has a second label. The greater will stay, once all labels are ranked.
     joined: Array = np.empty(0, np.int32)
     second_labels: Array = np.empty(0, np.int32)
@@ -80,7 +81,7 @@ def _launched(backend: Backend, data: bytes, families: bool) -> dict[str, Array]
         "length": xp.empty(room, dtype=xp.int64),
         "spelled": xp.empty((2, size), dtype=xp.uint8),
         "by_tree": xp.empty((trees, 3), dtype=xp.int32),
-        "found": xp.zeros(3, dtype=xp.int32),
+        "found": xp.zeros(4, dtype=xp.int32),
     }
     backend.launch(
         "parse_newick",
@@ -127,7 +128,7 @@ def plain_piece(backend: Backend, data: bytes, families: bool) -> Piece | None:
     if not (backend.has_kernels and data.endswith(b";" + SPARE)):
         return None
     made = _launched(backend, data, families)
-    entries, *sizes = made["found"].tolist()
+    entries, lines, *sizes = made["found"].tolist()
     names, labels = (_words(row[:size]) for row, size in zip(made["spelled"], sizes, strict=True))
     if not entries or names is None or labels is None:
         return None
@@ -138,7 +139,7 @@ def plain_piece(backend: Backend, data: bytes, families: bool) -> Piece | None:
     known = ~np.isnan(lost := length[has_lost])
     forest.length[joined[known]] = np.nan_to_num(forest.length[joined[known]]) + lost[known]
     weights, second_labels = np.ones(len(cuts)), made["label"][has_lost]
-    return Piece(forest, names, labels, weights, tip_counts, cuts, joined, second_labels)
+    return Piece(forest, names, labels, weights, tip_counts, cuts, lines, joined, second_labels)
 
 
 def general_piece(text: Text, families: bool, is_first: bool = True) -> Piece:
@@ -160,5 +161,5 @@ def general_piece(text: Text, families: bool, is_first: bool = True) -> Piece:
     if newick.may_have_decimal_commas:
         raise Irregular("lengths may have decimal commas")
     by_tree = newick.weights, forest.tip_counts, root_cuts(forest)
-    piece = Piece(forest.unrooted(), newick.names, newick.labels, *by_tree)
+    piece = Piece(forest.unrooted(), newick.names, newick.labels, *by_tree, text.content.count("\n"))
     return piece._replace(skipped=skipped, oddities=newick.oddities, is_ended=is_ended)

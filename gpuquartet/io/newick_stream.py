@@ -123,8 +123,7 @@ class _Column:
 
 
 def _numbers(index: dict[str, int], words: Sequence[str]) -> Array:
-    """With -1 at the end, for the nodes that have none."""
-    return np.array([*map(index.__getitem__, words), -1], np.int32)
+    return np.fromiter(map(index.__getitem__, words), np.int32, len(words))
 
 
 class _Joiner:
@@ -153,16 +152,16 @@ class _Joiner:
             raise Irregular(f"a tree has {most:,} tips")
         names, labels = _numbers(self._names, piece.names), _numbers(self._labels, piece.labels)
         self._depth.extended(nodes)[:] = forest.depth
-        names.take(forest.tip, out=self._tip.extended(nodes), mode="wrap")
+        renumbered(names, forest.tip, out=self._tip.extended(nodes))
         if piece.labels:
-            labels.take(forest.label, out=self._label.extended(nodes), mode="wrap")
+            renumbered(labels, forest.label, out=self._label.extended(nodes))
         else:
             self._label.skip(nodes)
         if np.isnan(forest.length[-1]) and np.isnan(forest.length).all():
             self._length.skip(nodes)
         else:
             self._length.extended(nodes)[:] = forest.length
-        joined, second = piece.joined + start, labels[piece.second_labels]
+        joined, second = piece.joined + start, renumbered(labels, piece.second_labels)
         self._by_tree.append((piece.weights, piece.root_cuts, joined, second))
         self._skipped, self._is_ended = self._skipped.then(piece.skipped), piece.is_ended
         self._oddities = self._oddities.then(piece.oddities, max(self.trees - 1, 0))
@@ -191,9 +190,9 @@ class _Reader:
 
     def read(self, threads: int) -> GeneTrees:
         with closing(_pieces(self._file, self._families, threads)) as pieces:
-            for data, piece in pieces:
-                self._joiner.add(piece or self._general(data), self._file.name)
-                self._pass(data)
+            for data, plain in pieces:
+                self._joiner.add(piece := plain or self._general(data), self._file.name)
+                self._pass(data, piece.lines)
                 self._check_memory()
         if not self._joiner.trees:
             raise Irregular("there is no tree")
@@ -213,9 +212,9 @@ class _Reader:
         before = self._joiner.trees - len(lead), self._lines, self._columns - len(lead)
         return general_piece(_Part(name, content, (), *before), self._families, not lead)
 
-    def _pass(self, data: bytes) -> None:
+    def _pass(self, data: bytes, lines: int) -> None:
         self._bytes += len(data)
-        self._lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+        self._lines += lines
         start = data.rfind(b"\n") + 1
         self._columns = self._columns * (not start) + len(data[start : -len(SPARE)].decode())
 

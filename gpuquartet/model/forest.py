@@ -18,11 +18,11 @@ _LONG_RUN = 100  # nodes that are copied faster as a slice than one by one
 
 def renumbered(numbers: Array, uses: Array, out: Array | None = None) -> Array:
     """`numbers[uses]`, where -1 stays -1, with no wide array over all the uses."""
-    numbers = np.append(numbers, -1).astype(np.int32)
+    numbers = np.append(-1, numbers).astype(np.int32)  # NumPy branches on each negative index
     out = np.empty(len(uses), np.int32) if out is None else out
     for start in range(0, len(uses), NODES_AT_ONCE):
         some = slice(start, start + NODES_AT_ONCE)
-        out[some] = numbers.take(uses[some])
+        numbers.take(np.add(uses[some], 1, dtype=np.intp), out=out[some], mode="clip")
     return out
 
 

@@ -15,6 +15,7 @@ constexpr i64 NO_LENGTH = 0x7FF8000000000000;
 struct Reader {
     const u8 *text, *is_plain;
     i64 at;
+    i32 lines;
     bool failed;
 };
 
@@ -31,7 +32,7 @@ DEVICE bool is_space(u8 c) { return c == ' ' || c == '\n' || c == '\r' || c == '
 DEVICE u8 skip_space(Reader& reader) {
     u8 c = reader.text[reader.at];
     if (c > ' ') return c;
-    while (is_space(c)) c = reader.text[++reader.at];
+    for (; is_space(c); c = reader.text[++reader.at]) reader.lines += c == '\n';
     reader.failed |= c == '#' || c == '/';
     return c;
 }
@@ -171,7 +172,8 @@ DEVICE i64 read_length(Reader& reader, const f64* tens, const i64* powers) {
 // t has lost, and the nodes come after those entries.
 //
 // `by_tree` has the tips, those of the first child if the root has two, and the node that takes
-// over the lost branch, or -1. `found` has the entries, and the bytes of names and of labels.
+// over the lost branch, or -1. `found` has the entries, the lines, and the bytes of both kinds
+// of word.
 KERNEL(parse_newick,
        i32 size,
        i32 trees,
@@ -191,9 +193,9 @@ KERNEL(parse_newick,
        Out(i32, room) label,
        Out(i64, room) length,
        Out(i32, trees, 3) by_tree,
-       Out(i32, 3) found) {
+       Out(i32, 4) found) {
     if (BLOCK || LANE) return;
-    Reader reader{text, is_plain, 0, false};
+    Reader reader{text, is_plain, 0, 0, false};
     const i32 slots = 2 * most_words;
     Words names{tables, records, spelled, slots, 0, 0};
     Words labels{tables + slots, records + 3 * most_words, spelled + size, slots, 0, 0};
@@ -249,5 +251,5 @@ KERNEL(parse_newick,
             label[to] = label[to + 1], length[to] = length[to + 1];
         }
     }
-    found[0] = node, found[1] = names.bytes, found[2] = labels.bytes;
+    found[0] = node, found[1] = reader.lines, found[2] = names.bytes, found[3] = labels.bytes;
 }
