@@ -57,6 +57,9 @@ class Budget:
     def allows(self, more: int) -> bool:
         return more < UNCHECKED or memory.resident_memory() + more <= self.total
 
+    def allows_parsing(self, content: str) -> bool:
+        return self.allows(len(content) * _MOST_PER_CHARACTER) or self.allows(reading_cost(content))
+
     def refuse(self, what: str, more: int, advice: str = "give less input") -> NoReturn:
         needed, total = map(memory.format_size, (memory.resident_memory() + more, self.total))
         raise LimitError(

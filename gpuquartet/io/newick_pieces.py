@@ -161,5 +161,6 @@ def general_piece(text: Text, families: bool, is_first: bool = True) -> Piece:
     if newick.may_have_decimal_commas:
         raise Irregular("lengths may have decimal commas")
     by_tree = newick.weights, forest.tip_counts, root_cuts(forest)
-    piece = Piece(forest.unrooted(), newick.names, newick.labels, *by_tree, text.content.count("\n"))
+    lines = text.content.count("\n")
+    piece = Piece(forest.unrooted(), newick.names, newick.labels, *by_tree, lines)
     return piece._replace(skipped=skipped, oddities=newick.oddities, is_ended=is_ended)

@@ -23,7 +23,7 @@ from ..limits import MAX_NODES, MAX_TEXT_BYTES, MAX_TIPS_IN_A_TREE
 from ..model.forest import Forest, renumbered
 from ..model.gene_trees import GeneTrees
 from ..model.labels import ranked_labels
-from .budget import UNCHECKED, Budget, reading_cost
+from .budget import UNCHECKED, Budget
 from .newick_pieces import SPARE, Irregular, Piece, general_piece, is_settled, plain_piece
 from .newick_surroundings import Skipped
 from .newick_tokens import Oddities
@@ -59,13 +59,14 @@ def _tried(data: bytes, families: bool) -> list[Tried]:
     backend = host_backend()
     if (piece := plain_piece(backend, data, families)) or len(data) < 2 * _SMALL_PIECE:
         return [(data, piece)]
-    parts = _cut(Stream("", [data[: -len(SPARE)]]), _SMALL_PIECE)
     tried: list[Tried] = []
-    for part in parts:
+    start = 0
+    for part in _cut(Stream("", [data[: -len(SPARE)]]), _SMALL_PIECE):
         piece = plain_piece(backend, part, families)
-        if not piece and tried and not tried[-1][1]:
-            part = tried.pop()[0][: -len(SPARE)] + part
+        if not piece and tried and not tried[-1][1]:  # so probably none is plain
+            return [*tried[:-1], (tried[-1][0][: -len(SPARE)] + data[start:], None)]
         tried.append((part, piece))
+        start += len(part) - len(SPARE)
     return tried
 
 
@@ -203,7 +204,7 @@ class _Reader:
         content = lead + data[: -len(SPARE)].decode("utf-8", "replace")
         if not is_settled(content.replace("\ufeff", "")):
             raise Irregular("the text is not UTF-8 with composed accents")
-        if not self._budget.allows(reading_cost(content)):
+        if not self._budget.allows_parsing(content):
             raise Irregular("trees that are not plain take more memory to parse")
         try:
             content = as_text(name, content).content

@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ..backend import Array
+from .forest import renumbered
+
+_REMEMBERED = 1 << 12  # labels, since every piece of a file has much the same
 
 
 def _number(field: str) -> float:
@@ -16,9 +20,17 @@ def _number(field: str) -> float:
     return value if 0 <= value < math.inf and "_" not in field else math.nan
 
 
-def label_fields(label: str) -> list[float]:
+@lru_cache(_REMEMBERED)
+def label_fields(label: str) -> tuple[float, ...]:
     """NaN for a field that is no support value."""
-    return [_number(field) for field in label.split("/")]
+    return tuple(map(_number, label.split("/")))
+
+
+@lru_cache(_REMEMBERED)
+def _order(field: int | None, label: str) -> tuple[list[float], str]:
+    fields = [-1 if math.isnan(x) else x for x in label_fields(label)]
+    chosen = (fields[field - 1 : field] or [-1]) if field else []
+    return [*chosen, *reversed(fields)], label
 
 
 def ranked_labels(
@@ -28,12 +40,6 @@ def ranked_labels(
 
     That is in the field of this number, from 1, or else in the last.
     """
-
-    def support(label: str) -> tuple[list[float], str]:
-        fields = [-1 if math.isnan(x) else x for x in label_fields(label)]
-        chosen = (fields[field - 1 : field] or [-1]) if field else []
-        return [*chosen, *reversed(fields)], label
-
-    ranked = tuple(sorted(set(labels), key=support))
+    ranked = tuple(sorted(set(labels), key=partial(_order, field)))
     rank = {label: i for i, label in enumerate(ranked)}
-    return np.array([*map(rank.__getitem__, labels), -1], dtype=np.int32)[uses], ranked
+    return renumbered(np.array([rank[label] for label in labels]), uses), ranked
