@@ -12,12 +12,9 @@ from .evidence.base import Source
 from .evidence.kinds import WeighOptions, source_of
 from .evidence.tables import quartet_pieces
 from .findings import Answer
-from .io.concordance import CONCORDANCE_HEADER, concordance_text
 from .io.name_lists import Names
-from .io.pruning import pruned
 from .limits import check_whole
 from .methods import METHODS, MethodOptions, check_min_weight, method_options
-from .methods.scoring import scored, unresolved_share
 from .model.dataset import Dataset
 from .model.distances import Distances
 from .model.quartets import QuartetWeights
@@ -269,6 +266,7 @@ def score(
     [75.0, 25.0]
     """
     from .given import on_common_taxa
+    from .methods.scoring import scored, unresolved_share
 
     share, notes = unresolved_share(unresolved), list[str]()
     data, trees = on_common_taxa(tree, take_data(data, options), notes)
@@ -353,6 +351,8 @@ def distances(
     >>> gq.distances({"a": "ACGT", "b": "ACGA"}, "p").matrix.tolist()
     [[0.0, 0.25], [0.25, 0.0]]
     """
+    from .io.pruning import pruned
+
     data = pruned(take_data(data, options, "alignment"), keep, exclude, None)
     source = source_of(data, model=model, max_distance=max_distance)
 
@@ -390,6 +390,8 @@ def quartets(
     >>> gq.quartets("((a,b),(c,d)); ((a,c),(b,d));", concordance=True).split()
     ['t1,t2,t3,t4,CF12_34,CF13_24,CF14_23,ngenes', 'a,b,c,d,0.5,0.5,0.0,2']
     """
+    from .io.concordance import CONCORDANCE_HEADER, concordance_text
+
     held: list[QuartetWeights] = []
 
     def hold(job: Job, piece: QuartetWeights) -> None:

@@ -8,15 +8,12 @@ from typing import Any, TypedDict, Unpack
 
 from .backend.memory import parse_size
 from .errors import InputError, LimitError
-from .io.distance_tables import read_distance_table
 from .io.file_search import Files
 from .io.files import read_files, stream_genes
 from .io.foreign import files_in, frame_text, from_object, is_file, is_frame
 from .io.name_lists import Names
 from .io.newick_pieces import Irregular
-from .io.pruning import contract_short, pruned
 from .io.site_forms import may_hold_sites
-from .io.species_map import species_by_pattern, species_map
 from .io.support import SCALES, contract_weak, with_fixed_scale
 from .io.text import read_text
 from .limits import MAX_THREADS, check_whole
@@ -158,6 +155,8 @@ def load(
     prunes = any(each is not None for each in choice)
     if not (for_genes or prunes):
         return data
+    from .io.pruning import pruned
+
     if not isinstance(data, GeneTrees):
         return pruned(_sites_by_species(data, for_genes, options) if for_genes else data, *choice)
     genes = _with_support(replace(data, families=families or data.families), options)
@@ -215,6 +214,8 @@ def _sites_by_species(data: Dataset, given: list[str], options: ReadOptions) -> 
 
 
 def _listed_pairs(source: Any, kind: str | None, column: str) -> Dataset:
+    from .io.distance_tables import read_distance_table
+
     files = files_in(source)
     if kind not in (None, "distances") or not (len(files) == 1 or is_frame(source)):
         raise InputError("`distance_column` is for one table of distances, with a pair to a line")
@@ -242,6 +243,8 @@ def _with_support(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
 
 
 def _contracted(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
+    from .io.pruning import contract_short
+
     if (min_support := options.get("min_support")) is not None:
         genes = contract_weak(genes, min_support)
     min_length = options.get("min_length")
@@ -249,6 +252,8 @@ def _contracted(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
 
 
 def _with_species(genes: GeneTrees, options: ReadOptions) -> GeneTrees:
+    from .io.species_map import species_by_pattern, species_map
+
     species, pattern = options.get("map"), options.get("species_pattern")
     if pattern is not None:
         return genes.with_species(species_by_pattern(pattern, genes.tips))

@@ -1,5 +1,6 @@
 """The command: arguments in, text out."""
 
+import atexit
 import gc
 import os
 import shlex
@@ -8,6 +9,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from ..errors import Error, LimitError
 from ..wording import Caution
@@ -18,6 +20,24 @@ OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than the modules make as they load
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Without `arguments` it takes the process's own, and its result is the process's exit code."""
+    codes: list[int] = []
+    if arguments is None:
+        atexit.register(_exit_at_once, codes)  # before any library's, so that it runs after them
+    codes.append(_run(arguments))
+    return codes[0]
+
+
+def _exit_at_once(codes: list[int]) -> None:
+    """Freeing every module, as Python would now, is a twentieth of a small run."""
+    with suppress(OSError, ValueError):
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            stream.flush()
+        if codes:
+            os._exit(codes[0])
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     # The matrix products here are small, and idle BLAS threads spin on the kernels' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if threading.current_thread() is threading.main_thread():
@@ -44,6 +64,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except BrokenPipeError:
         return CLOSED_PIPE
-    finally:
-        if arguments is None:
-            gc.freeze()  # or Python would search all that is left for cycles, just to exit

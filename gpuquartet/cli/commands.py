@@ -13,11 +13,8 @@ from ..errors import Error, InputError
 from ..evidence.kinds import WeighOptions, source_of
 from ..evidence.places import tables_of
 from ..findings import Findings
-from ..io.concordance import CONCORDANCE_HEADER, concordance_text
-from ..io.distances import phylip_lines
 from ..io.nexus_trees import SUFFIXES as NEXUS_SUFFIXES
 from ..io.nexus_trees import as_newick
-from ..io.quartets import quartet_lines
 from ..io.tsv import Rows, tsv
 from ..methods import METHODS
 from ..model.dataset import Dataset
@@ -74,6 +71,8 @@ def _page(found: Findings, flow: "GeneFlow | None", outputs: Outputs) -> Writer:
 
 
 def _quartet_text(piece: QuartetWeights) -> str:
+    from ..io.quartets import quartet_lines
+
     return "".join(quartet_lines(piece))
 
 
@@ -201,6 +200,8 @@ def gene_flow(options: Options) -> None:
 
 
 def quartets(options: Options) -> None:
+    from ..io.concordance import CONCORDANCE_HEADER, concordance_text
+
     concordance = options.pop("concordance", False)
     outputs, source = Outputs(options), api.take_source(_read(options), options)
     run: Any = options
@@ -220,6 +221,8 @@ def quartets(options: Options) -> None:
 
 
 def distances(options: Options) -> None:
+    from ..io.distances import phylip_lines
+
     outputs, data = Outputs(options), _read(options, "alignment")
     found = api.distances(data, **options)
     outputs.write(output=text_writer(partial(phylip_lines, found)))

@@ -9,7 +9,6 @@ from ..backend import Array
 from ..model.taxa import members_of
 from ..ops.conservative.buneman_indices import buneman_indices
 from ..ops.conservative.margins import Margins
-from .chains import least_scores
 from .linkage import Run, farris_transform, isolation_indices, masks_of_runs, single_linkage
 
 
@@ -56,6 +55,8 @@ def buneman(scores: Margins) -> dict[int, float]:
 
     O(n^3) from distances. Without repeated taxa this is Berry and Gascuel's Q* tree, in O(n^4).
     """
+    from .chains import least_scores
+
     if not scores.repeats:
         return supported(scores, least_scores(scores, _linked_clusters(scores), weak=False))
     order, strong = _strong_runs(scores)

@@ -61,17 +61,18 @@ def isolation_indices(similarity: Array, order: Array, runs: list[Run]) -> Array
     """
     starts, stops = np.array(runs).T
     indices = np.full(len(runs), np.inf)
-    for place, taxon in enumerate(order):
-        row = similarity[taxon, order]
-        holding = np.flatnonzero((starts <= place) & (place < stops))
-        start, stop = starts[holding], stops[holding]
-        leftward, rightward = (
-            np.minimum.accumulate(row[place::-1]),
-            np.minimum.accumulate(row[place:]),
-        )
-        before = np.append(-np.inf, np.maximum.accumulate(row))
-        after = np.append(np.maximum.accumulate(row[::-1])[::-1], -np.inf)
-        outside = np.where(stop - start < len(order), np.maximum(before[start], after[stop]), 0)
-        inside = np.minimum(leftward[place - start], rightward[stop - 1 - place])
-        indices[holding] = np.minimum(indices[holding], inside - outside)
+    # The greatest similarities among the first k taxa, and among those from k on. No taxon is
+    # outside the run of all, which reads a last entry of 0.
+    n, (before, after) = len(order), np.full((2, len(order) + 2), -np.inf)
+    before[-1], left_of = 0, np.where(stops - starts < n, starts, -1)
+    for place, taxon in enumerate(order.tolist()):
+        row = similarity[taxon].take(order)
+        (holding,) = ((starts <= place) & (place < stops)).nonzero()
+        stop = stops[holding]
+        np.maximum.accumulate(row, out=before[1 : n + 1])
+        np.maximum.accumulate(row[::-1], out=after[n - 1 :: -1])
+        leftward = np.minimum.accumulate(row[place::-1])[place - starts[holding]]
+        rightward = np.minimum.accumulate(row[place:])[stop - (place + 1)]
+        outside = np.maximum(before[left_of[holding]], after[stop])
+        np.minimum.at(indices, holding, np.minimum(leftward, rightward) - outside)
     return indices

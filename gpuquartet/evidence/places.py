@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from math import inf
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,15 +20,14 @@ from ..model.quartets import Scale
 from ..model.taxa import mask_of
 from ..model.tree import Tree
 from ..ops.arrays import windows
-from ..ops.search.quadripartitions import ArcCounter
-from ..ops.search.survey import survey_table
 from ..run.job import Job
-from ..support.paired import paired_z
 from .base import Evidence, Source, Tabulator
 from .gene_agreement import COUNTS_AT_ONCE
-from .move_scorers import WeightMoveScorer
 from .tables import build_table
-from .units import UnitScorer
+
+if TYPE_CHECKING:
+    from ..ops.search.quadripartitions import ArcCounter
+    from .units import UnitScorer
 
 CROSSINGS_AT_ONCE = 1 << 19
 # For taxa that enter forks, by their ways: the weights of staying and of leaving by each other way.
@@ -52,6 +51,9 @@ def tables_of(source: Source) -> Mapping[str, Tabulator]:
 
 
 def _rows_from_gains(source: Source, job: Job, tree: Tree) -> Rows:
+    from ..ops.search.survey import survey_table
+    from .move_scorers import WeightMoveScorer
+
     binary, evidence = _binary(tree), source.evidence(job)
     if evidence.seconds_to_climb < inf:
         scorer, scale = evidence.move_scorer(job.backend), evidence.scale
@@ -78,7 +80,7 @@ def _rows_from_gains(source: Source, job: Job, tree: Tree) -> Rows:
 
 
 def rows_from_genes(
-    backend: Backend, evidence: Evidence, counter: ArcCounter, tree: Tree, genes: Array
+    backend: Backend, evidence: Evidence, counter: "ArcCounter", tree: Tree, genes: Array
 ) -> Rows:
     """`genes` is how many have each taxon."""
     binary = _binary(tree)
@@ -143,8 +145,10 @@ def _walks(tree: BinaryTree, across: Array, ways: Array, weigh: Weigher) -> list
     return places
 
 
-def _z(units: UnitScorer, tree: BinaryTree, places: list[Place]) -> list[float]:
+def _z(units: "UnitScorer", tree: BinaryTree, places: list[Place]) -> list[float]:
     """Each loss over its standard error, from the units' own parts of it."""
+    from ..support.paired import paired_z
+
     found = []
     for some in windows(units.backend, len(places), COUNTS_AT_ONCE // units.units // 4):
         ways, entries, exits = np.array(

@@ -22,11 +22,10 @@ from ..patterns import regex
 from ..wording import Caution
 from .distance_matrix import are_numbers, numbers
 from .matrix_margins import without_total
-from .quartets import Collector
+from .quartets import CF_COLUMN, Collector
 from .spreadsheet import Row, plain_number, table_rows
 from .text import Text
 
-CF_COLUMN = regex(r"CF[._ ]?12[._| ]?34", re.IGNORECASE)
 _WANTED = ["t1", "t2", "t3", "t4", "CF12_34", "CF13_24", "CF14_23"]
 CONCORDANCE_HEADER = ",".join([*_WANTED, "ngenes"]) + "\n"
 _MISSING = {"", "na", "nan", "n/a", "#n/a", "missing"}

@@ -7,12 +7,8 @@ from functools import partial
 from ..errors import Error, InputError
 from ..model.dataset import Dataset
 from ..patterns import regex
-from . import alignments, distances, gene_trees, quartets
-from .concordance import CF_COLUMN, read_concordance_factors
-from .distance_tables import id_file, read_distance_table
+from . import quartets
 from .nexus import Nexus
-from .nexus_alignment import read_nexus_alignment
-from .phylip_alignment import HEADER, read_phylip_alignment
 from .text import Text
 from .unread import unread_format, unread_table
 
@@ -64,13 +60,16 @@ def starts_as_newick(start: bytes) -> bool:
     return bool(
         (len(start) < START or len(text.content) > _HEAD + 1)
         and (head.startswith("(") or (head[:1] != "#" and _is_newick(head) and not is_nexus(text)))
-        and not (unread_format(start[:4096]) or CF_COLUMN.search(head[:4096]))
+        and not (unread_format(start[:4096]) or quartets.CF_COLUMN.search(head[:4096]))
         and not quartets.NEWICK_QUARTET.fullmatch(_first_with_parenthesis(head))
     )
 
 
 def holds_alignment(text: Text) -> bool:
     """In a format other than NEXUS."""
+    from . import distances
+    from .phylip_alignment import HEADER
+
     head = _head(text)
     return bool(
         (head.startswith(">") or _CLUSTAL.match(head) or _MSF.match(head))
@@ -91,18 +90,29 @@ def parse(
     return data
 
 
+def _read_newick(text: Text, families: bool) -> Dataset:
+    from .gene_trees import read_newick
+
+    return read_newick(text, families=families)
+
+
 def _parse_other(text: Text, kind: str | None, prefer: str | None, families: bool) -> Dataset:
+    from . import alignments, distances
+    from .concordance import read_concordance_factors
+    from .distance_tables import id_file, read_distance_table
+    from .phylip_alignment import HEADER, read_phylip_alignment
+
     head = _head(text)
     first, second = (*[line for line in head.split("\n", 50) if line.strip()], "", "")[:2]
     literal, is_mega = kind == "distances", head[:5].lower() == "#mega"
-    read_newick = partial(gene_trees.read_newick, families=families)
+    read_newick = partial(_read_newick, families=families)
     formats: list[Format] = [
         (
             "quartets",
             kind in (None, "quartets") and _lists_quartets(text, head, prefer),
             quartets.read_newick_quartets,
         ),
-        ("quartets", CF_COLUMN.search(head[:4096]), read_concordance_factors),
+        ("quartets", quartets.CF_COLUMN.search(head[:4096]), read_concordance_factors),
         ("genetrees", not is_mega and _is_newick(head), read_newick),
         ("alignment", head.startswith(">"), alignments.read_fasta),
         (
@@ -176,6 +186,9 @@ def _lists_quartets(text: Text, head: str, prefer: str | None) -> bool:
 
 
 def _parse_nexus(text: Text, kind: str | None, prefer: str | None, families: bool) -> Dataset:
+    from . import distances, gene_trees
+    from .nexus_alignment import read_nexus_alignment
+
     nexus = Nexus(text)
     held = [found for found, block in _BLOCKS.items() if block in nexus.blocks]
     if not held or kind not in (None, *held):

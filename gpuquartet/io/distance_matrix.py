@@ -21,6 +21,7 @@ SHAPES: dict[tuple[str, bool], Shape] = {  # by triangle, and whether it has the
 }
 _MISSING = {"", "?", "-", "--", "---", "*", "na", "n/a", "#n/a", "nan", "n/c"}
 _SETS_SAMPLED = 2000
+_LONG_ROW = 100
 
 
 def numbers(cells: Sequence[str]) -> Array:
@@ -35,6 +36,17 @@ def numbers(cells: Sequence[str]) -> Array:
             except ValueError:
                 raise ValueError(repr(cell[:40])) from None
         return np.array(values)
+
+
+def long_row(line: str, count: int) -> Array | None:
+    """Twice as fast as `numbers`, for a line of just so many plain ones. Otherwise None."""
+    if count < _LONG_ROW or not line.strip():
+        return None
+    try:
+        values = np.loadtxt([line], comments=None, ndmin=1)
+    except ValueError:
+        return None
+    return values if values.shape == (count,) else None
 
 
 def are_numbers(cells: Sequence[str]) -> bool:

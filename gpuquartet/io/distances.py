@@ -24,8 +24,7 @@ from ..model.distances import Distances
 from ..model.taxa import check_taxon_count
 from ..patterns import regex
 from ..wording import Caution
-from .alignments import without_mega_commands
-from .distance_matrix import SHAPES, Shape, are_numbers, finished, laid_out, numbers
+from .distance_matrix import SHAPES, Shape, are_numbers, finished, laid_out, long_row, numbers
 from .nexus import Nexus, split_label
 from .text import Line, Text
 
@@ -56,8 +55,13 @@ def _named_rows(
             )
         number, line = lines[at]
         name, rest = label(line)
-        cells, wanted = rest.split(), len(shape(row, n))
+        wanted = len(shape(row, n))
         at += 1
+        if (values := long_row(rest, wanted)) is not None:
+            names.append(name)
+            rows.append(values)
+            continue
+        cells = rest.split()
         while (
             len(cells) < wanted and at < len(lines) and lines[at][1].lstrip()[0] in "-+.?0123456789"
         ):
@@ -167,12 +171,16 @@ def _from_bare_numbers(text: Text, n: int, cells: list[str], shape: Shape) -> Ar
 
 
 def is_mega_alignment(head: str) -> bool:
+    from .alignments import without_mega_commands
+
     if declared := re.search(r"(?i)DataType\s*=\s*(\w+)", head):
         return declared[1].lower() != "distance"
     return bool(re.search(r"#\S+\s+[A-Za-z?-]{4}", without_mega_commands(head)))
 
 
 def read_mega_distances(text: Text, literal: bool = False) -> Distances:
+    from .alignments import without_mega_commands
+
     upper = re.search(r"DataFormat\s*=\s*UpperRight", text.content, re.IGNORECASE)
     content = without_mega_commands(text.content)
     names = re.findall(r"#(\S+)", content)

@@ -19,9 +19,6 @@ from .budget import Budget
 from .detect import START, holds_trees, parse, starts_as_newick
 from .file_choice import Choice, brief, skipped
 from .file_search import Files
-from .gene_trees import read_newick
-from .loci import one_for_each_locus
-from .newick import refuse_deep_nesting
 from .newick_pieces import Irregular
 from .newick_stream import read_in_pieces
 from .site_forms import ALIGNMENTS, form_of
@@ -137,6 +134,8 @@ def _check_room(name: str, texts: list[Text], budget: Budget) -> None:
     try:
         budget.check_parsing(name, [text.content for text in texts])
     except LimitError:
+        from .newick import refuse_deep_nesting
+
         for text in texts:  # no budget would mend this
             refuse_deep_nesting(text.name, text.content)
         raise
@@ -146,6 +145,8 @@ def _as_one(
     name: str, texts: list[Text], families: bool, budget: Budget, threads: int | None
 ) -> GeneTrees | None:
     """Thousands of small files are parsed as one, unless something must be said of one of them."""
+    from .gene_trees import read_newick
+
     if not all(_BARE_TREES.fullmatch(text.content) and not text.notes for text in texts):
         return None
     try:
@@ -253,6 +254,8 @@ def read_files(
     if not texts:
         held = f"none of its {count:,} files holds gene trees" if count else "it has no file"
         raise InputError(f"{whole}: {held}; only gene trees and sites are read from several files")
+    from .loci import one_for_each_locus
+
     texts, (read, *choices) = one_for_each_locus(texts, search.named, files is not None)
     genes = _as_one(whole, texts, families, budget, threads)
     genes = genes or _one_by_one(whole, texts, families, budget)

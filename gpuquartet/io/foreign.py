@@ -15,11 +15,7 @@ from ..model.distances import Distances
 from ..model.gene_trees import Gene, GeneTrees
 from ..model.quartets import QuartetWeights
 from ..model.tree import Tree, quoted
-from .concordance import CF_COLUMN, read_concordance_factors
-from .distance_tables import read_distance_table
 from .files import read_files
-from .gene_subsets import gathered, merged, with_scale_of_whole
-from .gene_trees import read_newick
 from .newick_comments import support_in
 from .text import Text, as_text
 
@@ -74,6 +70,8 @@ def pairs_in(value: Any) -> list[tuple[str, str, bool]]:
 
 def trees_in(source: Any) -> GeneTrees:
     """From files or from objects. Every file that is named counts, whatever it is called."""
+    from .gene_subsets import merged
+
     if files := files_in(source):
         parts = [read_files([file], "genetrees", families=True) for file in files]
     else:
@@ -164,6 +162,9 @@ def _is_tree(value: object) -> bool:
 
 
 def _from_trees(trees: list[Any], families: bool) -> GeneTrees:
+    from .gene_subsets import gathered, merged, with_scale_of_whole
+    from .gene_trees import read_newick
+
     parts: list[GeneTrees] = []
     for (are_genes, are_sets), run in groupby(
         trees, lambda tree: (isinstance(tree, Gene), isinstance(tree, GeneTrees))
@@ -179,6 +180,10 @@ def _from_trees(trees: list[Any], families: bool) -> GeneTrees:
 
 
 def _from_frame(frame: Any, families: bool) -> Dataset:
+    from .concordance import read_concordance_factors
+    from .distance_tables import read_distance_table
+    from .quartets import CF_COLUMN
+
     rows, columns = list(map(str, frame.index)), list(map(str, frame.columns))
     if sorted(rows) == sorted(columns):
         return Distances(frame.iloc[:, [columns.index(name) for name in rows]].to_numpy(), rows)

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from ..model.tree import number_text, quoted
 from ..patterns import regex
 from .detect import is_nexus
-from .gene_trees import translation
-from .nexus import Nexus, unquoted
 from .text import Text
 from .tsv import names_in_cell
 
@@ -23,6 +21,8 @@ def is_nexus_name(path: str) -> bool:
 
 def nexus_tree_lines(newicks: Iterable[str], is_rooted: bool) -> Iterator[str]:
     """Tips are numbered as they first appear, so ape numbers a tree as it does its Newick."""
+    from .nexus import unquoted
+
     numbers: dict[str, int] = {}
 
     def numbered(match: re.Match[str]) -> str:
@@ -44,6 +44,9 @@ def nexus_tree_lines(newicks: Iterable[str], is_rooted: bool) -> Iterator[str]:
 
 def as_newick(text: Text) -> Text:
     """For a reader that needs a tree just as it is written, with its root."""
+    from .gene_trees import translation
+    from .nexus import Nexus
+
     if not is_nexus(text):
         return text
     nexus = Nexus(text)
@@ -56,6 +59,8 @@ def as_newick(text: Text) -> Text:
 
 
 def _named(newick: str, names: Mapping[str, str]) -> str:
+    from .nexus import unquoted
+
     def name(match: re.Match[str]) -> str:
         token = unquoted(match[0].strip())
         return quoted(names[token]) if token in names else match[0]

@@ -23,6 +23,7 @@ _NAME = r"""\s*+('[^']*+(?:''[^']*+)*+'|"[^"]*+"|[^(),;:\[\]]++)\s*+"""
 _PAIR = rf"\s*+\({_NAME},{_NAME}\)\s*+"
 NEWICK_QUARTET = regex(rf"\s*+\({_PAIR},{_PAIR}\)\s*+;\s*+([^\s(\[]*+)\s*+")
 _FAN = regex(rf"\s*+\({_NAME},{_NAME},{_NAME},{_NAME}\)\s*+;\s*+(\S*+)\s*+")
+CF_COLUMN = regex(r"CF[._ ]?12[._| ]?34", re.IGNORECASE)  # of concordance factors
 QMC_QUARTET = regex(r"([^\s,(]++),([^\s,|]++\|[^\s,]++),([^\s,:]++)(?::(\S++))?")
 
 

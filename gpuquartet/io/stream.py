@@ -4,7 +4,7 @@ import io
 import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import TypeVar
 
 from ..errors import Error, LimitError
@@ -160,11 +160,14 @@ def ahead(
     work: Callable[[Given], Made], items: Iterable[Given], threads: int
 ) -> Generator[Made, None, None]:
     """As `map`, with other threads at work on the next few items. Closing it ends them."""
+    items = iter(items)
+    if not (first := list(islice(items, 1))):
+        return  # and spare the import
     from concurrent.futures import ThreadPoolExecutor
 
     pool = ThreadPoolExecutor(threads)
     try:
-        started = (pool.submit(work, item) for item in items)
+        started = (pool.submit(work, item) for item in chain(first, items))
         waiting = deque(islice(started, _AHEAD))
         while waiting:
             yield waiting.popleft().result()

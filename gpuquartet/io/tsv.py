@@ -1,6 +1,7 @@
 """Tab-separated tables that a spreadsheet opens without taking a name for a formula."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any
 
@@ -46,18 +47,22 @@ def _dtype(column: Sequence[object]) -> str | None:
     return "float64" if all(isinstance(value, Real) for value in known) else None
 
 
+@lru_cache(maxsize=1 << 15)
+def _written(name: str) -> str:
+    plain = name[0] not in "=+-@" and not any(mark in name for mark in ",'\"\t")
+    return name if plain else "'" + name.replace("'", "''") + "'"
+
+
 def names_cell(names: Iterable[str]) -> str:
     """A name is put in single quotes, as in Newick, if it holds a comma, a quote or a tab, or if
     it starts as a formula does."""
 
-    def written(name: str) -> str:
-        plain = name[0] not in "=+-@" and not any(mark in name for mark in ",'\"\t")
-        return name if plain else "'" + name.replace("'", "''") + "'"
-
-    return ",".join(map(written, names))
+    return ",".join(map(_written, names))
 
 
 def names_in_cell(cell: str) -> list[str]:
+    if "'" not in cell:
+        return list(filter(None, cell.split(",")))
     parts = _IN_A_CELL.findall(cell)
     return [name for quoted, plain in parts if (name := quoted.replace("''", "'") + plain)]
 

@@ -1,5 +1,6 @@
 """The tables of a result, as rows."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -111,12 +112,12 @@ def _group_cells(tree: Tree) -> dict[int, list[str | None]]:
     """
     around, n = BranchGroups(tree), len(tree.taxa)
     twice = np.tile(around.order, 2)
+    named = cache(lambda start, size: _group_cell(tree.taxa, twice[start : start + size]))
     cells = {}
     for (cluster, *ends), queries in zip(around.ends, around.queries, strict=True):
         row: list[str | None] = []
         for groups, arcs in zip(ends, (queries[0][:2], queries[0][2:]), strict=True):
-            named = [_group_cell(tree.taxa, twice[start : start + size]) for start, size in arcs]
-            row += named if len(groups) == 2 else [None, None]
+            row += [named(*arc) if len(groups) == 2 else None for arc in arcs]
         cells[cluster] = row if smaller_side(cluster, n) == cluster else row[2:] + row[:2]
     return cells
 

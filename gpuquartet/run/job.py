@@ -8,7 +8,6 @@ import numpy as np
 
 from ..backend import Backend, Monitor
 from .checkpoint import Checkpoint
-from .concurrent import map_concurrently
 from .workers import Workers
 
 Outcome = TypeVar("Outcome")
@@ -42,6 +41,8 @@ class Job:
 
         Otherwise tasks whose memory is stated may run side by side.
         """
+        from .concurrent import map_concurrently
+
         if self.workers is not None:
             return self.workers.map(task, shared, items, self.monitor)
         if (

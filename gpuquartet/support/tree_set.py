@@ -6,7 +6,6 @@ from ..errors import LimitError
 from ..model.decomposition import Decomposition
 from ..model.taxa import Taxa, masks_from, membership
 from ..model.tree import Tree
-from .agreement import agreement_taxa
 
 MAX_AGREEMENT_TAXA = 500
 
@@ -66,6 +65,8 @@ class TreeSet:
 
     def agreement_subtree(self) -> Tree:
         """A tree on as many taxa as possible that every tree of the set contains."""
+        from .agreement import agreement_taxa
+
         if len(self.taxa) > MAX_AGREEMENT_TAXA and self.count > 1:
             raise LimitError(f"agreement subtrees are found for up to {MAX_AGREEMENT_TAXA} taxa")
         kept = agreement_taxa(self._table)

@@ -17,7 +17,7 @@ solve.resampling conservative.qstar evidence.kinds.sites evidence.kinds.weighted
 SQUARE = "4\na 0 1 3 3\nb 1 0 3 3\nc 3 3 0 1\nd 3 3 1 0\n"
 SCRIPT = """import sys
 from gpuquartet.cli import main
-assert main() == 0
+assert main(sys.argv[1:]) == 0
 print(*sys.modules)"""
 
 
@@ -40,6 +40,19 @@ def test_the_buneman_tree_loads_no_search_and_no_proof(tmp_path):
     assert "conservative.buneman" in modules
     unneeded = "solve", "search", "evidence.gene_evidence", "numpy.random"
     assert not modules & {*LIBRARIES.split(), *OWN.split(), *unneeded}
+
+
+def test_the_quick_exit_keeps_the_code_the_output_and_what_libraries_do_at_exit():
+    script = """import atexit, sys
+from gpuquartet.cli import commands, main
+def run(options):
+    atexit.register(print, "at exit")
+    print("buffered")
+    return 3
+commands.COMMANDS["doctor"] = run
+sys.exit(main())"""
+    done = subprocess.run([sys.executable, "-c", script, "doctor"], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (3, "buffered\nat exit\n", "")
 
 
 def test_a_pattern_is_compiled_only_when_it_is_used():

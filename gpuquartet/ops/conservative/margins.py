@@ -46,7 +46,8 @@ class Margins:
         return replace(self, repeats=False)
 
     def value(self, score: float) -> float:
-        return float(score if self.unit == 1 else Fraction(score) * self.unit)
+        top, bottom = float(score).as_integer_ratio()
+        return top * self.unit.numerator / (bottom * self.unit.denominator)
 
     def arguments(self) -> dict[str, Any]:
         return {"n": self.n, "data": self.data}
