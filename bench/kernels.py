@@ -28,7 +28,6 @@ NEEDS = {
     "triplet_bits": ("additions", 3),  # six 16-bit operations
     "count_quartets": ("popcounts", 3 / 64),
     "weigh_quartets": ("additions", 24),  # six products and six sums of doubles
-    "fork_masses": ("bytes", 24),  # three doubles written
     "four_point": ("bytes", 12),
     "tally_table": ("bytes", 6),
     "survey_table": ("bytes", 6),

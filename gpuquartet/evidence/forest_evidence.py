@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from fractions import Fraction
@@ -11,19 +12,21 @@ from typing import Self
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import Array, Backend, DeviceArray
 from ..errors import LimitError
 from ..model.quartets import MAX_TOTAL, NARROW_LIMIT, Scale
 from ..model.tree import Tree
+from ..ops.counting.fold_table import group_numbers
 from ..ops.counting.tally import Tally
-from ..ops.counting.weigh_quartets import most_batches
+from ..ops.counting.weigh_quartets import QuartetWeigher, most_batches, workspace
 from ..ops.search.weighed_quadripartitions import WeighedQuadripartitions
 from ..run.job import Job
-from .base import Cost, TablePlan
+from .base import Cost, Groups, TablePlan
 from .gene_agreement import agreements
 from .gene_evidence import GeneEvidence
 
 COARSEST = 1e-5  # the share of all weight that rounding may take before the table is widened
+BATCHES_AT_ONCE = 4
 
 
 def unit_for(weight: float, most_units: float) -> Fraction:
@@ -120,6 +123,46 @@ class ForestEvidence(GeneEvidence):
         return TablePlan(
             n, dtype, limit, scale, self.bytes_to_fold(n), self.seconds_to_fold(n), True
         )
+
+    def seconds_to_fold(self, groups: int) -> float:
+        """Fitted to published sets of 60 to 1,200 taxa. A gene adds only the pairs that it has."""
+        forest = self.genes.forest
+        tips = forest.tip_counts.astype(np.float64)
+        pairs = (np.minimum(tips / len(self.taxa), 1) ** 2).sum() * comb(groups, 2)
+        forks = np.minimum(tips, (tips + 3 * groups) / 2).clip(max=6 * groups).sum()
+        steps = pairs + 10 * forks + 60 * comb(groups, 2)
+        return float(5e-11 * comb(groups, 2) * steps + 3e-9 * len(forest.depth))
+
+    def bytes_to_fold(self, groups: int) -> int:
+        trees = self.trees
+        forks = len(trees.support) // 2
+        return workspace(groups, forks, integral=trees.is_integral) + trees.bytes_to_weigh
+
+    def fold(self, backend: Backend, groups: Groups) -> tuple[DeviceArray, Scale]:
+        r, xp = len(groups), backend.xp
+        size = 48 * comb(r, 4) + self.bytes_to_fold(r)
+        backend.require(size, f"a table of {r} clades", "raise `max_memory`")
+        weigher, scale = QuartetWeigher(backend, self.trees), self.folded_scale(r)
+        folding = weigher.folding(group_numbers(groups))
+        table = xp.zeros((3, comb(r, 4)), dtype=xp.int64)
+        for genes in folding.batches:
+            weigher.add_to(table, folding, genes, range(r), float(scale.unit))
+        return table, scale
+
+    def add_to_piece(
+        self, backend: Backend, piece: DeviceArray, last_taxa: range, done: int
+    ) -> Iterator[tuple[int, int]]:
+        """A step is a batch of genes. Where a pair of taxa meets once in a gene, the meetings of
+        several batches fit in the room of one, and share a pass over the table."""
+        weigher = QuartetWeigher(backend, self.trees)
+        folding = weigher.folding(np.arange(len(self.taxa)))
+        batches, unit = folding.batches, float(self.plan.scale.unit)
+        at_once = 1 if self.genes.has_individuals or self.genes.families else BATCHES_AT_ONCE
+        for first in range(done, len(batches), at_once):
+            stop = min(first + at_once, len(batches))
+            genes = range(batches[first].start, batches[stop - 1].stop)
+            weigher.add_to(piece, folding, genes, last_taxa, unit)
+            yield stop, len(batches)
 
     @property
     def seconds_to_climb(self) -> float:

@@ -4,112 +4,200 @@
 // does. Its weight is that of the pair ab where it meets, times a *reach* of that fork for cd. So
 // the table is a product of two matrices: the sparse one of pair_meetings.cu, and the reaches.
 //
-// A block is a tile of 8 c by 4 d. For each chunk of genes it works out the tile's reaches, a gene
-// to a team of 32 lanes, and then each pair ab sums a few of them. Every sum has one fixed order,
-// and is rounded before it is added to the table. Where the tiles are too few for the device, a
-// block is one tile and chunk, and the caller adds those up in the same order. Bound by reading
-// reaches from cache.
+// A block is a tile of 8 c by 8 d. For each chunk of genes it works out the tile's reaches, a gene
+// to a team of 64 lanes, and then each pair ab sums a few of them. Every sum has one fixed order,
+// and is rounded before it is added to the table. Bound by reading reaches from cache.
 VARIANTS(i32, i64)
 constexpr i32 THREADS = 256;
-constexpr i32 COLUMNS = 32;
+constexpr i32 COLUMNS = 64;
+constexpr i32 MOST_TEAMS = 4;
+WITHIN_64_REGISTERS
 
 // A row has a column for each c and d. A GPU lane takes one column, and a core all, as vectors.
 #if MANY_LANES
 typedef f64 Columns;
-constexpr i32 TEAMS = THREADS / COLUMNS, MINE_OF_A_ROW = 1;
-#define TEAM (LANE / COLUMNS)
-#define FOR_MY_COLUMNS(i) for (i32 i = LANE % COLUMNS, once = 1; once; once = 0)
+constexpr i32 TEAM_LANES = COLUMNS, TEAMS = MOST_TEAMS, WIDTH = 1, SIDE = 1;
 #else
-typedef f64 Columns __attribute__((vector_size(32), aligned(8), may_alias));
-constexpr i32 TEAMS = 1, MINE_OF_A_ROW = COLUMNS / 4;
-#define TEAM 0
-#define FOR_MY_COLUMNS(i) FOR_UNROLLED (i, MINE_OF_A_ROW)
+#if defined(__AVX512F__)
+constexpr i32 WIDTH = 8;
+#else
+constexpr i32 WIDTH = 4;
 #endif
-constexpr i32 WIDTH = sizeof(Columns) / sizeof(f64);
-constexpr i32 ROW = COLUMNS / WIDTH, SIDE = PACK / WIDTH;  // in Columns
+typedef f64 Columns __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+constexpr i32 TEAM_LANES = 1, TEAMS = 1, SIDE = PACK / WIDTH;
+#endif
+// In Columns: a row, a lane's share of it, and as much of that as can be summed in registers.
+constexpr i32 ROW = COLUMNS / WIDTH, SHARE = ROW / TEAM_LANES, AT_ONCE = SHARE < 8 ? SHARE : 8;
+#define TEAM (LANE / TEAM_LANES)
+#define MEMBER (LANE % TEAM_LANES)
 
-// A fork's masses from one side, for the c and the d of column i.
-#define OF_C(side, i) ((const Columns*)of_c)[((i64)fork * 3 + (side)) * SIDE + (i) % SIDE]
-#define OF_D(side, i) of_d[((i64)fork * 3 + (side)) * PACK + (i) / SIDE]
+// Of a lane's c, and then of its d.
+struct Masses {
+    Columns of[2 * SIDE];
+};
 
-// For one gene, whose forks are [first, end). On the way up, `reach` and `held` take each clade's
-// open and parted pairs cd; on the way down, what an open and a parted pair ab there will earn.
-DEVICE void find_reaches(i32 first,
-                         i32 end,
-                         const i32* __restrict__ links,
-                         const f64* __restrict__ branches,
-                         const f64* __restrict__ of_c,
-                         const f64* __restrict__ of_d,
-                         Columns* reach,
-                         Columns* held) {
-    const Columns zero = {};
-    auto pass_branch = [&](i32 fork) {
-        const f64 factor = branches[2 * (i64)fork + 1];
-        const i32 own = (fork - first) * ROW;
-        if (factor != 1) FOR_MY_COLUMNS(i) reach[own + i] *= factor, held[own + i] *= factor;
-    };
+DEVICE f64 of_d(const Masses& masses, i32 i) { return ((const f64*)(masses.of + SIDE))[i / SIDE]; }
+
+// Adds the pairs cd that have one tip in each.
+DEVICE void add_across(Columns* pairs, const Masses& x, const Masses& y) {
+    FOR_UNROLLED (i, SHARE) pairs[i] += x.of[i % SIDE] * of_d(y, i) + y.of[i % SIDE] * of_d(x, i);
+}
+
+// One gene, as fork_links.cu gives it, and a lane's share of the rows that are worked out for it.
+// Masses are by link, so those of single groups lie before the first fork's.
+struct Gene {
+    i32 forks;
+    u32 packs;
+    const i32 *links, *shared_groups;
+    const f64* branches;
+    Masses* masses;
+    Columns *reach, *held;
+};
+
+DEVICE Masses& masses_of(const Gene& gene, i32 link) { return gene.masses[link * TEAM_LANES]; }
+
+DEVICE Masses from_side(const Gene& gene, i32 fork, i32 side) {
+    const Masses& below = masses_of(gene, gene.links[5 * fork + side]);
+    Masses arrived;
+    FOR_UNROLLED (i, 2 * SIDE) arrived.of[i] = below.of[i] * gene.branches[4 * fork + side];
+    return arrived;
+}
+
+// Most clades hold none of the tile's pairs, and are skipped on the way up.
+DEVICE bool has_pairs(const Gene& gene, i32 link) {
+    return link >= 0 && (gene.links[5 * link + 2] & gene.packs) == gene.packs;
+}
+
+// Leaves each clade's masses, its open pairs cd in `reach`, and its parted pairs in `held`.
+DEVICE void go_up(const Gene& gene) {
     ROLLED
-    for (i32 fork = first; fork < end; fork++) {
-        const i32* link = links + 3 * (i64)fork;
-        const i32 own = (fork - first) * ROW, x = (link[0] - first) * ROW,
-                  y = (link[1] - first) * ROW;
-        const f64 s = branches[2 * (i64)fork];
-        if (link[2]) {
-            FOR_MY_COLUMNS(i) reach[own + i] = zero, held[own + i] = OF_C(2, i) * OF_D(2, i);
-            continue;
+    for (i32 fork = 0; fork < gene.forks - 1; fork++) {
+        const i32* link = gene.links + 5 * fork;
+        const Masses x = from_side(gene, fork, 0), y = from_side(gene, fork, 1);
+        Masses own;
+        FOR_UNROLLED (i, 2 * SIDE) own.of[i] = x.of[i] + y.of[i];
+        ROLLED
+        for (i32 s = link[3]; s < link[4]; s++)
+            FOR_UNROLLED (i, 2 * SIDE) own.of[i] -= masses_of(gene, ~gene.shared_groups[s]).of[i];
+        masses_of(gene, fork) = own;
+        if (!has_pairs(gene, fork)) continue;
+
+        Columns open[SHARE] = {}, parted[SHARE] = {};
+        if (link[3] >= 0) {
+            FOR_UNROLLED (i, SHARE) parted[i] = own.of[i % SIDE] * of_d(own, i);
+        } else {
+            FOR_UNROLLED (side, 2)
+                if (has_pairs(gene, link[side]))
+                    FOR_UNROLLED (i, SHARE) {
+                        open[i] += gene.reach[link[side] * ROW + i];
+                        parted[i] += gene.held[link[side] * ROW + i];
+                    }
+            const f64 s = gene.branches[4 * fork + 2], factor = gene.branches[4 * fork + 3];
+            add_across(open, x, y);
+            FOR_UNROLLED (i, SHARE) parted[i] += open[i] * s, open[i] *= 1 - s;
+            if (factor != 1)
+                FOR_UNROLLED (i, SHARE) open[i] *= factor, parted[i] *= factor;
         }
-        auto join = [&](bool has_x, bool has_y, i32 one, i32 other) {
-            FOR_MY_COLUMNS(i) {
-                Columns fresh = OF_C(0, i) * OF_D(1, i) + OF_C(1, i) * OF_D(0, i);
-                if (has_x) fresh += has_y ? reach[one + i] + reach[other + i] : reach[one + i];
-                Columns parted = fresh * s;
-                if (has_x) parted += has_y ? held[one + i] + held[other + i] : held[one + i];
-                held[own + i] = parted, reach[own + i] = fresh * (1 - s);
-            }
-        };
-        if (x >= 0 && y >= 0)
-            join(true, true, x, y);
-        else if (x >= 0 || y >= 0)
-            join(true, false, greater(x, y), 0);
-        else
-            join(false, false, 0, 0);
-        pass_branch(fork);
-    }
-    if (first < end) FOR_MY_COLUMNS(i)
-    reach[(end - 1 - first) * ROW + i] = held[(end - 1 - first) * ROW + i] = zero;
-    ROLLED
-    for (i32 fork = end - 1; fork >= first; fork--) {
-        const i32* link = links + 3 * (i64)fork;
-        const i32 own = (fork - first) * ROW, y = (link[1] - first) * ROW;
-        auto descend = [&](i32 side, bool is_balanced) {
-            const i32 child = (link[side] - first) * ROW;
-            const f64 s = branches[2 * (i64)link[side]];
-            if (link[2]) {
-                FOR_MY_COLUMNS(i) reach[child + i] = held[child + i] = held[own + i];
-                return;
-            }
-            FOR_MY_COLUMNS(i) {
-                Columns as_parted = held[own + i] + (OF_C(1 - side, i) * OF_D(2, i) +
-                                                     OF_C(2, i) * OF_D(1 - side, i));
-                Columns as_open = reach[own + i];
-                if (is_balanced) as_parted += held[y + i] + reach[y + i], as_open += held[y + i];
-                held[child + i] = as_parted, reach[child + i] = as_parted * s + as_open * (1 - s);
-            }
-            pass_branch(link[side]);
-        };
-        if (link[0] >= 0 && y >= 0)
-            descend(0, true);
-        else if (link[0] >= 0)
-            descend(0, false);
-        if (y >= 0) descend(1, false);
+        FOR_UNROLLED (i, SHARE)
+            gene.reach[fork * ROW + i] = open[i], gene.held[fork * ROW + i] = parted[i];
     }
 }
 
+// What an open and a parted pair ab at a fork will earn, and the masses outside it.
+struct Above {
+    Columns reach[SHARE], held[SHARE];
+    Masses outside;
+};
+
+// From a fork to its child on one side. `beside` is from the other.
+DEVICE void descend(const Gene& gene, i32 fork, i32 side, const Masses& beside, Above& above) {
+    const i32 *link = gene.links + 5 * fork, child = link[side];
+    if (link[3] >= 0) {
+        FOR_UNROLLED (i, SHARE) above.reach[i] = above.held[i];
+    } else {
+        add_across(above.held, beside, above.outside);
+        if (side == 0 && has_pairs(gene, link[1]))
+            FOR_UNROLLED (i, SHARE) {
+                const Columns parted = gene.held[link[1] * ROW + i];
+                above.held[i] += parted + gene.reach[link[1] * ROW + i], above.reach[i] += parted;
+            }
+        const f64 s = gene.branches[4 * child + 2], factor = gene.branches[4 * child + 3];
+        FOR_UNROLLED (i, SHARE) above.reach[i] = above.held[i] * s + above.reach[i] * (1 - s);
+        if (factor != 1)
+            FOR_UNROLLED (i, SHARE) above.reach[i] *= factor, above.held[i] *= factor;
+        FOR_UNROLLED (i, 2 * SIDE) above.outside.of[i] += beside.of[i];
+    }
+    FOR_UNROLLED (i, 2 * SIDE) above.outside.of[i] *= gene.branches[4 * fork + side];
+    FOR_UNROLLED (i, SHARE) gene.reach[child * ROW + i] = above.reach[i];
+}
+
+// Leaves each fork's reach. A child follows its parent, unless it waits in the rows for its
+// sibling.
+DEVICE void go_down(const Gene& gene) {
+    Above above = {};
+    ROLLED
+    for (i32 fork = gene.forks - 1; fork > 0; fork--) {
+        const i32 x = gene.links[5 * fork], y = gene.links[5 * fork + 1];
+        if (x < 0 && y < 0) {
+            above.outside = masses_of(gene, fork - 1);
+            FOR_UNROLLED (i, SHARE) {
+                above.reach[i] = gene.reach[(fork - 1) * ROW + i];
+                above.held[i] = gene.held[(fork - 1) * ROW + i];
+            }
+        } else if (x < 0 || y < 0) {
+            descend(gene, fork, x < 0, from_side(gene, fork, y < 0), above);
+        } else {
+            Above waiting = above;
+            descend(gene, fork, 0, from_side(gene, fork, 1), above);
+            descend(gene, fork, 1, from_side(gene, fork, 0), waiting);
+            masses_of(gene, y) = waiting.outside;
+            FOR_UNROLLED (i, SHARE) gene.held[y * ROW + i] = waiting.held[i];
+        }
+    }
+}
+
+// Two blocks add to each entry. A GPU does that atomically. A core does it several times faster
+// with a lock on all the sets that have the same last group.
+#if MANY_LANES
+DEVICE void lock(i32*) {}
+DEVICE void unlock(i32*) {}
+DEVICE void add_under_lock(T* entry, T units) { atomic_add(entry, units); }
+#else
+DEVICE void lock(i32* taken) {
+    while (__atomic_exchange_n(taken, 1, __ATOMIC_ACQUIRE))
+        while (__atomic_load_n(taken, __ATOMIC_RELAXED)) {
+        }
+}
+DEVICE void unlock(i32* taken) { __atomic_store_n(taken, 0, __ATOMIC_RELEASE); }
+DEVICE void add_under_lock(T* entry, T units) { *entry += units; }
+#endif
+
+// Adds ab|cd for each a < b, from a column of the sums of b, to the sets of the last of b and d.
+DEVICE void add_column(i32 b, i32 c, i32 d, const f64* sum, f64 half, i64 sets, T* of_last) {
+    auto add = [&](i32 from, i32 to, T* entries, auto rank) {
+        ROLLED
+        for (i32 a = from + MEMBER; a < lesser(to, b); a += TEAM_LANES) {
+            T* entry = entries + rank(a);
+            prefetch(entry + PACK);
+            add_under_lock(entry, (T)(sum[a * COLUMNS] + half));
+        }
+    };
+    // With b, c and d sorted as p < q < r, a lies below p, between p and q, or above q.
+    const i32 p = lesser(b, c), r = greater(b, d), q = b + c + d - p - r;
+    add(0, p, of_last + ((b > c) + (b > d)) * sets + choose2(p) + choose3(q), [](i32 a) {
+        return (i64)a;
+    });
+    add(p + 1, q, of_last + (b == q ? 2 : 1) * sets + p + choose3(q), [](i32 a) {
+        return choose2(a);
+    });
+    add(q + 1, r, of_last + p + choose2(q), [](i32 a) { return choose3(a); });
+}
+
 // The table holds the sets whose last group is in [first_d, end_d). `row_start` is by chunk and
-// pair. A block's sums are by pair, and its slot has `most_forks` reaches and as many rows again.
-// By `step`, a block does all for its tile; or sums one chunk, from `first_chunk` on; or adds one
-// of so many `parts` of its tile's finished sums to the table.
-enum { ALL, SUM_A_CHUNK, ADD_A_PART };
+// pair. By `step`, a block does all for its tile, with its slot's sums; or adds to sums of its own
+// one of so many `parts` of the chunks from `first_chunk` to `end_chunk`; or adds one of so many
+// parts of its tile's finished sums to the table.
+enum { ALL, SUM, ADD };
 
 KERNEL(weigh_quartets,
        i32 groups,
@@ -118,107 +206,102 @@ KERNEL(weigh_quartets,
        i32 step,
        i32 tile_count,
        i32 first_chunk,
+       i32 end_chunk,
        i32 parts,
        i32 chunks,
        i32 forks,
-       i32 most_forks,
+       i32 chunk_forks,
+       i32 gene_forks,
        f64 half,
        In(i32, tile_count, 2) tiles,
        In(i32, chunks + 1) chunk_genes,
        In(i32, _) fork_start,
-       In(i32, forks, 3) links,
-       In(f64, forks, 2) branches,
-       In(f64, _, forks, 3, PACK) masses,
+       In(i32, forks, 5) links,
+       In(f64, forks, 4) branches,
+       In(i32, _) shared_groups,
        In(i32, chunks* choose2(groups) + 1) row_start,
        In(i32, _) meeting_forks,
        In(f64, _) meeting_weights,
        Out(f64, _, choose2(groups), COLUMNS) all_sums,
-       Out(f64, _, 2 * most_forks, COLUMNS) scratch,
+       Out(f64, _, chunk_forks, COLUMNS) all_reaches,
+       Out(f64, _, MOST_TEAMS, 2 * groups + 3 * gene_forks, COLUMNS) scratch,
+       Out(i32, groups) locks,
        Out(T, 3, choose4(end_d) - choose4(first_d)) table) {
     const i32 tile = (i32)BLOCK % tile_count, part = (i32)BLOCK / tile_count;
     const i32 tile_c = tiles[2 * tile], tile_d = tiles[2 * tile + 1];
-    const i32 pairs = (i32)choose2(groups), end_row = (i32)choose2(end_d);
-    const i32 first_b = tile_d + COLUMNS / PACK > first_d ? 0 : first_d;
-    f64* sums = all_sums + (step == ALL           ? SLOT
-                            : step == SUM_A_CHUNK ? BLOCK
-                                                  : tile) *
-                               pairs * COLUMNS;
-    const i64 slot = step == ADD_A_PART ? 0 : SLOT;
-    Columns *reaches = (Columns*)scratch + slot * 2 * most_forks * ROW,
-            *held = reaches + most_forks * ROW;
-    auto of_group = [&](i32 group) {
-        return masses + (i64)(group / PACK) * forks * 3 * PACK + group % PACK;
-    };
-    const i32 from_chunk = first_chunk + part;
-    const i32 end_chunk = step == ALL ? chunks : from_chunk + (step == SUM_A_CHUNK);
+    const i32 first_b = tile_d + PACK > first_d ? 0 : first_d, pairs = (i32)choose2(groups);
+    const i32 first_row = (i32)choose2(first_b), end_row = (i32)choose2(end_d);
+    f64* sums = all_sums + (step == ALL ? SLOT : step == SUM ? BLOCK : tile) * pairs * COLUMNS;
+    if (step == ALL)
+        FOR_LANES (i, (end_row - first_row) * COLUMNS) sums[first_row * COLUMNS + i] = 0;
 
-    ROLLED
-    for (i32 chunk = from_chunk; chunk < end_chunk; chunk++) {
-        barrier();
-        const i32 base = fork_start[chunk_genes[chunk]];
+    if (step != ADD) {
+        Columns* reaches = (Columns*)all_reaches + SLOT * chunk_forks * ROW + MEMBER;
+        Columns* held =
+            (Columns*)scratch + (SLOT * MOST_TEAMS + TEAM) * (2 * groups + 3 * gene_forks) * ROW;
+        Gene gene;
+        gene.packs = 1u << tile_c / PACK % 32 | 1u << tile_d / PACK % 32;
+        gene.shared_groups = shared_groups, gene.held = held + MEMBER;
+        gene.masses = (Masses*)(held + gene_forks * ROW) + groups * TEAM_LANES + MEMBER;
         ROLLED
-        for (i32 gene = chunk_genes[chunk] + TEAM; gene < chunk_genes[chunk + 1]; gene += TEAMS) {
-            const i32 offset = (fork_start[gene] - base) * ROW;
-            find_reaches(fork_start[gene],
-                         fork_start[gene + 1],
-                         links,
-                         branches,
-                         of_group(tile_c),
-                         of_group(tile_d),
-                         reaches + offset,
-                         held + (MANY_LANES ? offset : 0));
-        }
-        barrier();
-        const i32* starts = row_start + (i64)chunk * pairs;
-        ROLLED
-        for (i32 pair = (i32)choose2(first_b) + TEAM; pair < end_row; pair += TEAMS) {
-            Columns *stored = (Columns*)sums + (i64)pair * ROW, sum[MINE_OF_A_ROW] = {};
-            ROLLED
-            for (i32 meeting = starts[pair]; meeting < starts[pair + 1]; meeting++) {
-                const f64 weight = meeting_weights[meeting];
-                const Columns* reach = reaches + meeting_forks[meeting] * ROW;
-                FOR_MY_COLUMNS(i) sum[i % MINE_OF_A_ROW] += weight * reach[i];
+        for (i32 group = 0; group < groups; group++) {
+            f64* alone = (f64*)masses_of(gene, ~group).of;
+            FOR_UNROLLED (i, SIDE * WIDTH) {
+                alone[i] = group == tile_c + MEMBER % PACK + i;
+                alone[SIDE * WIDTH + i] = group == tile_d + MEMBER / PACK + i;
             }
-            if (chunk > from_chunk)
-                FOR_MY_COLUMNS(i) stored[i] += sum[i % MINE_OF_A_ROW];
-            else
-                FOR_MY_COLUMNS(i) stored[i] = sum[i % MINE_OF_A_ROW];
+        }
+
+        ROLLED
+        for (i32 chunk = first_chunk + part; chunk < end_chunk; chunk += parts) {
+            barrier();
+            const i32 base = fork_start[chunk_genes[chunk]];
+            ROLLED
+            for (i32 g = chunk_genes[chunk] + TEAM; g < chunk_genes[chunk + 1]; g += TEAMS) {
+                const i64 first = fork_start[g];
+                gene.forks = fork_start[g + 1] - (i32)first;
+                gene.links = links + 5 * first, gene.branches = branches + 4 * first;
+                gene.reach = reaches + (first - base) * ROW;
+                go_up(gene);
+                go_down(gene);
+            }
+            barrier();
+            const i32* starts = row_start + (i64)chunk * pairs;
+            ROLLED
+            for (i32 pair = first_row + TEAM; pair < end_row; pair += TEAMS) {
+                if (starts[pair] == starts[pair + 1]) continue;
+                Columns* stored = (Columns*)sums + (i64)pair * ROW + MEMBER;
+                ROLLED
+                for (i32 column = 0; column < SHARE; column += AT_ONCE) {
+                    Columns sum[AT_ONCE] = {};
+                    ROLLED
+                    for (i32 meeting = starts[pair]; meeting < starts[pair + 1]; meeting++) {
+                        const Columns* reach = reaches + meeting_forks[meeting] * ROW + column;
+                        FOR_UNROLLED (i, AT_ONCE) sum[i] += meeting_weights[meeting] * reach[i];
+                    }
+                    FOR_UNROLLED (i, AT_ONCE) stored[column + i] += sum[i];
+                }
+            }
         }
     }
-    if (step == SUM_A_CHUNK) return;
+    if (step == SUM) return;
     barrier();
 
     const i64 sets = choose4(end_d) - choose4(first_d);
     ROLLED
-    for (i32 turn = TEAM;; turn += TEAMS) {
-        const i32 row =
-            greater(first_b, 1) * COLUMNS + (turn / PACK * parts + part) * PACK + turn % PACK;
-        if (row >= end_d * COLUMNS) break;
-        const i32 b = row / COLUMNS, c = tile_c + row % PACK, d = tile_d + row % COLUMNS / PACK;
-        if (c >= d || d >= end_d || greater(b, d) < first_d || b == c || b == d) continue;
-        // With b, c and d sorted as p < q < r, a lies below p, between p and q, or above q.
-        const i32 p = lesser(b, c), r = greater(b, d), q = b + c + d - p - r;
-        T* of_r = table + (choose4(r) - choose4(first_d));
-        const f64* sum = sums + choose2(b) * COLUMNS + row % COLUMNS;
-        auto add = [&](i32 from, i32 to, T* entries, auto rank) {
-            ROLLED
-            for (i32 a = from + LANE % COLUMNS; a < lesser(to, b); a += MANY_LANES ? COLUMNS : 1) {
-                T* entry = entries + rank(a);
-                prefetch(entry + PACK);
-                atomic_add(entry, (T)(sum[a * COLUMNS] + half));
-            }
-        };
-        add(0, p, of_r + ((b > c) + (b > d)) * sets + choose2(p) + choose3(q), [](i32 a) {
-            return (i64)a;
-        });
-        add(p + 1, q, of_r + (b == q ? 2 : 1) * sets + p + choose3(q), [](i32 a) {
-            return choose2(a);
-        });
-        add(q + 1, r, of_r + p + choose2(q), [](i32 a) { return choose3(a); });
+    for (i32 turn = greater(first_b, 1) * PACK + part; turn < end_d * PACK; turn += parts) {
+        const i32 b = turn / PACK, d = tile_d + turn % PACK, last = greater(b, d);
+        if (d >= end_d || last < first_d || b == d) continue;
+        lock(locks + last);
+        ROLLED
+        for (i32 c = tile_c + TEAM; c < lesser(tile_c + PACK, d); c += TEAMS) {
+            const f64* sum = sums + choose2(b) * COLUMNS + (d - tile_d) * PACK + c - tile_c;
+            T* of_last = table + (choose4(last) - choose4(first_d));
+            if (b != c) add_column(b, c, d, sum, half, sets, of_last);
+        }
+        unlock(locks + last);
     }
 }
 
 #undef TEAM
-#undef FOR_MY_COLUMNS
-#undef OF_C
-#undef OF_D
+#undef MEMBER

@@ -14,6 +14,7 @@ from gpuquartet.diagnostics import inputs
 from gpuquartet.evidence import tables
 from gpuquartet.evidence.gene_evidence import GeneEvidence
 from gpuquartet.evidence.kinds import alignment as sequences
+from gpuquartet.ops.counting import meetings_by_reaches
 from gpuquartet.ops.counting.count_quartets import QuartetCounter
 from gpuquartet.ops.counting.weigh_quartets import QuartetWeigher
 from gpuquartet.ops.subsets.subset_table import SubsetTable, cut_terms
@@ -73,7 +74,7 @@ def test_launches_fill_a_large_gpu_and_stay_short(plug_in):
     assert grids[0] * table.partitions_in(19) / sum(grids) / 2 <= backend.launch_cost
 
 
-@pytest.mark.parametrize("chunks", [5, 7, 11])
+@pytest.mark.parametrize("chunks", [7, 11, 17])
 def test_chunks_that_are_left_over_do_not_split_a_full_launch(plug_in, chunks):
     device = plug_in(multiprocessors=8)
     backend = open_backend("cuda")
@@ -83,6 +84,22 @@ def test_chunks_that_are_left_over_do_not_split_a_full_launch(plug_in, chunks):
     weigher.add_to(table, weigher.folding(np.arange(20)), range(chunks), range(20), 1.0)
     grids = [blocks for name, _, blocks in device.launches if name == "weigh_quartets"]
     assert min(grids) >= backend.blocks_to_fill("weigh_quartets")
+
+
+def test_long_blocks_are_cut_into_runs_of_chunks_that_give_the_same_bits(plug_in, monkeypatch):
+    def table_from(backend):
+        weigher = QuartetWeigher(backend, inputs.weighted_trees(20, 7))
+        weigher.forks_in_a_chunk = 1
+        table = backend.xp.zeros((3, comb(20, 4)), dtype=backend.xp.int64)
+        weigher.add_to(table, weigher.folding(np.arange(20)), range(7), range(20), 2.0**-56)
+        return backend.to_host(table)
+
+    device = plug_in(multiprocessors=1)
+    monkeypatch.setattr(cuda, "BLOCKS_PER_MULTIPROCESSOR", 4)  # of the six tiles
+    monkeypatch.setattr(meetings_by_reaches, "STEPS_IN_A_GPU_BLOCK", 700)
+    assert np.array_equal(table_from(open_backend("cuda")), table_from(open_backend("numpy")))
+    grids = [blocks for name, _, blocks in device.launches if name == "weigh_quartets"]
+    assert grids == [4] * 4 + [2] * 4  # three runs, and the table
 
 
 def test_the_stand_in_refuses_what_cupy_lets_through(plug_in):

@@ -82,9 +82,7 @@ def by_regions_alone(monkeypatch):
 @pytest.mark.parametrize("section", ["count", "regions"])
 def test_each_kind_of_evidence_resumes(monkeypatch, tmp_path, kind, section):
     (data, options), saved, write = of_each_kind(12)[kind], [], checkpoint.write_file
-    monkeypatch.setattr(
-        weigh_quartets, "LEAST_BATCH_BYTES", 3000 if "families" in kind else 200_000
-    )
+    monkeypatch.setattr(weigh_quartets, "LEAST_BATCH_BYTES", 3000 if "families" in kind else 50_000)
     if section == "regions":
         by_regions_alone(monkeypatch)
 

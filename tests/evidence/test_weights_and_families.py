@@ -12,10 +12,12 @@ from definitions import optimum, quartet, score, three_quartets
 import gpuquartet as gq
 from examples import evidence_of, random_splits, splits_of, tree_of, weights_in
 from gpuquartet.backend import open_backend
+from gpuquartet.diagnostics import inputs
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.binary_tree import BinaryTree, TreeBatch
 from gpuquartet.model.quartets import QuartetWeights
 from gpuquartet.ops.counting import weigh_quartets
+from gpuquartet.ops.search.weighed_quadripartitions import WeighedQuadripartitions
 from gpuquartet.run.job import Job
 from gpuquartet.search import moves
 from gpuquartet.search import rounds as search
@@ -68,6 +70,7 @@ def test_tables(kind, monkeypatch):
     for seed in range(6):
         if seed == 3:  # a batch and a chunk for every gene or two
             monkeypatch.setattr(weigh_quartets, "LEAST_BATCH_BYTES", 2000)
+            monkeypatch.setattr("gpuquartet.evidence.forest_evidence.BATCHES_AT_ONCE", 2)
             monkeypatch.setattr(weigh_quartets, "FORKS_IN_A_CHUNK", 3)
             monkeypatch.setattr("gpuquartet.evidence.tables.PIECE_BYTES", 100)
         genes, weighting, expected = example(kind, seed)
@@ -103,6 +106,21 @@ def test_every_backend_gives_the_same_bits(backend_name, kind):
     assert one | ignored == other | ignored
     tables = [gq.quartets(genes, weighting=weighting, backend=b) for b in ("cpu", backend_name)]
     assert np.array_equal(tables[0].weights, tables[1].weights)
+
+
+@pytest.mark.parametrize("families", [False, True])
+def test_a_walk_that_is_longer_than_a_core_notes_at_once(families):
+    """The genes are random, so nearly every fork is visited. Two lanes at the end are the same."""
+    n, random = 900, np.random.default_rng(0)
+    trees = inputs.weighted_trees(n, 2, families=families)
+    cuts = np.sort([random.choice(n, 4, replace=False) for _ in range(41)])[[*range(41), 40]]
+    arcs = np.stack([cuts, (np.roll(cuts, -1, axis=1) - cuts) % n], axis=2)
+    order, found = random.permutation(n), []
+    for name in ("cpu", "numpy"):
+        counter = WeighedQuadripartitions(open_backend(name), trees, 1 if families else 2.0**-30)
+        counter.arrange(order)
+        found.append((counter.count(arcs).tolist(), counter.count_pairs(arcs[:, :2]).tolist()))
+    assert found[0] == found[1] and np.any(found[0][0])
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -130,7 +130,7 @@ def weighing(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     nodes = len(trees.support)
     return run, {
         "mixed_forks": (nodes, "nodes"),
-        "fork_masses": (nodes / 2 * groups, "fork-groups"),
+        "fork_links": (nodes / 2, "forks"),
         "pair_meetings": (comb(groups, 2) * count, "pair-genes"),
         "weigh_quartets": (comb(groups, 4) * count, "quartet-genes"),
     }

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 from math import comb
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +11,19 @@ from ...backend.signature import kernel
 from ...errors import LimitError
 from ...model.ranks import PAIRINGS, choose2
 from ...model.weighted_forest import WeightedForest
-from ..aligned import aligned_empty
 from ..arrays import gather, quartet_windows, rounded_up
+from .meetings_by_reaches import PACK, Forks, Product, pair_meetings
 
-PACK = 8
 FORKS_IN_A_CHUNK = 1024  # so that a tile's reaches stay in the second cache
 MANY_GROUPS = 100  # then the pass over a tile's sums, once a chunk, costs more than that saves
 LEAST_BATCH_BYTES, MOST_BATCH_BYTES = 1 << 26, 1 << 29
 SMALL_BATCH_BYTES = 1 << 23  # whole weights add up alike in any batches
 EXACT_SUMS = 2.0**53
-ALL, SUM_A_CHUNK, ADD_A_PART = range(3)  # the steps of weigh_quartets.cu
 
 
 def batch_bytes(groups: int) -> int:
-    """Of the masses. Each batch ends with a pass over the table, so larger tables get larger ones.
+    """At 24 for each fork and group, which is seldom less than the lists of their meetings take.
+    Each batch ends with a pass over the table, so larger tables get larger ones.
 
     Sums are rounded once for each batch, and a checkpoint counts the batches that are done, so this
     must depend neither on the machine nor on the release.
@@ -35,7 +34,8 @@ def batch_bytes(groups: int) -> int:
 def workspace(groups: int, forks: int, *, integral: bool = False) -> int:
     """For gene trees with so many forks in all, whose weights may be known to be whole."""
     most = SMALL_BATCH_BYTES if integral else batch_bytes(groups)
-    return 2 * min(most, 24 * rounded_up(groups, PACK) * forks) + 512 * groups**2
+    rows = groups**2 + min(forks, 4 * FORKS_IN_A_CHUNK)  # of sums and reaches, for two blocks
+    return min(most, 24 * rounded_up(groups, PACK) * forks) + 1024 * rows
 
 
 def most_batches(groups: int, forks: int) -> int:
@@ -48,15 +48,12 @@ def _runs(sizes: Array, most: float) -> list[int]:
     return [0, *(1 + np.flatnonzero(np.diff(before // most))).tolist(), len(sizes)]
 
 
-def _rows(xp: Any, slots: int, rows: int, columns: int) -> DeviceArray:
-    return xp.reshape(aligned_empty(xp, slots * rows * columns, xp.float64), (slots, rows, columns))
-
-
 class Folding(NamedTuple):
     """The gene trees' forks that have several groups below them; see mixed_forks.cu."""
 
     groups: int
-    group_of: DeviceArray
+    group_of: Array
+    shared_groups: DeviceArray  # of the trees' `shared`
     marks: AnyArray  # without kernels, on the host
     listed: AnyArray
     counts: Array  # on the host
@@ -76,7 +73,6 @@ class QuartetWeigher:
             "is_duplication": put(trees.is_duplication, np.uint8),
             "is_spanned": put(trees.is_spanned, np.uint8),
             "shared_start": put(trees.shared_start),
-            "shared": put(trees.shared),
         }
 
     def folding(self, group_of: Array, multiple: int = 1) -> Folding:
@@ -92,7 +88,8 @@ class QuartetWeigher:
         exact = self._exact_runs() if self.trees.is_integral else []
         cuts = sorted({*(cut - cut % multiple for cut in cuts), *exact, len(counts)})
         batches = [range(start, stop) for start, stop in pairwise(cuts)]
-        return Folding(groups, on_device, marks, listed, counts, batches)
+        shared = self.backend.to_device(group_of[self.trees.shared], np.int32)
+        return Folding(groups, group_of, shared, marks, listed, counts, batches)
 
     def _exact_runs(self) -> list[int]:
         """Runs of genes whose sums, at every step, a double holds exactly."""
@@ -147,79 +144,37 @@ class QuartetWeigher:
         forks = self.forks_in_a_chunk * (2 if folding.groups >= MANY_GROUPS else 1)
         return _runs(folding.counts[genes.start : genes.stop], forks)
 
-    def _masses(self, folding: Folding, genes: range, fork_start: Array) -> dict[str, DeviceArray]:
+    def _forks(self, folding: Folding, genes: range) -> Forks:
         backend, xp = self.backend, self.backend.xp
-        forks, packs = int(fork_start[-1]), -(-folding.groups // PACK)
-        arrays = {
+        counts = folding.counts[genes.start : genes.stop]
+        fork_start, chunk_genes = np.append(0, np.cumsum(counts)), self._chunks(folding, genes)
+        forks, lanes = int(fork_start[-1]), kernel("fork_links").constants["THREADS"]
+        arguments = {
+            "forks": forks,
             "fork_start": backend.to_device(fork_start, np.int32),
-            "links": xp.empty((forks, 3), dtype=xp.int32),
-            "branches": xp.empty((forks, 2), dtype=xp.float64),
-            "masses": xp.empty((packs, forks, 3, PACK), dtype=xp.float64),
+            "links": xp.empty((forks, 5), dtype=xp.int32),
+            "branches": xp.empty((forks, 4), dtype=xp.float64),
         }
         backend.launch(
-            "fork_masses",
-            len(genes),
-            10 * PACK * packs * forks / len(genes),
+            "fork_links",
+            -(-len(genes) // lanes),
+            20 * lanes * forks / len(genes),
             first_gene=genes.start,
-            packs=packs,
-            forks=forks,
+            genes=len(genes),
             span_factor=self.trees.span_factor,
             marks=folding.marks,
             listed=folding.listed,
-            group_of=folding.group_of,
             **self._shape,
             **self._values,
-            **arrays,
+            **arguments,
         )
-        return arrays
-
-    def _fork_scales(self, fork_start: Array, scales: Array, links: DeviceArray) -> DeviceArray:
-        """Each gene's scale, but 0 at its root and at the root's second child. A pair that meets
-        there is never the lower one, and in a tree rooted in the middle over half of them do."""
-        backend, xp, counts = self.backend, self.backend.xp, np.diff(fork_start)
-        of_forks = backend.to_device(np.repeat(scales, counts))
-        roots = backend.to_device(fork_start[1:][counts > 0] - 1, np.int32)
-        seconds = gather(xp, links, 3 * roots + 1)
-        of_forks[xp.concat([roots, xp.where(seconds < 0, roots, seconds)])] = 0
-        return of_forks
-
-    def _meetings(
-        self,
-        groups: int,
-        chunk_start: Array,
-        fork_scale: DeviceArray,
-        forks: dict[str, DeviceArray],
-    ) -> dict[str, DeviceArray]:
-        backend, xp, chunks = self.backend, self.backend.xp, len(chunk_start) - 1
-        shared = {
-            "groups": groups,
-            "forks": fork_scale.shape[0],
-            "chunk_start": backend.to_device(chunk_start, np.int32),
-            "fork_scale": fork_scale,
-            "links": forks["links"],
-            "masses": forks["masses"],
+        arguments |= {
+            "groups": folding.groups,
+            "gene_forks": int(counts.max()),
+            "chunk_genes": backend.to_device(chunk_genes, np.int32),
+            "shared_groups": folding.shared_groups,
         }
-
-        def launch(cursors: DeviceArray, size: int) -> dict[str, DeviceArray]:
-            lists = {
-                "meeting_forks": xp.empty(size, dtype=xp.int32),
-                "meeting_weights": xp.empty(size, dtype=xp.float64),
-            }
-            cost = fork_scale.shape[0] / chunks * (10 + groups / 2)
-            arguments = shared | lists | {"cursors": cursors, "storing": int(size > 0)}
-            backend.launch("pair_meetings", chunks * groups, cost, **arguments)
-            return lists
-
-        counts = xp.zeros((chunks, comb(groups, 2)), dtype=xp.int32)
-        launch(counts, 0)
-        size = int(xp.sum(counts, dtype=xp.int64))
-        if size >= 2**31:
-            raise LimitError("these gene trees have too many tips of each taxon for a table")
-        backend.require(12 * size, "weighing the gene trees' quartets", "raise `max_memory`")
-        starts = xp.zeros(1 + chunks * comb(groups, 2), dtype=xp.int32)
-        starts[1:] = xp.cumulative_sum(xp.reshape(counts, (-1,)), dtype=xp.int32)
-        counts[...] = xp.reshape(starts[:-1], counts.shape)
-        return launch(counts, size) | {"row_start": starts}
+        return Forks(arguments, np.diff(fork_start[chunk_genes]))
 
     def _launch(
         self,
@@ -230,69 +185,9 @@ class QuartetWeigher:
         scales: Array,
         half: float,
     ) -> None:
-        backend, xp, groups = self.backend, self.backend.xp, folding.groups
-        counts = folding.counts[genes.start : genes.stop]
-        fork_start = np.append(0, np.cumsum(counts))
-        chunk_genes = self._chunks(folding, genes)
-        forks = self._masses(folding, genes, fork_start)
-        fork_scale = self._fork_scales(fork_start, scales, forks["links"])
-        meetings = self._meetings(groups, fork_start[chunk_genes], fork_scale, forks)
-        columns = kernel("weigh_quartets").constants["COLUMNS"]
-        depth = columns // PACK
-        tiles = [
-            (c, d)
-            for d in range(0, last_groups.stop, depth)
-            for c in range(0, min(d + depth, last_groups.stop) - 1, PACK)
-        ]
-        most_forks = int(np.diff(fork_start[chunk_genes]).max())
-        pairs, chunks, rows = comb(groups, 2), len(chunk_genes) - 1, 2 * most_forks
-        # As many chunks at once as fill the device, where the tiles alone do not.
-        wanted = -(-backend.blocks_to_fill("weigh_quartets") // len(tiles))
-        bytes_each = 8 * columns * (pairs + rows)
-        at_once = min(wanted, chunks, backend.room() // 4 // (bytes_each * len(tiles)))
-        at_once = at_once if at_once > 1 else 0
-        # A launch takes all chunks that would be too few for one of their own.
-        launches = chunks // at_once if at_once else chunks
-        slots = backend.slots(len(tiles) * -(-chunks // launches), bytes_each)
-        steps = meetings["meeting_forks"].shape[0] + 10 * fork_start[-1]
-        shared = {
-            "groups": groups,
-            "first_d": last_groups.start,
-            "end_d": last_groups.stop,
-            "tile_count": len(tiles),
-            "chunks": chunks,
-            "forks": fork_start[-1],
-            "most_forks": most_forks,
-            "half": half,
-            "tiles": backend.to_device(tiles, np.int32),
-            "chunk_genes": backend.to_device(chunk_genes, np.int32),
-            "scratch": _rows(xp, slots, rows, columns),
-            "table": table,
-        }
-
-        def launch(
-            step: int, parts: int, steps: float, sums: DeviceArray, first_chunk: int = 0
-        ) -> None:
-            own = {"step": step, "parts": parts, "first_chunk": first_chunk, "all_sums": sums}
-            backend.launch(
-                "weigh_quartets",
-                len(tiles) * parts,
-                columns * steps / 4,
-                slots=0 if step == ADD_A_PART else slots,
-                **(shared | forks | meetings | own),
-            )
-
-        if not at_once:
-            launch(ALL, 1, steps + 40 * pairs, _rows(xp, slots, pairs, columns))
-            return
-        sums = xp.zeros((len(tiles), pairs, columns), dtype=xp.float64)
-        for some in np.array_split(np.arange(chunks), launches):
-            of_chunks = xp.zeros((len(some) * len(tiles), pairs, columns), dtype=xp.float64)
-            launch(SUM_A_CHUNK, len(some), steps / chunks, of_chunks, some[0])
-            for part in range(len(some)):
-                sums += of_chunks[part * len(tiles) : (part + 1) * len(tiles), ...]
-            del of_chunks
-        launch(ADD_A_PART, wanted, 40 * pairs / wanted, sums)
+        forks = self._forks(folding, genes)
+        meetings = pair_meetings(self.backend, forks, scales)
+        Product(self.backend, forks, meetings, table, last_groups, half).add()
 
     def _reference(
         self,
@@ -305,13 +200,12 @@ class QuartetWeigher:
     ) -> None:
         backend, xp, pairs = self.backend, self.backend.xp, comb(folding.groups, 2)
         backend.require(40 * pairs**2, "weighing quartets without kernels", "install a compiler")
-        group_of = backend.to_host(folding.group_of)
         sums = xp.zeros((pairs, pairs), dtype=xp.float64)
         for first, stop in pairwise(self._chunks(folding, genes)):
             of_chunk = xp.zeros((pairs, pairs), dtype=xp.float64)
             for gene, scale in zip(genes[first:stop], scales[first:stop], strict=True):
                 backend.monitor.tick()
-                meetings, reaches = _gene_matrices(self.trees, gene, folding.marks, group_of)
+                meetings, reaches = _gene_matrices(self.trees, gene, folding)
                 reaches = backend.to_device(reaches)
                 # Each pair's forks first, in their order, which is that of the kernel's sums.
                 forks = np.argsort(meetings == 0, axis=0, kind="stable")
@@ -336,11 +230,9 @@ def _marks_by_reference(trees: WeightedForest, group_of: Array) -> Array:
     return np.where(changes[first + forest.leaves - 1] > changes[first], -1, of_leaves[first])
 
 
-def _gene_matrices(
-    trees: WeightedForest, gene: int, marks: Array, group_of: Array
-) -> tuple[Array, AnyArray]:
+def _gene_matrices(trees: WeightedForest, gene: int, folding: Folding) -> tuple[Array, AnyArray]:
     """By mixed fork and pair of groups: the weight of the pairs that meet there, and the reach."""
-    forest, groups = trees.forest, int(group_of.max()) + 1
+    forest, groups, group_of, marks = trees.forest, folding.groups, folding.group_of, folding.marks
     d, c = np.tril_indices(groups, -1)
     nodes = range(forest.roots[gene + 1] - 1, forest.roots[gene] - 1, -1)
     forks = [node for node in nodes if marks[node] < 0]
