@@ -16,7 +16,7 @@ from ..wording import Caution
 from .messages import tell
 
 INTERRUPTED, CLOSED_PIPE = 130, 141  # as shells report those signals
-OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than the modules make as they load
+OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than later imports make
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -43,10 +43,13 @@ def _run(arguments: Sequence[str] | None) -> int:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     try:
-        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        gc.disable()  # collecting while modules load only slows the start
         from .arguments import parse_arguments
         from .commands import COMMANDS
 
+        gc.freeze()
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        gc.enable()
         options = parse_arguments(arguments)
         words = sys.argv[1:] if arguments is None else arguments
         options["command_line"] = shlex.join(["gpuquartet", *words])

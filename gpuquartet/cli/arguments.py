@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -46,13 +47,17 @@ class _Each(argparse.Action):
         setattr(namespace, self.dest, earlier if value in earlier else [*earlier, value])
 
 
+# Adding a flag makes a formatter. Asking for the terminal's width would import shutil.
+_CHECKING = partial(argparse.HelpFormatter, width=80)
+
+
 class Parser(argparse.ArgumentParser):
     hints = ""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(
             argument_default=argparse.SUPPRESS,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
+            formatter_class=_CHECKING,
             allow_abbrev=False,  # an abbreviation would break when a flag is added
             **settings,
         )
@@ -112,11 +117,13 @@ def parse_arguments(arguments: Sequence[str] | None) -> dict[str, Any]:
     # Building the other commands' parsers would only slow the start.
     named = {name: COMMANDS[name] for name in words[:1] if name in COMMANDS}
     commands = _add_commands(parser, "command", named or COMMANDS)
-    if "simulate" in commands:
-        _add_commands(commands["simulate"], "kind", SIMULATIONS)
+    simulate = commands.get("simulate")
+    kinds = _add_commands(simulate, "kind", SIMULATIONS) if simulate else {}
     if "infer" in commands:
         methods = "\n".join(f"  {name:<17} {method.summary}" for name, method in METHODS.items())
         commands["infer"].epilog = f"methods:\n{methods}\n\n{_EXIT_CODES}"
+    for each in (parser, *commands.values(), *kinds.values()):
+        each.formatter_class = argparse.RawDescriptionHelpFormatter
     return _options(parser, commands, words)
 
 

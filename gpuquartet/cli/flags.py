@@ -60,7 +60,7 @@ _READING: Flags = [
     ("--support-field N", "of a label such as 97.1/100 (default: the last)", int),
 ]
 _RUNNING_HERE: Flags = [
-    ("--backend", "default: auto, the first that works", ("auto", *BACKENDS)),
+    ("--backend", "default: auto, the one that should be fastest", ("auto", *BACKENDS)),
     ("--threads N", "for the cpu backend (default: all cores)", int),
     ("--max-memory SIZE", "such as 8G (default: what is free)"),
     ("--seed N", "for random choices (default: 0)", int),

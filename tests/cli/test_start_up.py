@@ -9,9 +9,8 @@ import pytest
 from examples import messy_genes
 from gpuquartet.patterns import regex
 
-LIBRARIES = (
-    "cupy distributed array_api_compat matplotlib pandas scipy tqdm psutil subprocess numpy.ma"
-)
+LIBRARIES = "cupy distributed array_api_compat matplotlib pandas scipy tqdm psutil numpy.ma"
+STANDARD = "subprocess shutil logging"
 OWN = """backend.cuda diagnostics flow_api given heuristics report.page report.annotated simulate
 solve.resampling conservative.qstar evidence.kinds.sites evidence.kinds.weighted_genes"""
 SQUARE = "4\na 0 1 3 3\nb 1 0 3 3\nc 3 3 0 1\nd 3 3 1 0\n"
@@ -32,14 +31,14 @@ def loaded(folder, text, *flags):
 def test_gene_trees_load_nothing_that_they_do_not_need(tmp_path):
     modules = loaded(tmp_path, "".join(f"{gene}\n" for gene in messy_genes(9, 30, 0)))
     assert "solve.solver" in modules
-    assert not modules & {*LIBRARIES.split(), *OWN.split(), "conservative"}
+    assert not modules & {*LIBRARIES.split(), *STANDARD.split(), *OWN.split(), "conservative"}
 
 
 def test_the_buneman_tree_loads_no_search_and_no_proof(tmp_path):
     modules = loaded(tmp_path, SQUARE, "--method", "buneman")
     assert "conservative.buneman" in modules
     unneeded = "solve", "search", "evidence.gene_evidence", "numpy.random"
-    assert not modules & {*LIBRARIES.split(), *OWN.split(), *unneeded}
+    assert not modules & {*LIBRARIES.split(), *STANDARD.split(), *OWN.split(), *unneeded}
 
 
 def test_the_quick_exit_keeps_the_code_the_output_and_what_libraries_do_at_exit():
