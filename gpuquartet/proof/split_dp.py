@@ -1,7 +1,9 @@
 """The best trees whose splits come from a given set (Bryant and Steel 1999)."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import combinations
+from math import comb
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from ..ops.proof.weigh_forks import TIMES_THE_SCORE, ForkWeigher
 MAX_DIVISIONS = 2_000_000
 BYTES_PER_DIVISION = 1000  # with the weights of its pairs of clusters
 _FEW = 24  # clusters, which Python tests faster than NumPy can be called
+SETS_FOR_A_DIVISION, PASSES_TO_FOLD = 20_000, 10  # what weighing on folded tables costs
+LARGEST_UNION = 128  # of two sides: by estimate, a GPU's block weighs its forks in 0.1 s
 
 
 def decompose(backend: Backend, n: int, sides: Iterable[int], max_degree: int = 3) -> Decomposition:
@@ -67,18 +71,36 @@ def best_binary_trees(
 ) -> tuple[Decomposition, bool]:
     """Of the splits in these rows of booleans. Also whether another may come within `slack`."""
     trees = Divisions(backend, table.n, masks_from(sides), MAX_DIVISIONS)
-    short = np.zeros(len(trees.whole), dtype=np.int64)
-    if len(short) > table.n - 2:
+    if len(trees.whole) <= table.n - 2:
+        return _decomposition(trees), False
+    if _folding_pays(trees):
+        every = _decomposition(trees)
+        within = partial(every.best, division_weigher(backend, table, every))
+    else:
         rows = membership(trees.clusters, table.n)
-        short = trees.shortfalls(
-            ForkWeigher(backend, table).weights(rows, trees.whole, trees.parts)
-        )
-
-    def within(loss: int) -> Decomposition:
-        return Decomposition(table.n, map(tuple, map(sorted, trees.masks(short <= loss))))
-
+        weights = ForkWeigher(backend, table).weights(rows, trees.whole, trees.parts)
+        within = partial(_within, trees, trees.shortfalls(weights))
     best = within(0)
-    return best, slack > 0 and within(TIMES_THE_SCORE * slack).count > best.count
+    return best, slack > 0 and within(slack).count > best.count
+
+
+def _folding_pays(trees: Divisions) -> bool:
+    """Without it, the sets of four within the two smaller sides of each fork are read."""
+    around = np.vstack([trees.sizes[trees.parts], trees.n - trees.sizes[trees.whole]])
+    largest = np.vstack([trees.parts, -1 - trees.whole])[
+        around.argmax(axis=0), np.arange(len(trees.whole))
+    ]
+    unions = trees.n - around.max(axis=0)[np.unique(largest, return_index=True)[1]]
+    folding = SETS_FOR_A_DIVISION * len(largest) + PASSES_TO_FOLD * comb(trees.n, 4)
+    return bool(unions.max() > LARGEST_UNION or np.sum(unions**4) / 24 > folding)
+
+
+def _within(trees: Divisions, shortfalls: Array, slack: int) -> Decomposition:
+    return _decomposition(trees, shortfalls <= TIMES_THE_SCORE * slack)
+
+
+def _decomposition(trees: Divisions, rows: Array | slice = slice(None)) -> Decomposition:
+    return Decomposition(trees.n, map(tuple, map(sorted, trees.masks(rows))))
 
 
 def heaviest_trees(backend: Backend, table: QuartetTable, trees: Decomposition) -> Decomposition:

@@ -12,11 +12,14 @@ constexpr i32 MAX_LOW = 8;
 constexpr i32 MAX_TAXA = 32;
 
 // terms[k][l] is what taxa k <= l in S add to K. low_steps[s] is what the terms of the low taxa
-// add when the low bits go from s - 1 to s.
+// add when the low bits go from s - 1 to s. A launch takes the partitions in which the last
+// `share_bits` free high taxa are placed as `share` says. Shares must come from the last down to 0.
 KERNEL(subset_layer,
        i32 m,
        i32 width,
        i32 low,
+       i32 share_bits,
+       i32 share,
        i64 scratch_size,
        In(i32, _) high_sets,
        In(T, m, m, m, width) terms,
@@ -29,7 +32,8 @@ KERNEL(subset_layer,
     // The last high taxon stays in B, so that each partition is met once.
     const i32 free_bits = popcount(high) - 1;
     const i32 lane_bits = lesser(free_bits, LANE_BITS), tile_bits = free_bits - lane_bits;
-    const i32 tiles = 1 << tile_bits, lane_mask = (1 << lane_bits) - 1;
+    const i32 tiles = 1 << (tile_bits - share_bits), lane_mask = (1 << lane_bits) - 1;
+    const i32 first_tile = share * tiles, shared_taxa = popcount(share);
 
     SHARED T K[MAX_TAXA * MAX_TAXA], degree[MAX_TAXA], low_cut[1 << MAX_LOW];
     SHARED i32 high_taxon[MAX_TAXA], low_part[1 << MAX_LOW];
@@ -58,8 +62,9 @@ KERNEL(subset_layer,
         FOR_LANES (lane, THREADS) high_a[MINE(lane)] = 0;
         for (i32 i = 0; i < free_bits; i++)
             FOR_LANES (lane, THREADS)
-                high_a[MINE(lane)] |= ((tile << lane_bits | (lane & lane_mask)) >> i & 1)
-                                      << high_taxon[i];
+                high_a[MINE(lane)] |=
+                    (((first_tile + tile) << lane_bits | (lane & lane_mask)) >> i & 1)
+                    << high_taxon[i];
         for (i32 first = 0; first < rows; first += PACK)
             FOR_LANES (lane, THREADS) {
                 const u32 a = high_a[MINE(lane)];
@@ -147,10 +152,11 @@ KERNEL(subset_layer,
         for (i32 i = 0; i < tile_bits; i++)
             against_lane(tile_taxon[i], degree[tile_taxon[i]], lane_bits, gain[low_bits + i]);
 
-        for (i32 visit = 0; visit < tiles; visit++) {
-            const i32 tile = visit ^ visit >> 1;
+        // Before the first visit, the share's taxa join A one at a time.
+        for (i32 visit = -shared_taxa, tile = 0; visit < tiles; visit++) {
             if (visit) {
-                const i32 bit = lowest_bit(visit);
+                const i32 bit = lowest_bit(visit < 0 ? first_tile ^ tile : visit);
+                tile ^= 1 << bit;
                 const T sign = tile >> bit & 1 ? 1 : -1;
                 const T* row = K + tile_taxon[bit] * width;
                 T links = 0;
@@ -165,8 +171,9 @@ KERNEL(subset_layer,
                     FOR_LANES (lane, THREADS) gain[i][MINE(lane)] -= change;
                 }
             }
-            const T* tile_a = of_a + (i64)tile * rows * THREADS;
-            const T* tile_b = of_b + (i64)tile * rows * THREADS;
+            if (visit < 0) continue;
+            const T* tile_a = of_a + (i64)(tile - first_tile) * rows * THREADS;
+            const T* tile_b = of_b + (i64)(tile - first_tile) * rows * THREADS;
             alignas(64) T cut[PER_LANE];
             FOR_LANES (lane, THREADS) cut[MINE(lane)] = high_cut[MINE(lane)];
             if (!low_bits) {
@@ -195,12 +202,13 @@ KERNEL(subset_layer,
                 FOR_LANES (lane, THREADS) cut[MINE(lane)] += (gain[bit][MINE(lane)] ^ flip) - flip;
             }
         }
-        T score = INVALID;
+        T score = share + 1 < 1 << share_bits ? best[high | low_set] : INVALID;
         FOR_LANES (lane, THREADS) score = greater(score, most[MINE(lane)]);
         score = block_max(score);
         if (free_bits == 0 && low_set == 0) score = 0;  // a single taxon
         if (LANE == 0) best[high | low_set] = score;
         // Where A has no high taxon, B is a set of this very block.
+        if (share) continue;
 #if MANY_LANES
         if ((LANE & lane_mask) == 0) of_b[low_set * THREADS + LANE] = score;
 #else

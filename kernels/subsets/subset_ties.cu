@@ -7,11 +7,14 @@ constexpr i32 MAX_TAXA = 32;
 constexpr i32 MODULI = 8;
 
 // sizes[A] falls to the size of A when A is marked. found[i] is how many partitions tie, and the
-// least of their parts that lack the set's last taxon.
+// least of their parts that lack the set's last taxon. A launch takes one of the 2^share_bits
+// shares of the partitions, and adds to what the earlier shares found.
 KERNEL(subset_ties,
        i32 m,
        i32 width,
        i32 counting,
+       i32 share_bits,
+       i32 share,
        In(i32, _) sets,
        In(T, m, m, m, width) terms,
        In(T, 1 << m) best,
@@ -59,7 +62,8 @@ KERNEL(subset_ties,
 
     i64 sums[MODULI] = {};
     i32 ties = 0, least = set;
-    for (i32 high = 0; high < 1 << high_bits; high++) {
+    const i32 highs = 1 << (high_bits - share_bits);
+    for (i32 high = share * highs; high < (share + 1) * highs; high++) {
         u32 high_part;
         const T wanted = best[set] - cut_of(high, low_bits, high_part);
         T across[2][16] = {};  // what each half of the low bits loses to the high part
@@ -87,10 +91,14 @@ KERNEL(subset_ties,
     }
     ties = block_sum(ties);
     least = block_min(least);
-    if (LANE == 0) found[2 * BLOCK] = ties, found[2 * BLOCK + 1] = least;
+    i32* own = found + 2 * BLOCK;
+    if (LANE == 0 && share) ties += own[0], least = lesser(least, own[1]);
+    if (LANE == 0) own[0] = ties, own[1] = least;
     if (counting)
         FOR_UNROLLED (i, MODULI) {
             const i64 sum = block_sum(sums[i]);
-            if (LANE == 0) residues[(i64)set * MODULI + i] = (i16)(size > 1 ? sum % moduli[i] : 1);
+            i16* residue = residues + (i64)set * MODULI + i;
+            if (LANE == 0)
+                *residue = (i16)(size > 1 ? (sum + (share ? *residue : 0)) % moduli[i] : 1);
         }
 }

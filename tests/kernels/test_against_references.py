@@ -1,7 +1,9 @@
 """Every kernel and type variant against its reference, in every build."""
 
 from functools import cache
+from math import comb
 
+import numpy as np
 import pytest
 from sanitized import FLAGS, SanitizerReport, runner
 
@@ -10,6 +12,7 @@ from gpuquartet.backend.cpu import CpuBackend, supported_levels
 from gpuquartet.backend.signature import kernel, kernel_names
 from gpuquartet.diagnostics.cases import CASES
 from gpuquartet.diagnostics.measure import agree
+from gpuquartet.ops.proof import pair_weights
 from gpuquartet.ops.sites import sum_sites
 from gpuquartet.ops.subsets import subset_table as subsets
 
@@ -68,6 +71,43 @@ def test_each_instruction_set_in_short_windows(name):
 def test_the_queries_of_one_order_of_sites_may_take_several_blocks(monkeypatch):
     monkeypatch.setattr(sum_sites, "QUERIES_IN_A_BLOCK", 3)
     check(open_backend("cpu"), "site_sums", trials("site_sums", (9,), ()))
+
+
+@pytest.mark.parametrize(
+    "sanitizer", [None, *(pytest.param(x, marks=pytest.mark.sweep) for x in FLAGS)]
+)
+def test_the_partitions_of_subsets_may_take_several_launches(monkeypatch, plug_in, sanitizer):
+    monkeypatch.setattr(subsets, "MOST_FREE_BITS", 7)
+    monkeypatch.setattr(subsets, "MOST_TIED_BITS", 0)
+    monkeypatch.setattr(subsets, "LOW_BITS", 2)
+    n, weights = 13, np.random.default_rng(0).integers(2, size=(3, comb(13, 4)))
+    terms = subsets.cut_terms(weights * (weights.cumsum(axis=1) < 9), n)
+    whole = subsets.SubsetTable(Backend(), *terms)
+    for layer in range(len(whole.layers)):
+        whole.run_layer(layer)
+    if sanitizer:
+        plug_in(run=runner(sanitizer))
+
+    def last_layer_and_ties(backend):
+        table, top = subsets.SubsetTable(backend, *terms), len(whole.best) - 1
+        is_done = np.arange(top + 1) <= top - (4 if backend.has_kernels else 1)
+        table.best = backend.to_device(whole.best * is_done)
+        table.run_layer(len(table.layers) - 1)
+        residues = np.arange(8 * top + 8, dtype=np.int16).reshape(-1, 8)
+        residues[top] = 0
+        residues = backend.to_device(residues)
+        sets, sizes = (backend.to_device(x, np.int32) for x in ([top], [99] * (top + 1)))
+        found = [table.ties(sets, n - 1, sizes, counts) for counts in (None, residues)]
+        return [backend.to_host(x) for x in (table.best, sizes, residues[top, :], *found)]
+
+    expected = last_layer_and_ties(Backend())
+    assert expected[-1][0, 0] > 8
+    assert agree(last_layer_and_ties(open_backend("cuda" if sanitizer else "cpu")), expected)
+
+
+def test_a_walk_among_clusters_may_take_several_launches(monkeypatch):
+    monkeypatch.setattr(pair_weights, "STEPS_IN_A_LAUNCH", 0.3)
+    check(open_backend("cpu"), "cluster_pairs", trials("cluster_pairs", (12,), ()))
 
 
 @pytest.mark.sweep

@@ -15,7 +15,7 @@ from gpuquartet.model.taxa import cluster_of, mask_of, masks_from, members_of, m
 from gpuquartet.model.tree import Tree
 from gpuquartet.proof import attempts as proof
 from gpuquartet.proof import regret as regret_module
-from gpuquartet.proof import thinning
+from gpuquartet.proof import split_dp, thinning
 from gpuquartet.proof.regret import Regrets
 from gpuquartet.proof.split_dp import best_binary_trees, decompose, heaviest_trees
 from gpuquartet.run.job import Job
@@ -122,7 +122,9 @@ def test_a_clades_own_list_keeps_every_best_tree(monkeypatch, kind, most):
 
 
 @pytest.mark.parametrize("kind", WEIGHT_KINDS)
-def test_the_best_binary_trees_of_a_list_and_their_near_misses(backend_name, kind):
+@pytest.mark.parametrize("union", [0, 128])
+def test_the_best_binary_trees_of_a_list_and_near_misses(monkeypatch, backend_name, kind, union):
+    monkeypatch.setattr(split_dp, "LARGEST_UNION", union)
     n, backend = 7, open_backend(backend_name)
     for seed, share in enumerate((0, 0.3, 0.7)):
         weights, splits = random_weights(n, kind, seed), some_splits(n, seed, share)

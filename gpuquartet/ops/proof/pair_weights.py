@@ -7,6 +7,7 @@ from math import comb
 import numpy as np
 
 from ...backend import Array, Backend
+from ...backend.signature import kernel
 from ...model.quartets import QuartetTable
 from ...model.ranks import all_different, locate
 from ...model.taxa import membership, packed_masks
@@ -14,6 +15,7 @@ from ..arrays import gather, widened
 
 MOST_CLUSTERS_TO_SPAN = 20_000
 STEPS_IN_A_LAUNCH = 100  # times n; each launch first spends about 20 n steps on its scratch
+READS_OF_A_LANE = 1_000_000  # in a block on a GPU: by estimate, 0.3 s at most
 
 
 def pair_weights(
@@ -75,7 +77,11 @@ def _launch(
     changes = stops.copy()
     changes[1:] ^= stops[:-1]
     steps = np.cumsum(changes.sum(axis=1) + np.diff(query_start) / n)
-    cuts = [0, *(np.flatnonzero(np.diff(steps // (STEPS_IN_A_LAUNCH * n))) + 1), len(stops)]
+    at_once = STEPS_IN_A_LAUNCH * n
+    if backend.name == "cuda":  # where a display's watchdog would end a long block
+        turns = -(-n // kernel("pair_weights").constants["THREADS"])
+        at_once = min(at_once, max(READS_OF_A_LANE // (n * turns), 1))
+    cuts = [0, *(np.flatnonzero(np.diff(steps // at_once)) + 1), len(stops)]
     changes[cuts[:-1]] = stops[cuts[:-1]]  # a launch starts from the empty set
     scratch_bytes = comb(n, 2) * n * table.weights.dtype.itemsize
     backend.require(scratch_bytes, "weighing the clusters", "raise `max_memory`")

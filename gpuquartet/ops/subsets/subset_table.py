@@ -16,6 +16,9 @@ from ..aligned import aligned_empty
 from ..arrays import gather, popcount, rounded_up, scatter_add, widened, windows
 
 LOW_BITS = 8
+# Of the high taxa that a block places in all ways: by estimate, under 0.1 s on a GPU. At least 7.
+MOST_FREE_BITS = 12
+MOST_TIED_BITS = 14  # the same in finding ties, beside eight low taxa and the last
 MODULI = (32749, 32719, 32717, 32713, 32707, 32693, 32687, 32653)
 LEAST_SCRATCH = 1 << 22
 UNMARKED = 99
@@ -78,8 +81,9 @@ class SubsetTable:
                 for sets, _, scores in self._scored_partitions(backend.to_device(highs), size):
                     scatter_add(xp, self.best, sets, xp.max(scores, axis=1))
             return
+        share_bits = max(size - 1 - MOST_FREE_BITS, 0)
         scratch_size = kernel("subset_layer").constants["MAX_LOW"] * self._host_terms[0, 0].size + (
-            max(1 << size, 2 * _MOST_LANES) << low
+            max(1 << size - share_bits, 2 * _MOST_LANES) << low
         )
         slots = backend.slots(len(highs), scratch_size * self._host_terms.itemsize)
         if self._scratch.shape[0] < slots * scratch_size:
@@ -87,19 +91,25 @@ class SubsetTable:
             del self._scratch
             length = max(slots * scratch_size, LEAST_SCRATCH)
             self._scratch = aligned_empty(xp, length, self.best.dtype)
-        backend.launch(
-            "subset_layer",
-            len(highs),
-            self.partitions_in(layer) / len(highs) / 2 + (1000 << low),
-            slots=slots,
-            low=low,
-            scratch_size=scratch_size,
-            high_sets=backend.to_device(highs),
-            low_steps=self._low_steps(low),
-            scratch=xp.reshape(self._scratch[: slots * scratch_size], (slots, scratch_size)),
-            best=self.best,
-            **self._shape,
-        )
+        arrays = {
+            "high_sets": backend.to_device(highs),
+            "low_steps": self._low_steps(low),
+            "scratch": xp.reshape(self._scratch[: slots * scratch_size], (slots, scratch_size)),
+        }
+        for share in reversed(range(1 << share_bits)):
+            backend.launch(
+                "subset_layer",
+                len(highs),
+                self.partitions_in(layer) / len(highs) / (2 << share_bits) + (1000 << low),
+                slots=slots,
+                low=low,
+                share_bits=share_bits,
+                share=share,
+                scratch_size=scratch_size,
+                best=self.best,
+                **arrays,
+                **self._shape,
+            )
 
     def _low_steps(self, low: int) -> DeviceArray:
         terms = self._host_terms
@@ -123,19 +133,24 @@ class SubsetTable:
         if not backend.has_kernels:
             return self._ties_by_reference(sets, size, sizes, residues, widened(xp, moduli))
         found = xp.empty((sets.shape[0], 2), dtype=xp.int32)
-        backend.launch(
-            "subset_ties",
-            sets.shape[0],
-            (10 << size) + size**2 * self.m**2 / 8,
-            counting=int(residues is not None),
-            sets=sets,
-            best=self.best,
-            moduli=moduli,
-            sizes=sizes,
-            residues=xp.empty((1, len(MODULI)), dtype=xp.int16) if residues is None else residues,
-            found=found,
-            **self._shape,
-        )
+        share_bits = max(size - 9 - MOST_TIED_BITS, 0)
+        counts = xp.empty((1, len(MODULI)), dtype=xp.int16) if residues is None else residues
+        for share in range(1 << share_bits):
+            backend.launch(
+                "subset_ties",
+                sets.shape[0],
+                (10 << size - share_bits) + size**2 * self.m**2 / 8,
+                counting=int(residues is not None),
+                share_bits=share_bits,
+                share=share,
+                sets=sets,
+                best=self.best,
+                moduli=moduli,
+                sizes=sizes,
+                residues=counts,
+                found=found,
+                **self._shape,
+            )
         return found
 
     def _scored_partitions(
