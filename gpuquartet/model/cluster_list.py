@@ -45,7 +45,12 @@ class ClusterList:
         counts = [np.bincount(octet, minlength=256) @ _BITS_OF_A_BYTE for octet in octets]
         return np.concatenate(counts)[: self.n]
 
-    def rows(self, chosen: Array) -> Array:
+    def first_taxa(self) -> Array:
+        place = (self.words != 0).argmax(axis=0)
+        word = self.words[place, np.arange(len(self))]
+        return np.asarray(32 * place + np.bitwise_count(~word & (word - 1)))
+
+    def rows(self, chosen: Array | slice) -> Array:
         """As booleans."""
         packed = np.ascontiguousarray(self.words[:, chosen].T).view(np.uint8)
         return np.unpackbits(packed, axis=1, count=self.n, bitorder="little").view(bool)
@@ -66,7 +71,7 @@ class ClusterList:
         """The index of each of these clusters, or -1."""
         factors, hashes, order = self._index
         found = order[np.searchsorted(hashes, _hashed(words, factors)) % len(hashes)]
-        return np.where((self.words[:, found] == words).all(axis=0), found, -1)
+        return np.where((self.words.take(found, axis=1) == words).all(axis=0), found, -1)
 
 
 def _hashed(words: Array, factors: Array) -> Array:

@@ -13,11 +13,11 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..errors import LimitError
-from .hashing import mixed
-from .taxa import cluster_of, lowest, packed_masks
+from .cluster_list import ClusterList
+from .taxa import cluster_of, packed_masks
 
 BYTES_PER_DIVISION = 200
-WORDS_AT_ONCE = 1 << 19
+WHOLES_AT_ONCE = 128
 NO_TREE = 1 << 62  # the loss of a cluster that is in no tree
 
 
@@ -43,29 +43,30 @@ class Divisions:
         rank = np.argsort(sizes, kind="stable")
         self.n, self.clusters, self.sizes = n, [ascending[i] for i in rank.tolist()], sizes[rank]
         most = min(most, backend.host_room() // BYTES_PER_DIVISION)
-        found = _all_divisions(backend, n, self.clusters, most)
+        self.listed = ClusterList(n, np.ascontiguousarray(packed_masks(self.clusters, n).T))
+        found = self._used(_all_divisions(backend, self.listed, most))
         self._keep(found[:, np.lexsort((rank[found[1:]].min(axis=0), found[0]))])
-        self._drop_unused()
 
     def _keep(self, rows: Array) -> None:
         self.whole, self.parts = rows[0], rows[1:]
         self.starts = np.searchsorted(self.whole, np.arange(len(self.clusters) + 1))
-        self.levels = []
-        cuts = np.flatnonzero(np.diff(self.sizes[self.whole], prepend=0, append=0)).tolist()
-        for start, stop in pairwise(cuts):
-            firsts = np.flatnonzero(np.diff(self.whole[start:stop], prepend=-1))
-            self.levels.append(_Level(slice(start, stop), self.whole[start + firsts], firsts))
+        firsts = np.flatnonzero(np.diff(self.whole, prepend=-1))
+        clusters, ends = self.whole[firsts], [*firsts.tolist(), len(self.whole)]
+        cuts = np.flatnonzero(np.diff(self.sizes[clusters], prepend=0, append=0)).tolist()
+        self.levels = [
+            _Level(slice(ends[i], ends[j]), clusters[i:j], firsts[i:j] - ends[i])
+            for i, j in pairwise(cuts)
+        ]
 
-    def _drop_unused(self) -> None:
-        has_tree, is_reached = self.sizes == 1, self.sizes == self.n - 1
-        kept = np.zeros(len(self.whole), dtype=bool)
-        for rows, _, _ in self.levels:
-            kept[rows] = has_tree[self.parts[:, rows]].all(axis=0)
-            has_tree[self.whole[rows][kept[rows]]] = True
-        for rows, _, _ in reversed(self.levels):
-            kept[rows] &= is_reached[self.whole[rows]]
-            is_reached[self.parts[:, rows][:, kept[rows]]] = True
-        self._keep(np.vstack([self.whole, self.parts])[:, kept])
+    def _used(self, rows: Array) -> Array:
+        """Drops divisions until each part left can be built, and each whole is a part."""
+        while True:
+            is_built, is_part = self.sizes == 1, self.sizes == self.n - 1
+            is_built[rows[0]] = is_part[rows[1:]] = True
+            is_used = is_built[rows[1]] & is_built[rows[2]] & is_part[rows[0]]
+            if is_used.all():
+                return rows
+            rows = rows.compress(is_used, axis=1)
 
     def masks(self, rows: Array | slice = slice(None)) -> list[tuple[int, int]]:
         """The two parts of each division."""
@@ -98,39 +99,30 @@ class Divisions:
         return held
 
 
-def _all_divisions(backend: Backend, n: int, clusters: list[int], most: float) -> Array:
-    """One part has the first taxon of the whole, and the other is looked up by a hash."""
-    words = np.ascontiguousarray(packed_masks(clusters, n).T)
-    hashes = _distinct_hashes(words)
-    by_hash = np.argsort(hashes)
-    ascending, firsts = hashes[by_hash], np.array([lowest(cluster) for cluster in clusters])
+def _all_divisions(backend: Backend, listed: ClusterList, most: float) -> Array:
+    """For clusters that go by size. One part has the first taxon of the whole, and the other is
+    looked up."""
+    firsts = listed.first_taxa()
+    order = np.argsort(firsts, kind="stable")
+    firsts, words = firsts[order], listed.words.take(order, axis=1)
     found, total = [], 0
-    for taxon in range(1, n):
-        alike = np.flatnonzero(firsts == taxon)
-        step = max(1, WORDS_AT_ONCE // (len(alike) * len(words)))
-        for start in range(1, len(alike), step):
-            backend.monitor.tick()
-            wholes, parts = alike[start : start + step], alike[: start + step]
-            sticks_out = (words[:, None, parts] & ~words[:, wholes, None]).any(axis=0)
-            whole, part = np.divmod(np.flatnonzero(~sticks_out), len(parts))
-            whole, part = wholes[whole], parts[part]
-            rest = by_hash[np.searchsorted(ascending, hashes[whole] - hashes[part]) % len(hashes)]
-            is_rest = (words[:, whole] ^ words[:, part] == words[:, rest]).all(axis=0)
-            found.append(np.stack([whole, part, rest])[:, is_rest])
-            if (total := total + found[-1].shape[1]) > most:
-                raise LimitError(
-                    f"{len(clusters):,} splits combine in more than {most:,.0f} ways; "
-                    "raise `max_memory` or `effort`"
-                )
+    for start in range(0, len(order), WHOLES_AT_ONCE):
+        backend.monitor.tick()
+        first = int(np.searchsorted(firsts, firsts[start]))
+        wholes, parts = (slice(own, start + WHOLES_AT_ONCE) for own in (start, first))
+        is_within = firsts[parts] == firsts[wholes, None]
+        for word in words:
+            is_within &= word[parts] & ~word[wholes, None] == 0
+        whole, part = np.divmod(np.flatnonzero(is_within), is_within.shape[1])
+        whole, part = start + whole, first + part
+        rest = listed.find(words.take(whole, axis=1) ^ words.take(part, axis=1))
+        found.append(np.stack([order[whole], order[part], rest])[:, rest >= 0])
+        if (total := total + found[-1].shape[1]) > most:
+            raise LimitError(
+                f"{len(order):,} splits combine in more than {most:,.0f} ways; "
+                "raise `max_memory` or `effort`"
+            )
     return np.hstack(found)
-
-
-def _distinct_hashes(words: Array) -> Array:
-    """Those of disjoint clusters add up to that of their union."""
-    numbers = np.arange(1, len(words) + 1, dtype=np.uint64)
-    while len(np.unique(hashes := mixed(numbers) @ words, return_index=True)[1]) < len(hashes):
-        numbers += np.uint64(len(words))
-    return hashes
 
 
 def conflicts(some: Array, others: Array) -> Array:

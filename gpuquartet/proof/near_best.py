@@ -77,7 +77,7 @@ class NearBest:
     def _solve(self, listed: list[int], most: float) -> tuple[Losses, int]:
         """Also how far our own tree is behind the best of them."""
         trees = Divisions(self.job.backend, self.table.n, [*self._seen, *listed], most)
-        rows = membership(trees.clusters, trees.n)
+        rows = trees.listed.rows(slice(None))
         losses = Losses(trees, self._weigher.weights(rows, trees.whole, trees.parts))
         return losses, losses.of_tree(self.tree.clusters)
 

@@ -12,7 +12,7 @@ from ..errors import LimitError
 from ..model.decomposition import Decomposition, Division
 from ..model.divisions import Divisions
 from ..model.quartets import QuartetTable
-from ..model.taxa import cluster_of, lowest, masks_from, members_of, membership, packed_masks
+from ..model.taxa import cluster_of, lowest, masks_from, members_of, packed_masks
 from ..ops.counting.fold_table import fold_table
 from ..ops.proof.pair_weights import pair_weights
 from ..ops.proof.weigh_forks import TIMES_THE_SCORE, ForkWeigher
@@ -77,7 +77,7 @@ def best_binary_trees(
         every = _decomposition(trees)
         within = partial(every.best, division_weigher(backend, table, every))
     else:
-        rows = membership(trees.clusters, table.n)
+        rows = trees.listed.rows(slice(None))
         weights = ForkWeigher(backend, table).weights(rows, trees.whole, trees.parts)
         within = partial(_within, trees, trees.shortfalls(weights))
     best = within(0)
