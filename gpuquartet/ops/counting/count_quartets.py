@@ -2,7 +2,7 @@
 
 from copy import copy
 from math import comb
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,14 +28,27 @@ def bytes_per_word(tips: int) -> int:
     return 12 * (comb(tips, 3) + PACK * comb(tips, 2)) + 64 * tips * (tips + 16)
 
 
-class QuartetCounter:
+def even_runs(words: range, most: int) -> list[range]:
+    """As few and as even as can be."""
+    count = -(-len(words) // most)
+    cuts = [words.start - (-len(words) * i // max(count, 1)) for i in range(count + 1)]
+    return [range(cuts[i], cuts[i + 1]) for i in range(count)]
+
+
+def presence_bits(xp: Any, has: DeviceArray, width: int) -> DeviceArray:
+    """For each word and tip, the genes that have it; from whether each gene has each tip."""
+    has = xp.reshape(has, (-1, GENES_IN_A_WORD, has.shape[1]))
+    bits = xp.astype(has, xp.uint32) << xp.arange(GENES_IN_A_WORD, dtype=xp.uint32)[:, None]
+    present = xp.zeros((has.shape[0], width), dtype=xp.uint32)
+    present[:, : has.shape[2]] = xp.sum(bits, axis=1, dtype=xp.uint32)
+    return present
+
+
+class Triplets:
     """Holds the triplets of a few words of genes at a time, and adds their quartets to tables."""
 
-    def __init__(self, backend: Backend, genes: GeneTrees) -> None:
-        self.backend = backend
-        self.n = n = len(genes.tips)
-        self.depths = MeetingDepths(backend, genes)
-        self._words = word_count(len(genes))
+    def __init__(self, backend: Backend, n: int) -> None:
+        self.backend, self.n = backend, n
         row_start = np.append(0, np.cumsum(-(-np.arange(n) // PACK)))
         slab_start = np.append(0, np.cumsum(row_start[:-1]))
         self._packs = int(slab_start[-1])
@@ -43,62 +56,38 @@ class QuartetCounter:
             "row_start": backend.to_device(row_start, np.int64),
             "slab_start": backend.to_device(slab_start, np.int64),
         }
-        self._is_complete = np.diff(genes.forest.roots) == 2 * n - 2  # binary, with every tip
         self._complete_genes = 0
         self._storage: AnyArray = None
         self._bits: AnyArray = None
 
-    def chunks(self, first_word: int = 0) -> list[range]:
-        """Runs of words, as few and as even as the kernel and the memory budget allow."""
-        total = self._words - first_word
-        most = max(1, min(MAX_WORDS, self.backend.room() // 2 // bytes_per_word(self.n)))
-        count = -(-total // most)
-        cuts = [first_word - (-total * i // max(count, 1)) for i in range(count + 1)]
-        return [range(cuts[i], cuts[i + 1]) for i in range(count)]
+    def most_words(self) -> int:
+        """That the kernel and the memory budget allow at once."""
+        return max(1, min(MAX_WORDS, self.backend.room() // 2 // bytes_per_word(self.n)))
 
-    def load(self, words: range) -> None:
-        backend, xp = self.backend, self.backend.xp
-        genes = range(words.start * GENES_IN_A_WORD, words.stop * GENES_IN_A_WORD)
-        depths, present = self.depths.of(genes), self._present(genes)
+    def take(self, depths: DeviceArray, present: DeviceArray) -> None:
+        """`depths` may be any numbers that grow down each path from the root."""
+        backend, xp, (words, width) = self.backend, self.backend.xp, present.shape
         if not backend.has_kernels:
-            self._bits = [self._triplets(depths, present, word) for word in range(len(words))]
+            self._bits = [self._triplets(depths, present, word) for word in range(words)]
             return
-        is_complete = self._is_complete[genes.start : genes.stop]
-        self._complete_genes = len(is_complete) * bool(is_complete.all())
-        size = self._packs * len(words) * 3 * PACK
+        size = self._packs * words * 3 * PACK
         if self._storage is None or self._storage.shape[0] < size:
             self._storage = self._bits = None
             self._storage = aligned_empty(xp, size, xp.uint32)
-        self._bits = xp.reshape(self._storage[:size], (self._packs, len(words), 3, PACK))
+        self._bits = xp.reshape(self._storage[:size], (self._packs, words, 3, PACK))
         tile = kernel("triplet_bits").constants["TILE"]
         backend.launch(
             "triplet_bits",
-            len(words) * (comb(-(-self.n // tile), 2) * tile + self.n),
+            words * (comb(-(-self.n // tile), 2) * tile + self.n),
             6 * tile * self.n,
             n=self.n,
-            width=self.depths.width,
-            words=len(words),
+            width=width,
+            words=words,
             depths=depths,
             present=present,
             bits=self._bits,
             **self._starts,
         )
-
-    def _present(self, genes: range) -> DeviceArray:
-        """For each word and tip, the genes that have it."""
-        xp = self.backend.xp
-        has = xp.reshape(self.depths.nodes_of_tips(genes) >= 0, (-1, GENES_IN_A_WORD, self.n))
-        bits = xp.astype(has, xp.uint32) << xp.arange(GENES_IN_A_WORD, dtype=xp.uint32)[:, None]
-        present = xp.zeros((has.shape[0], self.depths.width), dtype=xp.uint32)
-        present[:, : self.n] = xp.sum(bits, axis=1, dtype=xp.uint32)
-        return present
-
-    def holding(self, words: range) -> Self:
-        """A counter that keeps these words, whatever this one loads next."""
-        other = copy(self)
-        other._storage = None
-        other.load(words)
-        return other
 
     def add_to(self, table: DeviceArray, last_tips: range) -> None:
         """Add the loaded genes to a table of the quartets whose last tip is in the range."""
@@ -124,7 +113,7 @@ class QuartetCounter:
 
     def _triplets(self, depths: DeviceArray, present: DeviceArray, word: int) -> list[DeviceArray]:
         """For a < b < c in colex order, the genes that have ab|c, ac|b and bc|a."""
-        xp, width = self.backend.xp, self.depths.width
+        xp, width = self.backend.xp, present.shape[1]
         # The quartets whose last taxon is n list the triples.
         triples = quartet_windows(self.backend, range(self.n, self.n + 1))
         here = widened(xp, present[word, :])
@@ -156,3 +145,30 @@ class QuartetCounter:
                 ]
                 counts = xp.astype(popcount(xp, xp.stack(displayed)), table.dtype)
                 table[:, columns] += counts
+
+
+class QuartetCounter(Triplets):
+    """Of the genes' own tips."""
+
+    def __init__(self, backend: Backend, genes: GeneTrees) -> None:
+        super().__init__(backend, len(genes.tips))
+        self.depths = MeetingDepths(backend, genes)
+        self._words = word_count(len(genes))
+        self._is_complete = np.diff(genes.forest.roots) == 2 * self.n - 2  # binary, with every tip
+
+    def chunks(self, first_word: int = 0) -> list[range]:
+        return even_runs(range(first_word, self._words), self.most_words())
+
+    def load(self, words: range) -> None:
+        genes = range(words.start * GENES_IN_A_WORD, words.stop * GENES_IN_A_WORD)
+        is_complete = self._is_complete[genes.start : genes.stop]
+        self._complete_genes = len(is_complete) * bool(is_complete.all())
+        has = self.depths.nodes_of_tips(genes) >= 0
+        self.take(self.depths.of(genes), presence_bits(self.backend.xp, has, self.depths.width))
+
+    def holding(self, words: range) -> Self:
+        """A counter that keeps these words, whatever this one loads next."""
+        other = copy(self)
+        other._storage = None
+        other.load(words)
+        return other
