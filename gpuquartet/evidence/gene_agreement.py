@@ -6,13 +6,13 @@ from math import isnan
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import Array, DeviceArray
 from ..io.tsv import Rows, names_cell
 from ..model.branch_groups import BranchGroups
 from ..model.copies import Copies
 from ..model.gene_trees import GeneTrees
 from ..model.tree import Tree
-from ..ops.arrays import WINDOW, windows
+from ..ops.arrays import windows
 from ..ops.search.quadripartitions import ArcCounter, Quadripartitions
 from ..support.concordance import Concordance, backers
 from ..support.outliers import agreement_z
@@ -60,6 +60,17 @@ def agreements(counter: ArcCounter, trees: list[Tree], individuals: bool) -> lis
     return [(displayed - in_star[0], violated - in_star[1]) for displayed, violated in found]
 
 
+def agreements_and_total(
+    counter: ArcCounter, trees: list[Tree], individuals: bool
+) -> tuple[list[tuple[int, int]], int]:
+    """Also four times all the quartets, each of which a binary tree displays or violates."""
+    binary = next((i for i, tree in enumerate(trees) if tree.is_binary), len(trees))
+    ladder = ((1 << k) - 1 for k in range(counter.n))
+    asked = trees if binary < len(trees) else [*trees, Tree(trees[0].taxa, ladder)]
+    outcomes = agreements(counter, asked, individuals)
+    return outcomes[: len(trees)], sum(outcomes[binary])
+
+
 def agreement_by_gene(counter: ArcCounter, tree: Tree, individuals: bool) -> Array:
     """For each gene, its quartets that the tree displays and those that it resolves otherwise."""
     order, arcs, signs = agreement_terms(tree, counter.most_tips)
@@ -84,12 +95,19 @@ def counts_by_branch(
         yield arcs, firsts, np.add.reduceat(counter.count(arcs, by_gene=True), firsts, axis=1)
 
 
-def choices_by_branch(counter: Quadripartitions, arcs: Array, firsts: Array) -> Array:
-    """By gene and branch, the ways to take a tip from each of the four groups."""
-    backend, by_query = counter.backend, []
-    for queries in windows(backend, len(arcs), WINDOW // len(counter.forest)):
-        by_query.append(backend.to_host(backend.xp.prod(counter.sizes(arcs[queries]), axis=1)))
-    return np.add.reduceat(np.concatenate(by_query), firsts).T
+def with_choices_by_branch(
+    counter: Quadripartitions, around: BranchGroups
+) -> Iterator[DeviceArray]:
+    """For some genes at a time: (genes, 4, branches); see `Quadripartitions.with_choices`."""
+    backend, xp = counter.backend, counter.backend.xp
+    arcs = np.array([query for found in around.queries for query in found])
+    cuts = backend.to_device(np.cumsum([0, *map(len, around.queries)]))
+    counter.arrange(around.order)
+    for counts in counter.with_choices(arcs):
+        if len(arcs) > len(around.queries):
+            sums = xp.cumulative_sum(counts, axis=2, include_initial=True)
+            counts = xp.take(sums, cuts[1:], axis=2) - xp.take(sums, cuts[:-1], axis=2)
+        yield counts
 
 
 def gene_names(genes: GeneTrees) -> list[str]:

@@ -34,7 +34,6 @@ from .gene_agreement import (
     COUNTS_AT_ONCE,
     agreement_by_gene,
     backer_rows,
-    choices_by_branch,
     counts_by_branch,
     gene_rows,
 )
@@ -304,22 +303,19 @@ class GeneEvidence(Evidence):
         return self.frequencies_from(np.sum(sums, axis=0))
 
     def verdicts(self, backend: Backend, around: BranchGroups) -> Iterator[Array]:
-        """Of unweighted genes on each branch, for a batch of genes at a time."""
+        """On each branch, for a batch of genes at a time. A family has only the quartets of its
+        speciations."""
         for part in self._batches_for(around):
             counter, found = part.counter(backend), [np.zeros((len(part.genes), 0), np.uint8)]
-            for arcs, firsts, counts in counts_by_branch(counter, around):
-                found.append(verdicts(counts, part.quartets_around(counter, arcs, firsts, counts)))
+            for _, _, counts in counts_by_branch(counter, around):
+                found.append(verdicts(counts.transpose(0, 2, 1), counts.sum(axis=2)))
             yield np.hstack(found)
             del counter
 
-    def quartets_around(self, counter: Any, arcs: Array, firsts: Array, counts: Array) -> Array:
-        """By gene and branch, resolved or not."""
-        return choices_by_branch(counter, arcs, firsts)
-
-    @abstractmethod
     def branch_sums(self, counter: Any, arcs: Array, firsts: Array, counts: Array) -> Array:
         """A row for each branch, of sums over genes, from counts by gene, branch and resolution.
         A branch's arcs start at its `firsts`."""
+        raise NotImplementedError
 
     def frequencies_from(self, sums: Array) -> Array:
         return sums

@@ -28,10 +28,12 @@ class Concordance(NamedTuple):
 
 
 def verdicts(counts: Array, quartets: Array) -> Array:
-    """By gene and branch, from its quartets there: those of each resolution, and all of them."""
-    is_all = counts == quartets[..., None]
-    found = np.where(is_all.any(axis=2), is_all.argmax(axis=2), NONE_OF_THEM)
-    return np.where(quartets > 0, found, NOT_DECISIVE).astype(np.uint8)
+    """By gene and branch, from its quartets there: (genes, resolutions, branches), and all."""
+    found = np.full(quartets.shape, NONE_OF_THEM, dtype=np.uint8)
+    for resolution in range(3):
+        found -= (counts[:, resolution] == quartets) * np.uint8(NONE_OF_THEM - resolution)
+    found[quartets == 0] = NOT_DECISIVE
+    return found
 
 
 def concordance_of(around: BranchGroups, batches: Iterable[Array]) -> dict[int, Concordance]:

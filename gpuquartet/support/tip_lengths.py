@@ -6,9 +6,9 @@ Two individuals take the place of the two groups below an internal branch.
 import numpy as np
 
 from ..backend import Array
+from ..model.copies import Copies
 from ..model.taxa import cluster_of
 from ..model.tree import Tree
-from ..ops.arrays import WINDOW, windows
 from ..ops.search.quadripartitions import Quadripartitions
 from .posterior import coalescent_lengths
 
@@ -26,16 +26,20 @@ def tip_lengths(counter: Quadripartitions, tree: Tree) -> dict[int, float]:
         return {}
     counter.arrange(order)
     arcs, taxa = np.array(queries), order[[tip[0] for tip, *_ in queries]]
-    batches = windows(counter.backend, len(arcs), 16 * WINDOW // len(counter.forest))
-    votes = np.concatenate([_votes(counter, arcs[some]) for some in batches])
+    votes = _votes(counter, arcs, taxa)
     votes /= counter.most_tips[taxa, None]
     lengths = zip(taxa.tolist(), coalescent_lengths(votes).tolist(), votes.sum(axis=1), strict=True)
     return {cluster_of(1 << taxon, n): length for taxon, length, is_told in lengths if is_told}
 
 
-def _votes(counter: Quadripartitions, arcs: Array) -> Array:
+def _votes(counter: Quadripartitions, arcs: Array, taxa: Array) -> Array:
     """Each individual in each gene shares one vote among the three resolutions."""
-    own, _, one, other = np.moveaxis(counter.backend.to_host(counter.sizes(arcs)), 0, -1)
-    counts = counter.count(arcs, overlap=True, by_gene=True)
-    counts[..., 0] -= own * one * other  # a tip has also been paired with itself
-    return (counts / np.maximum((own - 1) * one * other, 1)[..., None]).sum(axis=0)
+    copies, votes, first = Copies(counter.forest, counter.n), np.zeros((3, len(arcs))), 0
+    for some in counter.with_choices(arcs, overlap=True):
+        counts = counter.backend.to_host(some)
+        entries = slice(*np.searchsorted(copies.gene, [first, first + len(counts)]))
+        own = np.zeros((len(counts), 1, counter.n))
+        own[copies.gene[entries] - first, 0, copies.taxon[entries]] = copies.count[entries]
+        votes += (counts[:, :3] * own[..., taxa] / np.maximum(counts[:, 3:], 1)).sum(axis=0)
+        first += len(counts)
+    return votes.T

@@ -35,9 +35,10 @@ KERNEL(collapse_clades,
         ROLLED
         for (i32 node = size - 1, tips = 0, group = -1, next_tip = size, run_end = size; node >= 0;
              node--) {
-            const i32 is_tip = taxon[node] >= 0, own = group_of[greater(taxon[node], 0)];
-            run_end = is_tip & (own != group) ? next_tip : run_end;
-            group = is_tip ? own : group, next_tip = is_tip ? node : next_tip, tips += is_tip;
+            // As masks, since a branch on these could not be predicted.
+            const i32 is_tip = ~taxon[node] >> 31, own = group_of[taxon[node] & is_tip];
+            run_end ^= (run_end ^ next_tip) & is_tip & -(own != group);
+            group ^= (group ^ own) & is_tip, next_tip ^= (next_tip ^ node) & is_tip, tips -= is_tip;
             scratch[4 * node + TIPS] = tips, scratch[4 * node + RUN_END] = run_end;
         }
 

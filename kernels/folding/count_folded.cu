@@ -6,10 +6,11 @@
 //     turn(v)   is above(v) + above(v's parent) - the pairs below v - the pairs outside v,
 // and v is where x and y meet. Sums may wrap, as long as the count itself fits.
 //
-// A block is some genes and a tile: one d, and a lane for each c. It counts ab|cd for all a < b < d.
-// Bound by reading rows from cache.
+// A block is some genes and a tile: one d, and a lane for each c. It counts ab|cd for all a < b <
+// d. Bound by reading rows from cache.
 VARIANTS(i32, i64)
 constexpr i32 THREADS = 64;
+constexpr i32 AHEAD = 24;  // forks
 constexpr i32 CHUNK = 8;  // genes, whose rows are added up before a sum is stored
 
 struct Gene {
@@ -26,6 +27,8 @@ DEVICE void find_rows(const Gene& gene, i32 width, i32 first_c, i32 d, V* rows) 
     ROLLED
     for (i32 fork = 1; fork < gene.forks; fork++) {
         const V inside = gene.masses[fork * width + d], outside = gene.masses[d] - inside;
+        prefetch(gene.lowest + fork * width + d - 1);
+        FOR_UNROLLED (half, 2) prefetch(of_c + (fork + AHEAD) * width + half * THREADS / 2);
         V *turn = rows + fork * THREADS, *own = rows + ~fork * THREADS,
           *parent = rows + ~gene.links[2 * fork] * THREADS;
         INDEPENDENT
@@ -48,19 +51,19 @@ DEVICE void find_rows(const Gene& gene, i32 width, i32 first_c, i32 d, V* rows) 
     }
 }
 
-// For a b that may have several tips. Row v of `toward` is the sum of turn() between fork v and each
-// of them, less the sum of their above(). It changes only at the forks that have one.
+// For a b that may have several tips. Row v of `toward` is the sum of turn() between fork v and
+// each of them, less the sum of their above(). It changes only at the forks that have one.
 template <class V>
 DEVICE void add_large_group(const Gene& gene, i32 width, i32 b, const V* rows, V* toward, V* sums) {
     const V tips = gene.masses[b];
     if (!tips) return;
-    V own[PER_LANE] = {};
+    FOR_LANES (i, THREADS) toward[i] = 0;
     ROLLED
     for (i32 leaf = gene.group_start[b]; leaf < gene.group_start[b + 1]; leaf++) {
         const V *above = rows + ~gene.leaves[3 * leaf] * THREADS, mass = gene.leaves[3 * leaf + 2];
-        FOR_LANES (i, THREADS) own[MINE(i)] -= mass * above[i];
+        INDEPENDENT
+        FOR_LANES (i, THREADS) toward[i] -= mass * above[i];
     }
-    FOR_LANES (i, THREADS) toward[i] = own[MINE(i)];
     ROLLED
     for (i32 fork = 1; fork < gene.forks;) {
         const V mass = gene.masses[fork * width + b];
@@ -85,18 +88,31 @@ DEVICE void add_large_group(const Gene& gene, i32 width, i32 b, const V* rows, V
     }
 }
 
+// Left to itself, a compiler keeps no row in registers.
+#if MANY_LANES
+#define VECTOR_OF_LANES
+#elif defined(__AVX512F__)
+#define VECTOR_OF_LANES vector_size(64), aligned(4), may_alias
+#elif defined(__AVX2__)
+#define VECTOR_OF_LANES vector_size(32), aligned(4), may_alias
+#else
+#define VECTOR_OF_LANES vector_size(16), aligned(4), may_alias
+#endif
+
 // A single's sum with itself is that of its above(). With another it is that of turn(), or of the
 // one above() that would otherwise be left over where a gene lacks the other.
 template <class V>
 DEVICE void add_singles(const i16* const* meetings, V* const* rows, i32 genes, i32 at, V* sum) {
-    V own[PER_LANE];
-    FOR_LANES (i, THREADS) own[MINE(i)] = sum[i];
+    typedef V Vector __attribute__((VECTOR_OF_LANES));
+    constexpr i32 COUNT = MANY_LANES ? 1 : THREADS * sizeof(V) / sizeof(Vector);
+    Vector own[COUNT], *stored = (Vector*)(sum + LANE);
+    FOR_UNROLLED (i, COUNT) own[i] = stored[i];
     ROLLED
     for (i32 gene = 0; gene < genes; gene++) {
-        const V* row = rows[gene] + meetings[gene][at] * THREADS;
-        FOR_LANES (i, THREADS) own[MINE(i)] += row[i];
+        const Vector* row = (const Vector*)(rows[gene] + meetings[gene][at] * THREADS + LANE);
+        FOR_UNROLLED (i, COUNT) own[i] += row[i];
     }
-    FOR_LANES (i, THREADS) sum[i] = own[MINE(i)];
+    FOR_UNROLLED (i, COUNT) stored[i] = own[i];
 }
 
 template <class V>
@@ -119,9 +135,9 @@ DEVICE void add_to_table(const V* sums, i32 singles, i32 first_c, i32 d, T* of_d
     }
 }
 
-// The table holds the sets whose last group is in [first_d, end_d). A tile is its d, its first c, and
-// whether a block's counts need 64 bits. A slot has room for the sums, and three rows for each of
-// `most_forks`.
+// The table holds the sets whose last group is in [first_d, end_d). A tile is its d, its first c,
+// and whether a block's counts need 64 bits. A slot has room for the sums, and three rows for each
+// of `most_forks`.
 KERNEL(count_folded,
        i32 groups,
        i32 singles,

@@ -1,5 +1,5 @@
-// For each fork of collapse_clades.cu and each group: the group's tips below the fork, and the lowest
-// fork from it up that has any. A block is a gene, and a lane a group. Bound by writing.
+// For each fork of collapse_clades.cu and each group: the group's tips below the fork, and the
+// lowest fork from it up that has any. A block is a gene, and a lane a group. Bound by writing.
 constexpr i32 THREADS = 64;
 
 // The first `singles` groups have at most one tip in a gene. For each two of those, `meetings` has
@@ -32,7 +32,8 @@ KERNEL(group_masses,
         i16 *masses = all_masses + (i64)fork_start[BLOCK] * width + first,
             *lowest = all_lowest + (i64)fork_start[BLOCK] * width + first;
         ROLLED
-        for (i32 fork = 0; fork < count; fork++) FOR_LANES (i, THREADS) masses[fork * width + i] = 0;
+        for (i32 fork = 0; fork < count; fork++)
+            FOR_LANES (i, THREADS) masses[fork * width + i] = 0;
         FOR_LANES (i, lesser(THREADS, groups - first)) {
             ROLLED
             for (i32 leaf = group_start[first + i]; leaf < group_start[first + i + 1]; leaf++)
@@ -44,7 +45,7 @@ KERNEL(group_masses,
             INDEPENDENT
             FOR_LANES (i, THREADS) masses[above + i] += masses[own + i];
         }
-        FOR_LANES (i, THREADS) lowest[i] = (i16)~(first + i < singles ? parent_of(first + i) : 0);
+        FOR_LANES (i, THREADS) lowest[i] = (i16) ~(first + i < singles ? parent_of(first + i) : 0);
         ROLLED
         for (i32 fork = 1; fork < count; fork++) {
             const i32 own = fork * width, above = forks[2 * fork] * width;

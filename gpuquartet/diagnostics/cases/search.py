@@ -35,12 +35,15 @@ def quadripartitions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         counter = Quadripartitions(backend, genes)
         counter.arrange(orders)
         by_gene = counter.count(nested[:3], by_gene=True)
-        return [
-            counter.count(nested),
-            counter.count(overlapping, overlap=True),
-            by_gene,
-            counter.count(nested[:0]),
-        ]
+        found = [counter.count(nested), counter.count(overlapping, overlap=True), by_gene]
+        chosen = map(backend.to_host, counter.with_choices(overlapping[:3], overlap=True))
+        found += [np.concatenate(list(chosen)), counter.count(nested[:0])]
+        if not timed:  # as for genes that have few of the taxa
+            counter = Quadripartitions(backend, genes)
+            counter.is_tabled = False
+            counter.arrange(orders)
+            found.append(counter.count(nested[:3]))
+        return found
 
     return run, {
         "clade_spans": (2 * len(genes.forest.depth), "nodes"),

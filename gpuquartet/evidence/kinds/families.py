@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -80,11 +80,6 @@ class Families(ForestEvidence):
     def starting_trees(self) -> Forest:
         trees = self.trees
         return orthologous_pieces(trees.forest, trees.is_duplication, trees.masses)
-
-    def quartets_around(self, counter: Any, arcs: Array, firsts: Array, counts: Array) -> Array:
-        """A family has only those of its speciations."""
-        total: Array = counts.sum(axis=2)
-        return total
 
     def branch_sums(self, counter: ArcCounter, arcs: Array, firsts: Array, counts: Array) -> Array:
         """ASTRAL-Pro's: the mean count of a quartet of species around the branch."""

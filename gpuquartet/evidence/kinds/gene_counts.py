@@ -9,27 +9,28 @@ import numpy as np
 
 from ...backend import Array, Backend, DeviceArray
 from ...errors import LimitError
+from ...model.branch_groups import BranchGroups
 from ...model.copies import Copies, with_taxa_as_tips
 from ...model.forest import Forest
 from ...model.gene_trees import GeneTrees
 from ...model.quartets import Scale, narrowest_dtype
 from ...model.tree import Tree
 from ...model.weighted_forest import WeightedForest, weighted_forest
-from ...ops.arrays import WINDOW, windows
+from ...ops.arrays import at_least
 from ...ops.counting.count_quartets import (
-    GENES_IN_A_WORD,
     MAX_WORDS,
     QuartetCounter,
     bytes_per_word,
     word_count,
 )
+from ...ops.counting.fold_table import group_numbers
 from ...ops.counting.tally import Tally
-from ...ops.counting.weigh_quartets import QuartetWeigher, workspace
-from ...ops.search.quadripartitions import Quadripartitions, largest_first
-from ..base import TablePlan
-from ..gene_agreement import agreements
+from ...ops.folding.count_folded import FoldedCounter, workspace
+from ...ops.search.quadripartitions import Quadripartitions, largest_first, most_tips
+from ...support.concordance import verdicts
+from ..base import Groups, TablePlan
+from ..gene_agreement import agreements_and_total, with_choices_by_branch
 from ..gene_evidence import GeneEvidence
-from ..resolved import resolved_quartets
 
 
 class GeneCounts(GeneEvidence):
@@ -62,6 +63,10 @@ class GeneCounts(GeneEvidence):
         return largest_first(self.genes)
 
     @cached_property
+    def _most_tips(self) -> Array:
+        return most_tips(self.genes)
+
+    @cached_property
     def trees(self) -> WeightedForest:
         check_countable(self.genes)
         return weighted_forest(self._ordered, len(self.taxa), is_ordered=True)
@@ -81,10 +86,7 @@ class GeneCounts(GeneEvidence):
         genes, n = self.genes, len(self.taxa)
         if self._plain is None:
             limit = int(Copies.of(genes).most_choices_by_gene().sum())
-            dtype, nodes = narrowest_dtype(max(limit, 2**16)), len(genes.forest.tip)
-            space = (
-                workspace(n, nodes, integral=True) + (0 if "trees" in vars(self) else 70) * nodes
-            )
+            dtype, space = narrowest_dtype(max(limit, 2**16)), self.bytes_to_fold(n)
             return TablePlan(n, dtype, limit, Scale(), space, self.seconds_to_fold(n), True)
         limit = int(np.count_nonzero(genes.forest.tip_counts >= 4))
         passes = -(-word_count(len(genes)) // MAX_WORDS)
@@ -94,6 +96,32 @@ class GeneCounts(GeneEvidence):
     @property
     def seconds_to_climb(self) -> float:
         return 0.02 + 3e-4 * len(self.taxa) + 1.5e-6 * len(self.genes.forest.depth)
+
+    def seconds_to_fold(self, groups: int) -> float:
+        """Fitted to published sets of 60 to 1,200 taxa, whose regions have a few large clades."""
+        forest = self.genes.forest
+        large = groups if self._plain is None else min(groups, 4)
+        for_a_gene = 2e-11 * comb(groups, 4) + 1e-10 * comb(groups, 3)
+        for_a_node = 3e-9 + 3e-11 * large * groups + 1e-11 * large**2 * groups
+        useful = np.count_nonzero(forest.tip_counts * groups >= 2 * len(self.taxa))
+        return float(useful * for_a_gene + len(forest.depth) * for_a_node)
+
+    def bytes_to_fold(self, groups: int) -> int:
+        return workspace(self.genes.forest, groups, groups if self._plain else 0)
+
+    def fold(self, backend: Backend, groups: Groups) -> tuple[DeviceArray, Scale]:
+        r, xp = len(groups), backend.xp
+        size = 48 * comb(r, 4) + self.bytes_to_fold(r)
+        backend.require(size, f"a table of {r} clades", "raise `max_memory`")
+        counter = self._folded_counter(backend, group_numbers(groups))
+        table = xp.zeros((3, comb(r, 4)), dtype=xp.int64)
+        for genes in counter.batches():
+            counter.add_to(table, genes, range(r))
+        return table, Scale()
+
+    def _folded_counter(self, backend: Backend, group_of: Array) -> FoldedCounter:
+        check_countable(self.genes)
+        return FoldedCounter(backend, self._ordered, group_of, self._most_tips)
 
     def pieces(self, backend: Backend, ranges: list[range]) -> Iterator[DeviceArray]:
         """The triplets of all genes are worked out once, where they fit beside the pieces."""
@@ -122,38 +150,42 @@ class GeneCounts(GeneEvidence):
                 counter.add_to(piece, last_taxa)
                 yield words.stop, total
             return
-        weigher = QuartetWeigher(backend, self.trees)
-        folding = weigher.folding(np.arange(len(self.taxa)), GENES_IN_A_WORD)
-        for batch in folding.batches:
-            if genes := range(max(batch.start, done * GENES_IN_A_WORD), batch.stop):
-                weigher.add_to(piece, folding, genes, last_taxa, 1)
-                if genes.stop % GENES_IN_A_WORD == 0 or genes.stop == len(self.genes):
-                    yield word_count(genes.stop), total
+        folded = self._folded_counter(backend, np.arange(len(self.taxa)))
+        for genes in folded.batches(done):
+            folded.add_to(piece, genes, last_taxa)
+            yield word_count(genes.stop), total
 
     def gene_tallies(self, backend: Backend, trees: list[Tree]) -> list[Tally]:
-        counter, total = self.counter(backend), resolved_quartets(self._plain or self.genes)
-        tallies = []
-        for outcome in agreements(counter, trees, self._plain is None):
+        outcomes, total = agreements_and_total(self.counter(backend), trees, self._plain is None)
+        total, tallies = total // 4, []
+        for outcome in outcomes:
             displayed, violated = (part // 4 for part in outcome)
             tallies.append(
                 Tally(displayed, total - displayed - violated, total, total, displayed, total)
             )
         return tallies
 
-    def branch_sums(
-        self, counter: Quadripartitions, arcs: Array, firsts: Array, counts: Array
-    ) -> Array:
-        """ASTRAL's: a gene gives each resolution its share of its quartets around the branch."""
-        backend, by_query = counter.backend, []
-        for queries in windows(backend, len(arcs), WINDOW // len(self.genes)):
-            by_query.append(backend.to_host(backend.xp.prod(counter.sizes(arcs[queries]), axis=1)))
-        quartets = np.add.reduceat(np.concatenate(by_query), firsts).T
-        return (counts / np.maximum(quartets, 1)[:, :, None]).sum(axis=0)
+    def frequencies(self, backend: Backend, around: BranchGroups) -> Array:
+        """ASTRAL's: a gene gives each resolution its share of its quartets around the branch.
+
+        Shares are added as integers, so that the order in which a device adds them changes nothing.
+        """
+        xp, whole = backend.xp, 2.0 ** min(52, 62 - len(self.genes).bit_length())
+        sums = xp.zeros((3, len(around.ends)), dtype=xp.int64)
+        for counts in with_choices_by_branch(self.counter(backend), around):
+            shares = xp.astype(counts[:, :3, :], xp.float64)
+            shares /= xp.astype(at_least(xp, counts[:, 3:, :], 1), xp.float64) / whole
+            sums += xp.sum(xp.astype(shares, xp.int64), axis=0)
+        return backend.to_host(sums).T / whole
+
+    def verdicts(self, backend: Backend, around: BranchGroups) -> Iterator[Array]:
+        for counts in map(backend.to_host, with_choices_by_branch(self.counter(backend), around)):
+            yield verdicts(counts[:, :3], counts[:, 3])
 
 
 def check_countable(genes: GeneTrees) -> None:
     """Counts of ordered quartets must fit 64 bits."""
-    tips = genes.forest.leaves[genes.forest.roots[:-1]].astype(np.float64)
+    tips = genes.forest.tip_counts.astype(np.float64)
     if (tips**4).sum() / 4 > 2.0**62:
         raise LimitError(
             f"{len(genes):,} gene trees of up to {tips.max():,.0f} tips hold more quartets than "

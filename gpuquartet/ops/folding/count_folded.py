@@ -1,7 +1,7 @@
 """How many quartets of gene trees have their tips in each four groups of taxa, in integers.
 
-Most groups of a region are single tips, whose sets are counted on bits. Sets with a larger group are
-counted from the groups' masses; see count_folded.cu.
+Most groups of a region are single tips, whose sets are counted on bits. Sets with a larger group
+are counted from the groups' masses; see count_folded.cu.
 """
 
 from collections.abc import Iterator
@@ -39,22 +39,19 @@ def _bytes_by_gene(nodes: Array, groups: int) -> Array:
     return (34 + 2 * width) * (nodes.astype(np.int64) + 2) + 2 * width * groups
 
 
-def workspace(forest: Forest, groups: int) -> int:
-    """The least that folding takes beside its table."""
+def workspace(forest: Forest, groups: int, singles: int) -> int:
+    """The least that counting takes beside its table."""
     nodes = np.diff(forest.roots).max(keepdims=True)
     slot = 8 * COLUMNS * (comb(groups, 2) + 3 * max(int(nodes[0]), FORKS_IN_A_CHUNK))
-    return GENES_IN_A_WORD * int(_bytes_by_gene(nodes, groups)[0]) + 2 * slot
-
-
-def bits_workspace(singles: int) -> int:
-    return 2 * bytes_per_word(singles) + 12 * comb(singles, 4)
+    bits = 2 * bytes_per_word(singles) + 6 * comb(singles, 4)
+    return min(len(forest), GENES_IN_A_WORD) * int(_bytes_by_gene(nodes, groups)[0]) + slot + bits
 
 
 class FoldedCounter:
     def __init__(self, backend: Backend, forest: Forest, group_of: Array, most_tips: Array) -> None:
         """The forest's tips are taxa, and `most_tips` is the most that a gene has of each taxon."""
         self.backend, self.forest, self._group_of = backend, forest, group_of
-        self.forks_in_a_chunk = FORKS_IN_A_CHUNK
+        self.forks_in_a_chunk, self.most_for_32_bits = FORKS_IN_A_CHUNK, 2**32 - 1
         sizes = np.bincount(group_of, most_tips).clip(max=forest.tip_counts.max())
         self._sizes: list[int] = sizes.astype(np.int64).tolist()
         self.groups = len(self._sizes)
@@ -159,7 +156,7 @@ class FoldedCounter:
         """The longest first."""
         for d in reversed(range(max(last_groups.start, self.singles, 3), last_groups.stop)):
             most = genes_in_a_block * self._sizes[d] * prod(sorted(self._sizes[:d])[-3:])
-            yield from ((d, first_c, most >= 2**32) for first_c in range(0, d, COLUMNS))
+            yield from ((d, first_c, most > self.most_for_32_bits) for first_c in range(0, d, COLUMNS))
 
     def _add_others(
         self,

@@ -1,7 +1,9 @@
 """Gene-tree quartets with one tip from each of four groups of taxa, counted without a table."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +12,25 @@ from ...backend.signature import kernel
 from ...model.copies import Copies
 from ...model.forest import Forest
 from ...model.gene_trees import GeneTrees
-from ..arrays import WINDOW, gather, running_sum, widened, windows
-from .arc_sizes import ArcSizes
+from ..arrays import gather, running_sum, widened, windows
 
-GENES_IN_A_BLOCK = 64
+FEWEST_GENES_IN_A_BLOCK, MOST_GENES_IN_A_BLOCK = 8, 64
+NODES_IN_A_BLOCK = 1 << 14  # so that they stay in the second cache for the next pack
 QUERIES_AT_ONCE = 1 << 16
 SUMS_AT_ONCE = 1 << 19  # each of one query, over the genes of one block
+# A table of each gene's tips before each position must not outgrow the trees by much.
+SMALL_TABLE, CELLS_FOR_A_NODE = 1 << 22, 8
 _PAIRS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 
 
 def largest_first(genes: GeneTrees) -> Forest:
-    return genes.forest.with_tips(genes.taxon_of_node).largest_first()
+    return genes.forest.bare().with_tips(genes.taxon_of_node).largest_first()
+
+
+def most_tips(genes: GeneTrees) -> Array:
+    """At least what one gene has of each taxon."""
+    may_repeat = genes.has_individuals or genes.families
+    return Copies.of(genes).most_by_taxon() if may_repeat else np.ones(len(genes.taxa), np.int64)
 
 
 def _packed(arcs: Array, n: int, lanes: int) -> tuple[Array, Array, Array]:
@@ -46,6 +56,9 @@ class ArcCounter(ABC):
     """
 
     kernel_name: str
+    sums_of_a_query = 3
+    parts_a_block = False  # whether its kernel can keep the sums of a block's genes apart
+    is_tabled = False  # whether its kernel wants each gene's tips before each position
     noise = 0  # the most that rounding takes from a count
 
     def __init__(self, backend: Backend, forest: Forest, n: int) -> None:
@@ -57,12 +70,16 @@ class ArcCounter(ABC):
             "parent": backend.to_device(forest.parent),
             "end": backend.to_device(forest.end),
         }
+        fitting = NODES_IN_A_BLOCK * len(forest) // len(forest.depth)
+        self._genes_in_a_block = min(max(fitting, FEWEST_GENES_IN_A_BLOCK), MOST_GENES_IN_A_BLOCK)
         self._orders: AnyArray = None
         self._spans: AnyArray = None
+        self._tips_before: AnyArray = None
 
     @property
     def bytes_for_an_order(self) -> int:
-        return 16 * len(self.forest.depth) + 1000 * self.n
+        table = 4 * len(self.forest) * self.n * self.is_tabled
+        return 16 * len(self.forest.depth) + 1000 * self.n + table
 
     @cached_property
     def most_tips(self) -> Array:
@@ -88,8 +105,10 @@ class ArcCounter(ABC):
         self._positions = backend.to_device(np.argsort(orders), np.int32)
         if backend.has_kernels:
             nodes, lanes = len(self.forest.depth), kernel("clade_spans").constants["THREADS"]
-            self._spans = None
+            self._spans = self._tips_before = None
             self._spans = xp.empty((len(orders), nodes, 2), dtype=xp.int32)
+            shape = (len(orders) * self.is_tabled, genes, self.n + 1)
+            self._tips_before = xp.empty(shape, dtype=xp.int16)
             backend.launch(
                 "clade_spans",
                 -(-genes * len(orders) // lanes),
@@ -103,6 +122,8 @@ class ArcCounter(ABC):
                 taxon=self._taxon,
                 positions=self._positions,
                 all_spans=self._spans,
+                is_tabled=int(self.is_tabled),
+                tips_before=self._tips_before,
             )
 
     def count_pairs(self, arcs: Array, *, by_gene: bool = False) -> Array:
@@ -114,50 +135,65 @@ class ArcCounter(ABC):
         """For arcs (queries, 4, 2), the counts (queries, 3) of 01|23, 02|13 and 03|12, on the host.
 
         Group 0 may lie inside group 1, and is then taken out of it. With `overlap` the two are
-        the same, and a tip may also pair with itself. `by_gene` puts an axis of genes first.
+        the same, and a pair is any two tips in order. `by_gene` puts an axis of genes first.
         """
         count = self._launch if self.backend.has_kernels else self._reference
         counts = np.zeros((len(self.forest) if by_gene else 1, len(arcs), 3), dtype=np.int64)
         for window in windows(self.backend, len(arcs), self._queries_at_once(by_gene)):
-            counts[:, window] = count(arcs[window], overlap, by_gene)
+            counts[:, window] = count(arcs[window], overlap, by_gene)[..., :3]
         return counts if by_gene else counts[0]
 
     def _queries_at_once(self, by_gene: bool) -> int:
         if not self.backend.has_kernels:
             return (1 << 18) // len(self.forest.depth)
         lanes = kernel(self.kernel_name).constants["THREADS"]
-        fitting = SUMS_AT_ONCE * (1 if by_gene else GENES_IN_A_BLOCK) // len(self.forest)
+        fitting = SUMS_AT_ONCE * (1 if by_gene else self._genes_in_a_block) // len(self.forest)
         return min(QUERIES_AT_ONCE, lanes * max(1, fitting // lanes))
 
     def _launch(self, arcs: Array, overlap: bool, by_gene: bool) -> Array:
-        backend, xp, genes = self.backend, self.backend.xp, len(self.forest)
-        lanes = kernel(self.kernel_name).constants["THREADS"]
-        order, place, packed = _packed(arcs, self.n, lanes)
-        packs = len(packed)
+        backend = self.backend
+        place, arguments = self._queries(arcs, overlap)
+        sums = self._sums(arguments, len(self.forest), by_gene)
+        counts = backend.to_host(sums if by_gene else backend.xp.sum(sums, axis=0, keepdims=True))
+        return counts.transpose(0, 1, 3, 2).reshape(len(counts), -1, sums.shape[2])[:, place]
+
+    def _queries(self, arcs: Array, overlap: bool) -> tuple[Array, dict[str, Any]]:
+        """Each one's place among the lanes, and what the kernel takes of them."""
+        order, place, packed = _packed(arcs, self.n, kernel(self.kernel_name).constants["THREADS"])
+        return place, {
+            "packs": len(packed),
+            "overlap": int(overlap),
+            "order_of_pack": self.backend.to_device(order, np.int32),
+            "all_arcs": self.backend.to_device(packed.transpose(0, 2, 1), np.int32),
+        }
+
+    def _sums(self, queries: dict[str, Any], genes: int, by_gene: bool) -> DeviceArray:
+        """By gene or group of them, pack, kind of sum and lane."""
+        backend, xp, nodes = self.backend, self.backend.xp, len(self.forest.depth)
+        packs, _, lanes = queries["all_arcs"].shape
         # A block first marks its arcs, so it should have a few genes to walk if they can be spared.
         most = genes * packs // (4 * backend.blocks_to_fill(self.kernel_name))
-        group_size = 1 if by_gene else max(1, min(most, GENES_IN_A_BLOCK))
+        group_size = max(1, min(most, self._genes_in_a_block))
+        if self.parts_a_block:
+            queries = queries | {"by_gene": int(by_gene)}
+        elif by_gene:
+            group_size = 1
         groups = -(-genes // group_size)
-        sums = xp.empty((groups, packs, 3, lanes), dtype=xp.int64)
+        sums = xp.empty((genes if by_gene else groups, packs, self.sums_of_a_query, lanes), dtype=xp.int64)
         backend.launch(
             self.kernel_name,
             groups * packs,
-            min(group_size, genes) * 200 * len(self.forest.depth) / genes,
+            min(group_size, genes) * 200 * nodes / len(self.forest),
             n=self.n,
-            genes=genes,
+            genes=len(self.forest),
             group_size=group_size,
-            packs=packs,
-            overlap=int(overlap),
-            nodes=len(self.forest.depth),
-            order_of_pack=backend.to_device(order, np.int32),
+            nodes=nodes,
             all_spans=self._spans,
-            all_arcs=backend.to_device(packed.transpose(0, 2, 1), np.int32),
             sums=sums,
             **self._shape,
-            **self._arguments(),
+            **(self._arguments() | queries),
         )
-        counts = backend.to_host(sums if by_gene else xp.sum(sums, axis=0, keepdims=True))
-        return counts.transpose(0, 1, 3, 2).reshape(len(counts), -1, 3)[:, place]
+        return sums
 
     def _rows(self, array: DeviceArray, index: Array) -> DeviceArray:
         return self.backend.xp.take(array, self.backend.to_device(index, np.int64), axis=0)
@@ -176,41 +212,50 @@ class ArcCounter(ABC):
 class Quadripartitions(ArcCounter):
     """Each quartet of a gene counts 1."""
 
-    kernel_name = "count_quadripartitions"
+    kernel_name, sums_of_a_query, parts_a_block = "count_quadripartitions", 4, True
 
     def __init__(self, backend: Backend, genes: GeneTrees, ordered: Forest | None = None) -> None:
         """`ordered` is `largest_first(genes)`, where the caller keeps that."""
         super().__init__(backend, ordered or largest_first(genes), len(genes.taxa))
-        self.genes = genes
-        self._sizes = ArcSizes(backend, self.forest, self.n)
+        self.genes, nodes = genes, len(self.forest.tip)
+        self.is_tabled = len(genes) * self.n <= max(SMALL_TABLE, CELLS_FOR_A_NODE * nodes)
         self._leaves = backend.to_device(self.forest.leaves)
 
-    @property
-    def bytes_for_an_order(self) -> int:
-        return super().bytes_for_an_order + self._sizes.bytes_for_an_order
+    @cached_property
+    def most_tips(self) -> Array:
+        return most_tips(self.genes)
 
-    def _arguments(self) -> dict[str, DeviceArray]:
-        before, is_tabled = self._sizes.before, int(self._sizes.is_tabled)
-        return {"leaves": self._leaves, "tips_before": before, "is_tabled": is_tabled}
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "first_gene": 0,
+            "end_gene": len(self.forest),
+            "leaves": self._leaves,
+            "tips_before": self._tips_before,
+            "is_tabled": int(self.is_tabled),
+        }
 
-    def _arrange(self, orders: Array) -> None:
-        super()._arrange(orders)
-        self._sizes.arrange(orders)
+    def _queries(self, arcs: Array, overlap: bool) -> tuple[Array, dict[str, Any]]:
+        place, arguments = super()._queries(arcs, overlap)
+        most = (arcs[:, :, 1] * float(self.most_tips.max())).prod(axis=1)
+        is_wide = np.zeros(arguments["packs"], dtype=np.uint8)
+        is_wide[place[most >= 2**32] // arguments["all_arcs"].shape[2]] = 1
+        return place, arguments | {"needs_64_bits": self.backend.to_device(is_wide)}
 
-    def sizes(self, arcs: Array) -> DeviceArray:
-        """On the device, each gene's tips in each arc: (*arcs.shape[:-1], genes)."""
-        return self._sizes.of(arcs)
-
-    def count_pairs(self, arcs: Array, *, by_gene: bool = False) -> Array:
-        counts = super().count_pairs(arcs, by_gene=by_gene)
+    def with_choices(self, arcs: Array, *, overlap: bool = False) -> Iterator[DeviceArray]:
+        """For some genes at a time, on the device: (genes, 4, queries). After the three counts come
+        the ways to choose the four tips. All the arcs are of one order."""
         backend, xp = self.backend, self.backend.xp
-        for queries in windows(backend, len(arcs), 2 * WINDOW // len(self.forest)):
-            one, other = xp.unstack(self.sizes(arcs[queries]), axis=1)
-            with_itself = one * other * (one + other - 1)
-            counts[..., queries, 0] -= backend.to_host(
-                with_itself if by_gene else xp.sum(with_itself, axis=1)
-            ).T
-        return counts
+        if not backend.has_kernels:
+            some = windows(backend, len(arcs), self._queries_at_once(True))
+            counts = np.concatenate([self._reference(arcs[own], overlap, True) for own in some], 1)
+            yield backend.to_device(counts.transpose(0, 2, 1))
+            return
+        _, queries = self._queries(arcs, overlap)
+        for genes in windows(backend, len(self.forest), SUMS_AT_ONCE // 8 // len(arcs)):
+            count = genes.stop - genes.start
+            ends = {"first_gene": genes.start, "end_gene": genes.stop}
+            sums = xp.permute_dims(self._sums(queries | ends, count, True), (0, 2, 1, 3))
+            yield xp.reshape(sums, (count, 4, -1))[:, :, : len(arcs)]
 
     def _reference(self, arcs: Array, overlap: bool, by_gene: bool) -> Array:
         backend, xp, forest, rows = self.backend, self.backend.xp, self.forest, self._rows
@@ -238,4 +283,10 @@ class Quadripartitions(ArcCounter):
                 count += pairs * (rest - rows(rest, parent))
             counts.append(rows(running_sum(xp, count), forest.roots))
         by_root = np.diff(backend.to_host(xp.stack(counts, axis=2)), axis=0)
+        sizes = np.array([backend.to_host(rows(size, forest.roots[:-1])) for size in inside])
+        every = sizes.prod(axis=0)
+        sizes[1::2] -= (overlap & (arcs[:, ::2, 0] == arcs[:, 1::2, 0])).T[:, None]
+        choices = sizes.prod(axis=0)
+        by_root[..., 0] -= every - choices  # those that take a tip twice
+        by_root = np.dstack([by_root, choices])
         return by_root if by_gene else by_root.sum(axis=0)
