@@ -236,6 +236,10 @@ class Evidence(Source):
     def starting_distances(self, backend: Backend) -> Array | DeviceArray:
         """From which neighbour joining gives a search its start."""
 
+    def sample(self, seed: int) -> Self | None:
+        """A part of large data, on which the search begins."""
+        return None
+
     @property
     def seconds_to_climb(self) -> float:
         """With `move_scorer`; infinite where there is none."""

@@ -37,6 +37,7 @@ from .gene_agreement import (
     counts_by_branch,
     gene_rows,
 )
+from .gene_sample import gene_sample
 from .internode import internode_distances
 from .move_scorers import GeneMoveScorer, MoveScorer
 from .places import rows_from_genes
@@ -192,6 +193,10 @@ class GeneEvidence(Evidence):
     def share(self, genes: Array) -> Self:
         """Some of the genes, whose tallies add up to those of all."""
         return self.picked(genes)
+
+    def sample(self, seed: int) -> Self | None:
+        genes = gene_sample(self.genes, seed)
+        return None if genes is None else self.picked(genes)
 
     def fingerprint(self) -> list[Array]:
         return [self.genes.forest.depth, self.genes.forest.tip, self.genes.taxon_of_tip]

@@ -1,6 +1,7 @@
 """The heuristic search: neighbour joining, subtree moves, then kicks whose results are fused."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 from math import ceil, comb
@@ -20,6 +21,7 @@ from ..model.taxa import masks_from, membership
 from ..model.tree import Tree
 from ..ops.arrays import windows
 from ..ops.search.survey import survey_table
+from ..run.checkpoint import Checkpoint
 from ..run.job import Job
 from .moves import FAR, NEAR, Climber, climb, kick, swap_across
 from .neighbour_joining import joined_in_rounds
@@ -164,6 +166,7 @@ class Search:
         self._since_gain = 0
         self._scorer: MoveScorer | None = None
         self._table: QuartetTable | None = None
+        self._sample = None if first else evidence.sample(job.seed)
         if saved := job.checkpoint.restore("search"):
             clusters = masks_from(np.unpackbits(saved["clusters"], axis=1, count=self.n))
             self._steps, self._since_gain = int(saved["steps"]), int(saved["since_gain"])
@@ -175,7 +178,7 @@ class Search:
 
     def _joined(self) -> Tree:
         backend, within = self.job.backend, self.rules.nodes() if self.rules else None
-        distances = self.evidence.starting_distances(backend)
+        distances = (self._sample or self.evidence).starting_distances(backend)
         return Tree(self.evidence.taxa, joined_in_rounds(backend, distances, within))
 
     @property
@@ -188,20 +191,43 @@ class Search:
             _scorer_for(self.job.backend, self.evidence, table, self.rules),
         )
 
-    def descend(self) -> None:
-        """Climb from the start until no move that is tried gains anything."""
+    def descend(self, *, briefly: bool = False) -> None:
+        """Climb from the start until no move that is tried gains anything.
+
+        Before a proof it runs `briefly`: after a search on a sample, all the data try only short
+        moves, since the regions do the rest for less.
+        """
+        assert self._scorer is not None
         if not self._steps:
             with self.job.monitor.stage("search"):
-                self._polish()
+                if self._sample and self._table is None:
+                    self._search_on(self._sample)
+                if briefly and self._sample:
+                    climb([Climber(self._tree)], self._scorer, NEAR)
+                else:
+                    self._polish()
                 self._finish_step()
+
+    def _search_on(self, sample: Evidence) -> None:
+        job = replace(self.job, checkpoint=Checkpoint(), workers=None)
+        search = Search(job, sample, self.rules, Tree(sample.taxa, self.clusters))
+        try:
+            search.use(None)
+            search.descend()
+            search.explore(briefly=True)
+        finally:  # the time limit may have ended it
+            self._tree = search._tree
 
     def explore(self, *, briefly: bool = False) -> None:
         """Rounds of kicks from the best tree. Each region keeps the best that any trial found.
 
         Before a proof by regions it runs `briefly`: on weak branches, until a round gains nothing.
+        Where there is a sample, that has had those rounds.
         """
         assert self._scorer is not None
         job, on_table = self.job, self._table is not None
+        if briefly and self._sample and not on_table:
+            return
         seconds = 2 * len(KICKS) * _seconds_to_climb(self.evidence, on_table)
         rounds = max(1, job.effort * min(MOST_ROUNDS, SECONDS_OF_ROUNDS / seconds))
         patience = max(1, job.effort * min(ROUNDS_WITHOUT_GAIN, SECONDS_WITHOUT_GAIN / seconds))

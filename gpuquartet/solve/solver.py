@@ -170,7 +170,7 @@ class _Run:
                 self.search.use(self.table)
             else:
                 self.search.use(None)
-            self.search.descend()
+            self.search.descend(briefly=prove)
             if prove:
                 self._prove()
             else:

@@ -6,7 +6,6 @@ Two individuals take the place of the two groups below an internal branch.
 import numpy as np
 
 from ..backend import Array
-from ..model.copies import Copies
 from ..model.taxa import cluster_of
 from ..model.tree import Tree
 from ..ops.search.quadripartitions import Quadripartitions
@@ -34,12 +33,13 @@ def tip_lengths(counter: Quadripartitions, tree: Tree) -> dict[int, float]:
 
 def _votes(counter: Quadripartitions, arcs: Array, taxa: Array) -> Array:
     """Each individual in each gene shares one vote among the three resolutions."""
-    copies, votes, first = Copies(counter.forest, counter.n), np.zeros((3, len(arcs))), 0
+    gene, taxon, tips = counter.forest.tips_by_tree()
+    votes, first = np.zeros((3, len(arcs))), 0
     for some in counter.with_choices(arcs, overlap=True):
         counts = counter.backend.to_host(some)
-        entries = slice(*np.searchsorted(copies.gene, [first, first + len(counts)]))
+        entries = slice(*np.searchsorted(gene, [first, first + len(counts)]))
         own = np.zeros((len(counts), 1, counter.n))
-        own[copies.gene[entries] - first, 0, copies.taxon[entries]] = copies.count[entries]
+        own[gene[entries] - first, 0, taxon[entries]] = tips[entries]
         votes += (counts[:, :3] * own[..., taxa] / np.maximum(counts[:, 3:], 1)).sum(axis=0)
         first += len(counts)
     return votes.T

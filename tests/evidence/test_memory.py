@@ -19,7 +19,7 @@ from gpuquartet.evidence.tables import build_table
 from gpuquartet.model import forest
 from gpuquartet.model.copies import Copies
 from gpuquartet.ops.counting import internode_sums, weigh_quartets
-from gpuquartet.ops.search import arc_sizes
+from gpuquartet.ops.search import quadripartitions
 from gpuquartet.run.job import Job
 
 PATTERN = "([^_]+)_.*"
@@ -129,9 +129,9 @@ def test_batches_change_nothing(monkeypatch, backend_name, options, repeats):
     text = drawn_genes(12, 8, 9, repeats=repeats)
     exact, sums = outcomes(text, backend_name, **options)
     monkeypatch.setattr(forest, "NODES_AT_ONCE", 40)
-    monkeypatch.setattr(arc_sizes, "SMALL_TABLE", 0)
-    monkeypatch.setattr(arc_sizes, "CELLS_FOR_A_NODE", 0)
-    monkeypatch.setattr(gene_evidence, "GENES_AT_ONCE", 5)
+    monkeypatch.setattr(quadripartitions, "SMALL_TABLE", 0)
+    monkeypatch.setattr(quadripartitions, "CELLS_FOR_A_NODE", 0)
+    monkeypatch.setattr(quadripartitions, "SUMS_AT_ONCE", 200)
     monkeypatch.setattr(gene_evidence, "GENES_AT_ONCE", 5)
     monkeypatch.setattr(
         weigh_quartets.QuartetWeigher,

@@ -9,8 +9,9 @@ from table_rows import rows_of
 
 import gpuquartet as gq
 from examples import messy_genes
-from gpuquartet.evidence import gene_evidence
+from gpuquartet.evidence.kinds import gene_counts
 from gpuquartet.model.families import rooted_and_tagged
+from gpuquartet.ops.search import quadripartitions
 
 N = 8
 COLUMNS = ("concordant", "discordant2", "discordant3")
@@ -105,13 +106,13 @@ def test_weights_and_batches_change_no_count(monkeypatch):
     genes = gq.simulate.gene_trees(species, 20, missing=0.2, sites=100)
     plain = gq.score(genes, species.tree)
     expected = plain.concordance, plain.branch_genes()
-    monkeypatch.setattr(gene_evidence, "GENES_AT_ONCE", 7)
+    monkeypatch.setattr(quadripartitions, "SUMS_AT_ONCE", 56 * N)
     weighted = gq.score([f"[&W 0.3] {gene}" for gene in genes], species.tree, weighting="hybrid")
     assert (weighted.concordance, weighted.branch_genes()) == expected
 
 
 def test_only_the_rows_of_branches_count_them(monkeypatch):
-    monkeypatch.setattr(gene_evidence, "choices_by_branch", None)
+    monkeypatch.setattr(gene_counts, "verdicts", None)
     result = gq.infer(messy_genes(N, 5, 0))
     assert result.summary() and result.tree.newick() and result.branches
     with pytest.raises(TypeError):

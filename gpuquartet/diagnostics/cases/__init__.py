@@ -5,7 +5,7 @@ run under the sanitizers and reported by `doctor` as soon as it passes them.
 """
 
 # Importing the groups fills CASES.
-from . import conservative, counting, flow, proof, search, sites, subsets, support, trees  # noqa: F401
+from . import conservative, counting, flow, folding, proof, search, sites, subsets, support, trees  # noqa: F401
 from .register import CASES, Case, Run
 
 __all__ = ["CASES", "Case", "Run"]

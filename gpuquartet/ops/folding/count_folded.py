@@ -156,7 +156,9 @@ class FoldedCounter:
         """The longest first."""
         for d in reversed(range(max(last_groups.start, self.singles, 3), last_groups.stop)):
             most = genes_in_a_block * self._sizes[d] * prod(sorted(self._sizes[:d])[-3:])
-            yield from ((d, first_c, most > self.most_for_32_bits) for first_c in range(0, d, COLUMNS))
+            yield from (
+                (d, first_c, most > self.most_for_32_bits) for first_c in range(0, d, COLUMNS)
+            )
 
     def _add_others(
         self,

@@ -179,7 +179,9 @@ class ArcCounter(ABC):
         elif by_gene:
             group_size = 1
         groups = -(-genes // group_size)
-        sums = xp.empty((genes if by_gene else groups, packs, self.sums_of_a_query, lanes), dtype=xp.int64)
+        sums = xp.empty(
+            (genes if by_gene else groups, packs, self.sums_of_a_query, lanes), dtype=xp.int64
+        )
         backend.launch(
             self.kernel_name,
             groups * packs,
