@@ -100,6 +100,9 @@ def with_choices_by_branch(
 ) -> Iterator[DeviceArray]:
     """For some genes at a time: (genes, 4, branches); see `Quadripartitions.with_choices`."""
     backend, xp = counter.backend, counter.backend.xp
+    if not around.queries:
+        yield xp.zeros((len(counter.forest), 4, 0), dtype=xp.int64)
+        return
     arcs = np.array([query for found in around.queries for query in found])
     cuts = backend.to_device(np.cumsum([0, *map(len, around.queries)]))
     counter.arrange(around.order)

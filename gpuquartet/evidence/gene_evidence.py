@@ -16,12 +16,10 @@ from ..model.branch_groups import BranchGroups
 from ..model.copies import Copies
 from ..model.forest import Forest
 from ..model.gene_trees import GeneTrees
-from ..model.quartets import MAX_TOTAL, Scale
+from ..model.quartets import MAX_TOTAL
 from ..model.tree import Tree
 from ..model.weighted_forest import WeightedForest
-from ..ops.counting.fold_table import group_numbers
 from ..ops.counting.tally import Tally
-from ..ops.counting.weigh_quartets import QuartetWeigher, workspace
 from ..ops.search.quadripartitions import ArcCounter, Quadripartitions
 from ..run.job import Job
 from ..support.branches import Lengths, Support, coalescent_support
@@ -29,7 +27,7 @@ from ..support.concordance import Concordance, concordance_of, verdicts
 from ..support.substitutions import check_gene_lengths, substitution_lengths
 from ..support.tip_lengths import tip_lengths
 from ..wording import counted
-from .base import Cost, Evidence, Groups, Tabulator
+from .base import Cost, Evidence, Tabulator
 from .gene_agreement import (
     COUNTS_AT_ONCE,
     agreement_by_gene,
@@ -210,36 +208,6 @@ class GeneEvidence(Evidence):
     def reordered(self, order: Array) -> Self:
         return self.with_genes(self.genes.reordered(order))
 
-    def folded_scale(self, groups: int) -> Scale:
-        return Scale()
-
-    def seconds_to_fold(self, groups: int) -> float:
-        """Fitted to published sets of 60 to 1,200 taxa. A gene adds only the pairs that it has."""
-        forest = self.genes.forest
-        tips = forest.tip_counts.astype(np.float64)
-        pairs = (np.minimum(tips / len(self.taxa), 1) ** 2).sum() * comb(groups, 2)
-        forks = np.minimum(tips, (tips + 3 * groups) / 2).clip(max=6 * groups).sum()
-        steps = pairs + 10 * forks + 60 * comb(groups, 2)
-        return float(5e-11 * comb(groups, 2) * steps + 3e-9 * len(forest.depth))
-
-    def bytes_to_fold(self, groups: int) -> int:
-        nodes = len(self.trees.support)
-        return (
-            workspace(groups, nodes // 2, integral=self.trees.is_integral)
-            + self.trees.bytes_to_weigh
-        )
-
-    def fold(self, backend: Backend, groups: Groups) -> tuple[DeviceArray, Scale]:
-        r, xp = len(groups), backend.xp
-        size = 48 * comb(r, 4) + self.bytes_to_fold(r)
-        backend.require(size, f"a table of {r} clades", "raise `max_memory`")
-        weigher, scale = QuartetWeigher(backend, self.trees), self.folded_scale(r)
-        folding = weigher.folding(group_numbers(groups))
-        table = xp.zeros((3, comb(r, 4)), dtype=xp.int64)
-        for genes in folding.batches:
-            weigher.add_to(table, folding, genes, range(r), float(scale.unit))
-        return table, scale
-
     def empty_piece(self, backend: Backend, last_taxa: range) -> DeviceArray:
         sets = comb(last_taxa.stop, 4) - comb(last_taxa.start, 4)
         return backend.xp.zeros((3, sets), dtype=getattr(backend.xp, self.plan.dtype))
@@ -253,15 +221,11 @@ class GeneEvidence(Evidence):
     def add_in_steps(self, job: Job, table: DeviceArray, done: int) -> Iterator[tuple[int, int]]:
         return self.add_to_piece(job.backend, table, range(len(self.taxa)), done)
 
+    @abstractmethod
     def add_to_piece(
         self, backend: Backend, piece: DeviceArray, last_taxa: range, done: int
     ) -> Iterator[tuple[int, int]]:
-        """A step is a batch of genes."""
-        weigher = QuartetWeigher(backend, self.trees)
-        folding = weigher.folding(np.arange(len(self.taxa)))
-        for step, genes in enumerate(folding.batches[done:], done + 1):
-            weigher.add_to(piece, folding, genes, last_taxa, float(self.plan.scale.unit))
-            yield step, len(folding.batches)
+        """As `add_in_steps`, for the sets whose last taxon is in the range."""
 
     def tallies(self, job: Job, trees: list[Tree]) -> list[Tally]:
         shares = np.array_split(np.arange(len(self.genes)), job.workers.count if job.workers else 1)

@@ -108,7 +108,7 @@ KERNEL(sum_quartet_paths,
        In(f64, _) lengths,
        In(f64, _) reaches,
        In(i32, _, 2) spans,
-       In(i32, _, genes, n + 1) tips_before,
+       In(i16, _, genes, n + 1) tips_before,
        In(i32, packs, n) all_cells,
        In(i32, packs, most_cells, THREADS) all_groups,
        In(i32, packs, 4, 2, THREADS) all_bounds,
@@ -122,7 +122,7 @@ KERNEL(sum_quartet_paths,
     alignas(64) Sums sums = {};
     for (i32 gene = first_gene; gene < lesser(genes, first_gene + batch); gene++) {
         if (is_tabled) {
-            const i32* before = tips_before + (i64)gene * (n + 1);
+            const i16* before = tips_before + (i64)gene * (n + 1);
             FOR_UNROLLED (g, 4)
                 FOR_LANES (lane, THREADS) {
                     const i32 start = bounds[2 * g * THREADS + lane];

@@ -36,7 +36,7 @@ def quadripartitions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         counter.arrange(orders)
         by_gene = counter.count(nested[:3], by_gene=True)
         found = [counter.count(nested), counter.count(overlapping, overlap=True), by_gene]
-        chosen = map(backend.to_host, counter.with_choices(overlapping[:3], overlap=True))
+        chosen = map(backend.to_host, counter.with_choices(overlapping[:2], overlap=True))
         found += [np.concatenate(list(chosen)), counter.count(nested[:0])]
         if not timed:  # as for genes that have few of the taxa
             counter = Quadripartitions(backend, genes)

@@ -13,7 +13,6 @@ import numpy as np
 from ...backend import Array, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.forest import Forest
-from ...model.weighted_forest import weighted_forest
 from ..aligned import aligned_empty
 from ..arrays import rounded_up
 from ..counting.count_quartets import (
@@ -24,7 +23,6 @@ from ..counting.count_quartets import (
     presence_bits,
     word_count,
 )
-from ..counting.weigh_quartets import QuartetWeigher
 
 COLUMNS = 64  # the THREADS of count_folded.cu and group_masses.cu
 FORKS_IN_A_CHUNK = 1024  # so that a tile's rows stay in the second cache
@@ -196,6 +194,9 @@ class FoldedCounter:
 
     def _add_by_reference(self, table: DeviceArray, genes: range, last_groups: range) -> None:
         """As weighted genes whose weights are all 1."""
+        from ...model.weighted_forest import weighted_forest
+        from ..counting.weigh_quartets import QuartetWeigher
+
         some = self.forest.picked(np.arange(genes.start, genes.stop))
         weigher = QuartetWeigher(self.backend, weighted_forest(some, len(self._group_of)))
         folding = weigher.folding(self._group_of)

@@ -14,7 +14,7 @@ from ...model.forest import Forest
 from ...model.gene_trees import GeneTrees
 from ..arrays import gather, running_sum, widened, windows
 
-FEWEST_GENES_IN_A_BLOCK, MOST_GENES_IN_A_BLOCK = 8, 64
+MOST_GENES_IN_A_BLOCK = 64
 NODES_IN_A_BLOCK = 1 << 14  # so that they stay in the second cache for the next pack
 QUERIES_AT_ONCE = 1 << 16
 SUMS_AT_ONCE = 1 << 19  # each of one query, over the genes of one block
@@ -70,8 +70,8 @@ class ArcCounter(ABC):
             "parent": backend.to_device(forest.parent),
             "end": backend.to_device(forest.end),
         }
-        fitting = NODES_IN_A_BLOCK * len(forest) // len(forest.depth)
-        self._genes_in_a_block = min(max(fitting, FEWEST_GENES_IN_A_BLOCK), MOST_GENES_IN_A_BLOCK)
+        fitting = -(-NODES_IN_A_BLOCK * len(forest) // len(forest.depth))
+        self._genes_in_a_block = min(max(fitting, 4), MOST_GENES_IN_A_BLOCK)
         self._orders: AnyArray = None
         self._spans: AnyArray = None
         self._tips_before: AnyArray = None

@@ -16,7 +16,9 @@ class QuartetPaths(Quadripartitions):
     """A branch without a length has length 0."""
 
     def __init__(self, backend: Backend, genes: GeneTrees) -> None:
-        super().__init__(backend, genes)
+        super().__init__(
+            backend, genes, genes.forest.with_tips(genes.taxon_of_node).largest_first()
+        )
         forest = self.forest
         lengths = np.where(forest.depth > 0, np.nan_to_num(forest.length), 0)
         walked = np.append(0, np.cumsum(lengths * forest.leaves))
@@ -63,7 +65,9 @@ class QuartetPaths(Quadripartitions):
             all_bounds=backend.to_device(np.stack([start, (start + size) % n], axis=2), np.int32),
             paths=paths,
             **self._shape,
-            **self._arguments(),
+            leaves=self._leaves,
+            tips_before=self._tips_before,
+            is_tabled=int(self.is_tabled),
         )
         sums = backend.to_host(paths).sum(axis=0)
         return sums.transpose(0, 3, 1, 2).reshape(-1, 2, 3)[: len(arcs)]
