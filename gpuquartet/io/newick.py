@@ -5,7 +5,6 @@ A tree may span lines or share one, and the last may lack its semicolon.
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import compress
 from typing import NoReturn
 
@@ -74,7 +73,6 @@ class Newick:
         places, comments = zip(*tokens.masked.comments, strict=True)
         tree_ends = self._piece_of_node[self.forest.roots[:-1]]
         index: dict[str, int] = {}
-        support_of = lru_cache(1 << 12)(support_in)
         numbered = [not all(map(math.isnan, label_fields(word))) for word in tokens.words]
         pieces = np.searchsorted(tokens.places, places).tolist()
         lengths_as_support = self._lengths_as_support(pieces, comments)
@@ -89,7 +87,7 @@ class Newick:
                 tokens.before[piece] == CLOSE
                 and not numbered[tokens.piece[piece]]
                 and piece not in lengths_as_support
-                and (support := support_of(comment))
+                and (support := support_in(comment))
             ):
                 if support not in index:
                     index[support] = len(tokens.words)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from ..patterns import regex
 
@@ -20,11 +21,18 @@ LENGTH_AS_SUPPORT = (
 )
 
 
+@lru_cache(1 << 12)
 def support_in(comment: str) -> str:
     """As it would stand in a label, or empty."""
     if not comment.startswith("&"):
         return match[1] if (match := _BARE.fullmatch(comment)) else ""
     return next((match[1] for key in _KEYED if (match := key.search(comment))), "")
+
+
+@lru_cache(1 << 12)
+def says_nothing(comment: str) -> bool:
+    """Of support or weight."""
+    return not (support_in(comment) or WEIGHT.match(comment) or NHX_SUPPORT.search(comment))
 
 
 def weight_of(written: str) -> float:

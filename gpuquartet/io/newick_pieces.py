@@ -1,8 +1,9 @@
 """A piece of a file of Newick trees, cut after a `;`, parsed without the rest of the file.
 
 Plain trees go through a kernel: names and labels that are bare or in single quotes, decimal
-lengths, any spaces between, and `[&R]` or `[&U]` before a tree. Other pieces go through the general
-parser. Whatever depends on the rest of the file, as an error does, is `Irregular`.
+lengths, any spaces between, and `[&R]` or `[&U]` before a tree. So do those that are plain once
+text around them and idle comments are blanked out. Other pieces go through the general parser.
+Whatever depends on the rest of the file, as an error does, is `Irregular`.
 """
 
 import unicodedata
@@ -19,8 +20,9 @@ from ..limits import MAX_NESTING
 from ..model.families import root_cuts
 from ..model.forest import Forest
 from .newick import Newick, refuse_repeats
+from .newick_comments import says_nothing
 from .newick_surroundings import Skipped, trees_alone
-from .newick_tokens import COMMA, END, Oddities
+from .newick_tokens import COMMA, END, Masked, Oddities
 from .text import Text
 
 SPARE = bytes(8)  # after the text of a piece, for the kernel
@@ -42,7 +44,7 @@ class Piece(NamedTuple):
     weights: Array
     tip_counts: Array
     root_cuts: Array
-    lines: int  # that end in it
+    lines: int = 0  # that end in it
     # Nodes whose branch has a second label. The greater will stay, once all labels are ranked.
     joined: Array = np.empty(0, np.int32)
     second_labels: Array = np.empty(0, np.int32)
@@ -142,25 +144,32 @@ def plain_piece(backend: Backend, data: bytes, families: bool) -> Piece | None:
     return Piece(forest, names, labels, weights, tip_counts, cuts, lines, joined, second_labels)
 
 
-def general_piece(text: Text, families: bool, is_first: bool = True) -> Piece:
-    """Any but the first starts with the `;` that the one before has ended in."""
-    try:
-        masked, skipped = trees_alone(text)
-        if skipped.is_table or (skipped.places and '"' in text.content):
-            raise Irregular("the trees may be cells of a table")
-        newick = Newick(masked)
-        if not families:
-            refuse_repeats(newick, newick.forest, newick.names)
-    except Error as error:
-        raise Irregular(str(error)) from None
-    forest, is_ended = newick.forest, masked.content.endswith(";")
-    has_empty_trees = is_ended and masked.content.count(";") - (not is_first) != len(forest)
+def _parsed(masked: Masked, families: bool, has_lead: bool) -> Piece:
+    newick = Newick(masked)
+    forest = newick.forest
+    if not families:
+        refuse_repeats(newick, forest, newick.names)
     # The meaning of these depends on the text around the piece.
-    if has_empty_trees or (forest.tip[forest.roots[:-1]] >= 0).any():
+    trees = masked.content.count(";") - has_lead if masked.content.endswith(";") else len(forest)
+    if trees != len(forest) or (forest.tip[forest.roots[:-1]] >= 0).any():
         raise Irregular("a tree has no parentheses")
     if newick.may_have_decimal_commas:
         raise Irregular("lengths may have decimal commas")
     by_tree = newick.weights, forest.tip_counts, root_cuts(forest)
-    lines = text.content.count("\n")
-    piece = Piece(forest.unrooted(), newick.names, newick.labels, *by_tree, lines)
-    return piece._replace(skipped=skipped, oddities=newick.oddities, is_ended=is_ended)
+    return Piece(forest.unrooted(), newick.names, newick.labels, *by_tree, oddities=newick.oddities)
+
+
+def general_piece(backend: Backend, text: Text, families: bool, has_lead: bool) -> Piece:
+    """Any but the first `has_lead`: it starts with the `;` that the one before has ended in."""
+    try:
+        masked, skipped = trees_alone(text)
+        if skipped.is_table or (skipped.places and '"' in text.content):
+            raise Irregular("the trees may be cells of a table")
+        piece = None
+        if all(says_nothing(comment) for _, comment in masked.comments):
+            piece = plain_piece(backend, masked.content[has_lead:].encode() + SPARE, families)
+        piece = piece or _parsed(masked, families, has_lead)
+    except Error as error:
+        raise Irregular(str(error)) from None
+    lines, is_ended = text.content.count("\n"), masked.content.endswith(";")
+    return piece._replace(lines=lines, skipped=skipped, is_ended=is_ended)

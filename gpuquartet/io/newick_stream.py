@@ -211,7 +211,8 @@ class _Reader:
         except Error:
             raise Irregular("the text has a control character") from None
         before = self._joiner.trees - len(lead), self._lines, self._columns - len(lead)
-        return general_piece(_Part(name, content, (), *before), self._families, not lead)
+        part = _Part(name, content, (), *before)
+        return general_piece(host_backend(), part, self._families, bool(lead))
 
     def _pass(self, data: bytes, lines: int) -> None:
         self._bytes += len(data)

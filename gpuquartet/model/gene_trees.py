@@ -166,7 +166,7 @@ class GeneTrees(Dataset):
         return replace(
             genes,
             forest=genes.forest.renamed(new_tip[:-1]),
-            tips=tuple(self.tips[tip] for tip in tip_order),
+            tips=tuple(map(self.tips.__getitem__, tip_order.tolist())),
             taxa=tuple(self.taxa[taxon] for taxon in order),
             taxon_of_tip=taxon_of_tip[tip_order],
         )

@@ -31,15 +31,19 @@ KERNEL(order_nodes,
             own[0] += size[node] = below + 1, own[1] = 0;
             forks[fork_count] = node, fork_count += below > 0;
         }
-        place[0] = root, parent[root] = -1;
+        const auto put = [&](i32 node, i32 to, i32 above) {
+            place[node] = to, old[to - root + before] = root + node;
+            new_depth[to] = depth[root + node], new_tip[to] = tip[root + node];
+            parent[to] = above, end[to] = to + size[node];
+        };
+        put(0, root, -1);
         while (fork_count) {
             const i32 fork = forks[--fork_count], own = place[fork], stop = fork + size[fork];
             const i32 first = fork + 1, second = first + size[first];
             if (second < stop && second + size[second] == stop) {
                 const i32 swaps = size[second] > size[first];
-                place[first] = own + 1 + swaps * size[second];
-                place[second] = own + 1 + !swaps * size[first];
-                parent[place[first]] = parent[place[second]] = own;
+                put(first, own + 1 + swaps * size[second], own);
+                put(second, own + 1 + !swaps * size[first], own);
                 continue;
             }
             // A pass for each size that the children have, of which there are few.
@@ -47,18 +51,11 @@ KERNEL(order_nodes,
                 i32 smaller = 0;
                 ROLLED
                 for (i32 child = first; child < stop; child += size[child]) {
-                    if (size[child] == taken)
-                        place[child] = next, parent[next] = own, next += taken;
+                    if (size[child] == taken) put(child, next, own), next += taken;
                     if (size[child] < taken) smaller = greater(smaller, size[child]);
                 }
                 taken = smaller;
             }
-        }
-        ROLLED
-        for (i32 node = 0; node < count; node++) {
-            const i32 to = place[node];
-            new_depth[to] = depth[root + node], new_tip[to] = tip[root + node];
-            end[to] = to + size[node], old[to - root + before] = root + node;
         }
     }
 }

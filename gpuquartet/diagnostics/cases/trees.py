@@ -28,7 +28,7 @@ def newick(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     def run(backend: Backend) -> list[Array]:
         piece = plain_piece(backend, text.encode() + SPARE, False)
         if not backend.has_kernels:
-            piece = general_piece(Text("", text), False)
+            piece = general_piece(backend, Text("", text), False, False)
         if piece is None:
             return []
         forest, label = piece.forest, piece.forest.label.copy()
