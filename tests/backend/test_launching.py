@@ -5,6 +5,7 @@ import gpuquartet as gq
 from examples import messy_genes
 from gpuquartet import limits
 from gpuquartet.backend import cpu, driver, open_backend
+from gpuquartet.backend.host import host_backend
 from gpuquartet.backend.memory import parse_size
 from gpuquartet.backend.signature import kernel
 from gpuquartet.ops.conservative import margins
@@ -47,7 +48,9 @@ def test_python_and_the_kernels_agree_on_their_limits():
     }
 
 
-def test_without_the_compiled_library_auto_takes_numpy_and_says_so(monkeypatch, tmp_path):
+def test_without_the_compiled_library_auto_takes_numpy_and_says_so(monkeypatch, tmp_path, request):
+    host_backend.cache_clear()
+    request.addfinalizer(host_backend.cache_clear)
     monkeypatch.setattr(cpu, "kernel_folder", lambda: tmp_path)
     monkeypatch.setattr(cpu, "_library", cpu._library.__wrapped__)
     monkeypatch.setattr(driver, "has_card", lambda: False)
