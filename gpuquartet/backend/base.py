@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
 from typing import Any, Self, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -39,6 +40,8 @@ class Backend:
         self.max_memory = max_memory
         self.host_budget = min(host_budget(), max_memory or UNLIMITED)
         self._has_address_limit = address_room() < UNLIMITED
+        # Arrays that were made on the device from an object, while that lasts and the run does.
+        self.held: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
         self.passed_over: list[str] = []  # why nothing faster is used
 
     def describe(self) -> str:
@@ -105,6 +108,8 @@ class Backend:
                 f"the {self.name} backend ran out of memory; set `max_memory` to what is really "
                 "free, so that a method that fits is chosen"
             ) from error
+        finally:
+            self.held.clear()
 
     def slots(self, blocks: int, bytes_each: int) -> int:
         """How many blocks run at once when each needs scratch; see SLOT in portable.cuh."""

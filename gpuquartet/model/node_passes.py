@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..backend import Array, Backend
+from ..backend import Array, Backend, DeviceArray
 from ..backend.signature import kernel
 
 Link = Literal["parent", "end", "leaves", "children"]
@@ -47,8 +47,14 @@ def linked(backend: Backend, nodes: Nodes, wanted: Link) -> Array:
             own = _links(nodes.depth[start:stop], nodes.tip[start:stop], wanted)
             found_on_host[start:stop] = own + start * (own >= 0) * (wanted in ("parent", "end"))
         return found_on_host
-    xp, count = backend.xp, len(nodes.depth)
-    depth, tip, roots = map(backend.to_device, nodes[:3])
+    depth, tip = map(backend.to_device, nodes[:2])
+    return backend.to_host(launch_links(backend, nodes, depth, tip, wanted))
+
+
+def launch_links(
+    backend: Backend, nodes: Nodes, depth: DeviceArray, tip: DeviceArray, wanted: Link
+) -> DeviceArray:
+    xp, count, roots = backend.xp, len(nodes.depth), backend.to_device(nodes.roots)
     found, stacks = (xp.empty(size, dtype=xp.int32) for size in (count, _room(nodes)))
     for first, stop in pairwise(nodes.cuts):
         backend.launch(
@@ -63,7 +69,7 @@ def linked(backend: Backend, nodes: Nodes, wanted: Link) -> Array:
             stacks=stacks,
             found=found,
         )
-    return backend.to_host(found)
+    return found
 
 
 def _by_depth(depth: Array) -> Array:
@@ -105,13 +111,21 @@ def ordered_by_size(backend: Backend, nodes: Nodes, carried: list[Array]) -> Ord
         parts = (_ordered(nodes.depth[start:stop], start) for start, stop in spans)
         was, parent, end = np.hstack(list(parts))
         return Ordered(nodes.depth[was], nodes.tip[was], parent, end, [own[was] for own in carried])
+    moved = [np.empty(len(own), own.dtype) for own in carried]
+    depth, tip, parent, end = map(backend.to_host, launch_ordering(backend, nodes, carried, moved))
+    return Ordered(depth, tip, parent, end, moved)
+
+
+def launch_ordering(
+    backend: Backend, nodes: Nodes, carried: list[Array], moved: list[Array]
+) -> list[DeviceArray]:
+    """The new depths, tips, parents and ends. It fills `moved` from `carried`."""
     xp, count, room = backend.xp, len(nodes.depth), _room(nodes)
     depth, tip, roots = map(backend.to_device, nodes[:3])
     made = {
         key: xp.empty(count, dtype=xp.int32) for key in ("new_depth", "new_tip", "parent", "end")
     }
     scratch, old = xp.empty((3, room), dtype=xp.int32), xp.empty(room, dtype=xp.int32)
-    moved = [np.empty(count, own.dtype) for own in carried]
     for first, stop in pairwise(nodes.cuts):
         backend.launch(
             "order_nodes",
@@ -129,8 +143,7 @@ def ordered_by_size(backend: Backend, nodes: Nodes, carried: list[Array]) -> Ord
         for source, target in zip(carried, moved, strict=True):
             part = target[nodes.roots[first] : nodes.roots[stop]]
             source.take(backend.to_host(old[: len(part)]), out=part, mode="clip")
-    new_depth, new_tip, parent, end = map(backend.to_host, made.values())
-    return Ordered(new_depth, new_tip, parent, end, moved)
+    return list(made.values())
 
 
 def _ordered(depth: Array, start: int) -> Array:

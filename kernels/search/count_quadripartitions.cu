@@ -209,6 +209,7 @@ DEVICE void walk(Trees trees,
 // arcs[pack][2g] and [2g + 1] are the start and length of group g. Group 0 is disjoint from group 1
 // or is taken out of it, unless with `overlap` it is the same arc, as group 2 may be group 3. Such
 // pairs are ordered, and of different tips. The fourth sum is of the ways to choose the four tips.
+// No gene has over `most_copies` tips of a taxon.
 // Unless `is_tabled`, `tips_before` is empty, and a first walk counts a gene's tips in each group.
 KERNEL(count_quadripartitions,
        i32 n,
@@ -221,6 +222,7 @@ KERNEL(count_quadripartitions,
        i32 packs,
        i32 overlap,
        i32 is_tabled,
+       i32 most_copies,
        In(i32, genes + 1) roots,
        In(i32, _) parent,
        In(i32, _) end,
@@ -228,7 +230,6 @@ KERNEL(count_quadripartitions,
        In(i32, _, nodes, 2) all_spans,
        In(i16, _, genes, n + 1) tips_before,
        In(i32, packs) order_of_pack,
-       In(u8, packs) needs_64_bits,
        In(i32, packs, 8, THREADS) all_arcs,
        Out(i64, _, packs, 4, THREADS) sums) {
     const i32* arcs = all_arcs + BLOCK % packs * 8 * THREADS;
@@ -246,6 +247,13 @@ KERNEL(count_quadripartitions,
     }
     list_members(members, cells);
     alignas(64) Sizes total;
+    bool needs_64_bits = MANY_LANES;  // a GPU's build has only that walk
+    FOR_LANES (lane, THREADS) {
+        u64 most = 1;
+        FOR_UNROLLED (g, 4)
+            most = lesser(most * arcs[(2 * g + 1) * THREADS + lane] * most_copies, (u64)1 << 32);
+        needs_64_bits |= most >> 32;
+    }
 
     auto find_totals = [&](i32 gene) INLINED {
         auto add = [&](i32 at, i32 tips) INLINED {
@@ -302,7 +310,7 @@ KERNEL(count_quadripartitions,
             FOR_UNROLLED (t, 4)
                 FOR_LANES (lane, THREADS) summed[t * THREADS + lane] = 0;
         find_totals(gene);
-        if (MANY_LANES || needs_64_bits[BLOCK % packs])
+        if (needs_64_bits)
             add_gene(gene, (u64)0, summed);
         else
             add_gene(gene, (u32)0, summed);

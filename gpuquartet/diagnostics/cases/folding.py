@@ -5,6 +5,7 @@ from math import comb
 import numpy as np
 
 from ...backend import Array, Backend
+from ...ops.device_trees import DeviceTrees
 from ...ops.folding.count_folded import FoldedCounter
 from .. import inputs
 from .register import Run, Work, case
@@ -22,7 +23,7 @@ def regions(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     pieces = [range(groups - 2), range(groups - 2, groups)] if is_wide else [range(groups)]
 
     def run(backend: Backend) -> list[Array]:
-        counter = FoldedCounter(backend, forest, group_of, np.ones(n))
+        counter = FoldedCounter(backend, DeviceTrees(forest, np.arange(n)), group_of, np.ones(n))
         if not timed:
             counter.forks_in_a_chunk = 2 * n  # so that a few genes make several
             counter.most_for_32_bits *= not is_wide

@@ -11,7 +11,6 @@ from ...backend import Array, Backend, DeviceArray
 from ...errors import LimitError
 from ...model.branch_groups import BranchGroups
 from ...model.copies import Copies, with_taxa_as_tips
-from ...model.forest import Forest
 from ...model.gene_trees import GeneTrees
 from ...model.quartets import Scale, narrowest_dtype
 from ...model.tree import Tree
@@ -25,8 +24,9 @@ from ...ops.counting.count_quartets import (
 )
 from ...ops.counting.fold_table import group_numbers
 from ...ops.counting.tally import Tally
+from ...ops.device_trees import DeviceTrees
 from ...ops.folding.count_folded import FoldedCounter, workspace
-from ...ops.search.quadripartitions import Quadripartitions, largest_first, most_tips
+from ...ops.search.quadripartitions import Quadripartitions, device_trees, most_tips
 from ...support.concordance import verdicts
 from ..base import Groups, TablePlan
 from ..gene_agreement import agreements_and_total, with_choices_by_branch
@@ -37,11 +37,11 @@ class GeneCounts(GeneEvidence):
     """Single tips are counted on bit vectors over genes, and individuals as groups of tips."""
 
     criterion = "the gene trees' quartets that the tree displays, as in ASTRAL"
-    bytes_for_a_node, seconds_per_quartet, seconds_per_node = 70, 2e-11, 2e-6
+    bytes_for_a_node, seconds_per_quartet, seconds_per_node = 45, 2e-11, 2e-6
 
     @property
     def is_prepared(self) -> bool:
-        return "_ordered" in vars(self)
+        return "_device_trees" in vars(self)
 
     @property
     def counts_each_gene_once(self) -> bool:
@@ -59,8 +59,8 @@ class GeneCounts(GeneEvidence):
         return with_taxa_as_tips(self.genes)
 
     @cached_property
-    def _ordered(self) -> Forest:
-        return largest_first(self.genes)
+    def _device_trees(self) -> DeviceTrees:
+        return device_trees(self.genes)
 
     @cached_property
     def _most_tips(self) -> Array:
@@ -69,17 +69,16 @@ class GeneCounts(GeneEvidence):
     @cached_property
     def trees(self) -> WeightedForest:
         check_countable(self.genes)
-        return weighted_forest(self._ordered, len(self.taxa), is_ordered=True)
+        return weighted_forest(self.starting_trees().bare(), len(self.taxa))
 
     def reordered(self, order: Array) -> Self:
         other = super().reordered(order)
-        tips = np.append(np.argsort(order), -1)[self._ordered.tip]
-        other._ordered = self._ordered.with_tips(tips)
+        other._device_trees = self._device_trees.renamed(np.argsort(order))
         return other
 
     def counter(self, backend: Backend) -> Quadripartitions:
         check_countable(self.genes)
-        return Quadripartitions(backend, self.genes, self._ordered)
+        return Quadripartitions(backend, self.genes, self._device_trees)
 
     @cached_property
     def plan(self) -> TablePlan:
@@ -121,7 +120,7 @@ class GeneCounts(GeneEvidence):
 
     def _folded_counter(self, backend: Backend, group_of: Array) -> FoldedCounter:
         check_countable(self.genes)
-        return FoldedCounter(backend, self._ordered, group_of, self._most_tips)
+        return FoldedCounter(backend, self._device_trees, group_of, self._most_tips)
 
     def pieces(self, backend: Backend, ranges: list[range]) -> Iterator[DeviceArray]:
         """The triplets of all genes are worked out once, where they fit beside the pieces."""

@@ -23,10 +23,12 @@ from ..counting.count_quartets import (
     presence_bits,
     word_count,
 )
+from ..device_trees import DeviceTrees
 
 COLUMNS = 64  # the THREADS of count_folded.cu and group_masses.cu
 FORKS_IN_A_CHUNK = 1024  # so that a tile's rows stay in the second cache
-BATCH_BYTES = 1 << 27  # by a bound, of which a usual batch takes a third
+# Of a batch, for each block that the device runs at once; by a bound that is about thrice the truth.
+BATCH_BYTES, MOST_BATCH_BYTES = 1 << 26, 1 << 32
 FEWEST_GENES_IN_A_BLOCK, MOST_GENES_IN_A_BLOCK = 32, 1024
 MOST_BLOCK_COST = 2e8  # far within a display's watchdog
 
@@ -46,11 +48,14 @@ def workspace(forest: Forest, groups: int, singles: int) -> int:
 
 
 class FoldedCounter:
-    def __init__(self, backend: Backend, forest: Forest, group_of: Array, most_tips: Array) -> None:
-        """The forest's tips are taxa, and `most_tips` is the most that a gene has of each taxon."""
-        self.backend, self.forest, self._group_of = backend, forest, group_of
+    def __init__(
+        self, backend: Backend, trees: DeviceTrees, group_of: Array, most_tips: Array
+    ) -> None:
+        """`most_tips` is the most that a gene has of each taxon."""
+        self.backend, self._trees, self.forest = backend, trees, trees.forest
+        self._group_of = group_of[trees.taxon_of_tip]
         self.forks_in_a_chunk, self.most_for_32_bits = FORKS_IN_A_CHUNK, 2**32 - 1
-        sizes = np.bincount(group_of, most_tips).clip(max=forest.tip_counts.max())
+        sizes = np.bincount(group_of, most_tips).clip(max=self.forest.tip_counts.max())
         self._sizes: list[int] = sizes.astype(np.int64).tolist()
         self.groups = len(self._sizes)
         self.singles = next((i for i, size in enumerate(self._sizes) if size > 1), self.groups)
@@ -62,7 +67,8 @@ class FoldedCounter:
         genes = len(self.forest)
         starts = np.arange(first_word * GENES_IN_A_WORD, genes, GENES_IN_A_WORD)
         before = np.append(0, np.cumsum(_bytes_by_gene(np.diff(self.forest.roots), self.groups)))
-        most = max(1, min(BATCH_BYTES, self.backend.room() // 4))
+        wanted = min(BATCH_BYTES * self.backend.blocks_to_fill("count_folded"), MOST_BATCH_BYTES)
+        most = max(1, min(wanted, self.backend.room() // 6))
         cuts = starts[np.flatnonzero(np.diff(before[starts] // most, prepend=-1))].tolist()
         return [range(*ends) for ends in pairwise([*cuts, genes])]
 
@@ -89,7 +95,8 @@ class FoldedCounter:
     def _collapsed(self, genes: range) -> tuple[dict[str, DeviceArray], Array] | None:
         """The kernels' arrays for the genes that have a quartet here, and each one's forks."""
         backend, forest, put = self.backend, self.forest, self.backend.to_device
-        roots = forest.roots[genes.start : genes.stop + 1]
+        roots, walked = forest.roots[genes.start : genes.stop + 1], self._trees.on(backend)
+        own = slice(int(roots[0]), int(roots[-1]))
         nodes, lanes = int(roots[-1] - roots[0]), kernel("collapse_clades").constants["THREADS"]
         arrays = {
             "all_forks": self._buffer("forks", "int16", nodes, 2),
@@ -105,9 +112,9 @@ class FoldedCounter:
             genes=len(genes),
             first_node=roots[0],
             nodes=nodes,
-            roots=put(roots),
-            all_ends=put(forest.end[roots[0] : roots[-1]]),
-            all_taxa=put(forest.tip[roots[0] : roots[-1]]),
+            roots=walked.roots[genes.start : genes.stop + 1],
+            all_ends=walked.end[own],
+            all_taxa=walked.tip[own],
             group_of=put(self._group_of, np.int32),
             all_scratch=self._buffer("collapsing", "int32", nodes, 4),
             fork_counts=counted,
@@ -197,7 +204,7 @@ class FoldedCounter:
         from ...model.weighted_forest import weighted_forest
         from ..counting.weigh_quartets import QuartetWeigher
 
-        some = self.forest.picked(np.arange(genes.start, genes.stop))
+        some = self.forest.picked(np.arange(genes.start, genes.stop)).bare()
         weigher = QuartetWeigher(self.backend, weighted_forest(some, len(self._group_of)))
         folding = weigher.folding(self._group_of)
         for batch in folding.batches:

@@ -13,6 +13,7 @@ from ...model.copies import Copies
 from ...model.forest import Forest
 from ...model.gene_trees import GeneTrees
 from ..arrays import gather, running_sum, widened, windows
+from ..device_trees import DeviceTrees, Walked, uploaded
 
 MOST_GENES_IN_A_BLOCK = 64
 NODES_IN_A_BLOCK = 1 << 14  # so that they stay in the second cache for the next pack
@@ -23,8 +24,8 @@ SMALL_TABLE, CELLS_FOR_A_NODE = 1 << 22, 8
 _PAIRS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 
 
-def largest_first(genes: GeneTrees) -> Forest:
-    return genes.forest.bare().with_tips(genes.taxon_of_node).largest_first()
+def device_trees(genes: GeneTrees) -> DeviceTrees:
+    return DeviceTrees(genes.forest.with_tips(genes.taxon_of_node), np.arange(len(genes.taxa)))
 
 
 def most_tips(genes: GeneTrees) -> Array:
@@ -62,19 +63,22 @@ class ArcCounter(ABC):
     noise = 0  # the most that rounding takes from a count
 
     def __init__(self, backend: Backend, forest: Forest, n: int) -> None:
-        """The forest's tips are taxa, and each node's largest child is its first."""
+        """The forest's tips are taxa. As `_walked`, each node's largest child is its first."""
         self.backend, self.forest, self.n = backend, forest, n
-        self._taxon = backend.to_device(forest.tip)
-        self._shape = {
-            "roots": backend.to_device(forest.roots),
-            "parent": backend.to_device(forest.parent),
-            "end": backend.to_device(forest.end),
-        }
+        self._taxon_of_tip = np.arange(n)  # of the tips that are walked
         fitting = -(-NODES_IN_A_BLOCK * len(forest) // len(forest.depth))
         self._genes_in_a_block = min(max(fitting, 4), MOST_GENES_IN_A_BLOCK)
         self._orders: AnyArray = None
         self._spans: AnyArray = None
         self._tips_before: AnyArray = None
+
+    @cached_property
+    def _walked(self) -> Walked:
+        return uploaded(self.backend, self.forest)
+
+    @property
+    def _shape(self) -> dict[str, DeviceArray]:
+        return {"roots": self._walked.roots, "parent": self._walked.parent, "end": self._walked.end}
 
     @property
     def bytes_for_an_order(self) -> int:
@@ -102,7 +106,8 @@ class ArcCounter(ABC):
 
     def _arrange(self, orders: Array) -> None:
         backend, xp, genes = self.backend, self.backend.xp, len(self.forest)
-        self._positions = backend.to_device(np.argsort(orders), np.int32)
+        tips = self._taxon_of_tip if backend.has_kernels else slice(None)
+        self._positions = backend.to_device(np.argsort(orders)[:, tips], np.int32)
         if backend.has_kernels:
             nodes, lanes = len(self.forest.depth), kernel("clade_spans").constants["THREADS"]
             self._spans = self._tips_before = None
@@ -117,9 +122,9 @@ class ArcCounter(ABC):
                 orders=len(orders),
                 genes=genes,
                 nodes=nodes,
-                roots=self._shape["roots"],
-                parent=self._shape["parent"],
-                taxon=self._taxon,
+                roots=self._walked.roots,
+                parent=self._walked.parent,
+                taxon=self._walked.tip,
                 positions=self._positions,
                 all_spans=self._spans,
                 is_tabled=int(self.is_tabled),
@@ -216,12 +221,19 @@ class Quadripartitions(ArcCounter):
 
     kernel_name, sums_of_a_query, parts_a_block = "count_quadripartitions", 4, True
 
-    def __init__(self, backend: Backend, genes: GeneTrees, ordered: Forest | None = None) -> None:
-        """`ordered` is `largest_first(genes)`, where the caller keeps that."""
-        super().__init__(backend, ordered or largest_first(genes), len(genes.taxa))
+    def __init__(
+        self, backend: Backend, genes: GeneTrees, trees: DeviceTrees | None = None
+    ) -> None:
+        """`trees` are those of the genes, where the caller keeps them."""
+        super().__init__(backend, genes.forest.with_tips(genes.taxon_of_node), len(genes.taxa))
+        self._trees = trees or device_trees(genes)
+        self._taxon_of_tip = self._trees.taxon_of_tip
         self.genes, nodes = genes, len(self.forest.tip)
         self.is_tabled = len(genes) * self.n <= max(SMALL_TABLE, CELLS_FOR_A_NODE * nodes)
-        self._leaves = backend.to_device(self.forest.leaves)
+
+    @cached_property
+    def _walked(self) -> Walked:
+        return self._trees.on(self.backend)
 
     @cached_property
     def most_tips(self) -> Array:
@@ -231,17 +243,11 @@ class Quadripartitions(ArcCounter):
         return {
             "first_gene": 0,
             "end_gene": len(self.forest),
-            "leaves": self._leaves,
+            "most_copies": int(self.most_tips.max()),
+            "leaves": self._walked.leaves,
             "tips_before": self._tips_before,
             "is_tabled": int(self.is_tabled),
         }
-
-    def _queries(self, arcs: Array, overlap: bool) -> tuple[Array, dict[str, Any]]:
-        place, arguments = super()._queries(arcs, overlap)
-        most = (arcs[:, :, 1] * float(self.most_tips.max())).prod(axis=1)
-        is_wide = np.zeros(arguments["packs"], dtype=np.uint8)
-        is_wide[place[most >= 2**32] // arguments["all_arcs"].shape[2]] = 1
-        return place, arguments | {"needs_64_bits": self.backend.to_device(is_wide)}
 
     def with_choices(self, arcs: Array, *, overlap: bool = False) -> Iterator[DeviceArray]:
         """For some genes at a time, on the device: (genes, 4, queries). After the three counts come

@@ -6,6 +6,7 @@ from ...backend import Array, Backend, DeviceArray
 from ...backend.signature import kernel
 from ...model.gene_trees import GeneTrees
 from ..arrays import rounded_up, windows
+from ..device_trees import uploaded
 from ..search.quadripartitions import Quadripartitions
 
 GENES_IN_A_BLOCK = 16  # the same on every backend, so that sums are made in one order
@@ -16,10 +17,9 @@ class QuartetPaths(Quadripartitions):
     """A branch without a length has length 0."""
 
     def __init__(self, backend: Backend, genes: GeneTrees) -> None:
-        super().__init__(
-            backend, genes, genes.forest.with_tips(genes.taxon_of_node).largest_first()
-        )
-        forest = self.forest
+        super().__init__(backend, genes)
+        self.forest = forest = self.forest.largest_first()
+        self._walked = uploaded(backend, forest, with_leaves=True)
         lengths = np.where(forest.depth > 0, np.nan_to_num(forest.length), 0)
         walked = np.append(0, np.cumsum(lengths * forest.leaves))
         self._lengths = backend.to_device(lengths)
@@ -65,7 +65,7 @@ class QuartetPaths(Quadripartitions):
             all_bounds=backend.to_device(np.stack([start, (start + size) % n], axis=2), np.int32),
             paths=paths,
             **self._shape,
-            leaves=self._leaves,
+            leaves=self._walked.leaves,
             tips_before=self._tips_before,
             is_tabled=int(self.is_tabled),
         )
