@@ -27,7 +27,7 @@ from ..device_trees import DeviceTrees
 
 COLUMNS = 64  # the THREADS of count_folded.cu and group_masses.cu
 FORKS_IN_A_CHUNK = 1024  # so that a tile's rows stay in the second cache
-# Of a batch, for each block that the device runs at once; by a bound that is about thrice the truth.
+# Of a batch, for each block that the device runs at once. A usual batch takes a third of its bound.
 BATCH_BYTES, MOST_BATCH_BYTES = 1 << 26, 1 << 32
 FEWEST_GENES_IN_A_BLOCK, MOST_GENES_IN_A_BLOCK = 32, 1024
 MOST_BLOCK_COST = 2e8  # far within a display's watchdog
