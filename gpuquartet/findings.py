@@ -119,3 +119,7 @@ class Findings:
         return Tree(
             bare.taxa, bare.clusters, lengths=lengths, labels=labels, outgroup=self.outgroup
         )
+
+    @cached_property
+    def tree_text(self) -> str | None:
+        return None if self.tree is None else self.tree.newick()

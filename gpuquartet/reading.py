@@ -12,8 +12,8 @@ from .io.file_search import Files
 from .io.files import read_files, stream_genes
 from .io.foreign import files_in, frame_text, from_object, is_file, is_frame
 from .io.name_lists import Names
-from .io.newick_pieces import Irregular
 from .io.site_forms import may_hold_sites
+from .io.stream import Irregular
 from .io.support import SCALES, contract_weak, with_fixed_scale
 from .io.text import read_text
 from .limits import MAX_THREADS, check_whole

@@ -145,7 +145,7 @@ def _writers(result: Result, outputs: Outputs, main: MainWriter) -> dict[str, Wr
 
 def _trees(result: Result, outputs: Outputs) -> Writer:
     each = result.trees or [result]
-    return outputs.trees(lambda: (str(one.tree) for one in each), bool(result.outgroup))
+    return outputs.trees(lambda: (str(one.tree_text) for one in each), bool(result.outgroup))
 
 
 def infer(options: Options) -> None:

@@ -55,9 +55,9 @@ def buneman(scores: Margins) -> dict[int, float]:
 
     O(n^3) from distances. Without repeated taxa this is Berry and Gascuel's Q* tree, in O(n^4).
     """
-    from .chains import least_scores
-
     if not scores.repeats:
+        from .chains import least_scores
+
         return supported(scores, least_scores(scores, _linked_clusters(scores), weak=False))
     order, strong = _strong_runs(scores)
     runs = list(strong)

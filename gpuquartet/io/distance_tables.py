@@ -20,7 +20,6 @@ from ..model.taxa import check_taxon_count, some_names
 from ..patterns import regex
 from ..wording import Caution, counted
 from .distance_matrix import SHAPES, are_numbers, finished, laid_out, numbers
-from .distance_pairs import lists_pairs, read_pairs
 from .matrix_margins import without_extras, without_total
 from .nexus import unquoted
 from .spreadsheet import Row, is_serial, table_rows
@@ -201,6 +200,8 @@ def _commented_rows(text: Text) -> list[str]:
 
 def read_distance_table(text: Text, literal: bool = False, column: str | None = None) -> Distances:
     """`column` names that of the distances in a list of pairs."""
+    from .distance_pairs import lists_pairs, read_pairs
+
     rows, above = table_rows(Text(text.name, _ROW_NUMBER.sub("", text.content)))
     rows, footer = _without_margins(rows, above) if rows else ([], [])
     if len(rows) < 2:

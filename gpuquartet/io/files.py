@@ -19,10 +19,8 @@ from .budget import Budget
 from .detect import START, holds_trees, parse, starts_as_newick
 from .file_choice import Choice, brief, skipped
 from .file_search import Files
-from .newick_pieces import Irregular
-from .newick_stream import read_in_pieces
 from .site_forms import ALIGNMENTS, form_of
-from .stream import HEAD, PIECE, Stream
+from .stream import HEAD, PIECE, Irregular, Stream
 from .text import Source, Text, as_text, decoded_text, members_of, new_unpacker, source_name
 
 _BARE_TREES = regex(r"(?:\s*+\([^;\[]*+;)++\s*+")
@@ -150,7 +148,7 @@ def _as_one(
     if not all(_BARE_TREES.fullmatch(text.content) and not text.notes for text in texts):
         return None
     try:
-        genes = read_in_pieces(Stream(name, _encoded(texts)), families, budget, threads)
+        genes = _in_pieces(Stream(name, _encoded(texts)), families, budget, threads)
     except Irregular:
         _check_room(name, texts, budget)
         try:
@@ -184,6 +182,12 @@ def _only_text(member: tuple[str, bytes], budget: Budget) -> Text:
     return decoded_text(*member)
 
 
+def _in_pieces(file: Stream, families: bool, budget: Budget, threads: int | None) -> GeneTrees:
+    from .newick_stream import read_in_pieces
+
+    return read_in_pieces(file, families, budget, threads)
+
+
 def _is_newick(file: Stream) -> bool:
     has_trees = file.head.startswith(b"(") or (b"(" in file.head and form_of(file.head) == "trees")
     return has_trees and starts_as_newick(file.peek(START))
@@ -200,7 +204,7 @@ def stream_genes(
             for file in filter(_is_newick, found):
                 budget = Budget(memory)
                 files.keep_of_pipes(budget.total // _LEAST_COST_OF_WHOLE)
-                return read_in_pieces(file, families, budget, threads)
+                return _in_pieces(file, families, budget, threads)
     except InputError as error:
         raise Irregular(str(error)) from None
     return None
@@ -211,7 +215,7 @@ def _only_file(
 ) -> GeneTrees | None:
     with suppress(Irregular):
         if _is_newick(file := Stream(member[0], [member[1]])):
-            return read_in_pieces(file, families, budget, threads)
+            return _in_pieces(file, families, budget, threads)
     return None
 
 

@@ -23,16 +23,13 @@ from .newick import Newick, refuse_repeats
 from .newick_comments import says_nothing
 from .newick_surroundings import Skipped, trees_alone
 from .newick_tokens import COMMA, END, Masked, Oddities
+from .stream import Irregular
 from .text import Text
 
 SPARE = bytes(8)  # after the text of a piece, for the kernel
 _MOST_WORDS = 1 << 15  # names or labels of a piece, which is more than a tree may have
 _NO_LENGTH = 0x7FF8 << 48
 _IS_PLAIN = np.array([byte > 32 and byte not in b"\"'(),:;[]" for byte in range(256)], np.uint8)
-
-
-class Irregular(Exception):
-    """Only the whole text can tell what this means. The argument says what was met."""
 
 
 class Piece(NamedTuple):

@@ -24,10 +24,10 @@ from ..model.forest import Forest, renumbered
 from ..model.gene_trees import GeneTrees
 from ..model.labels import ranked_labels
 from .budget import UNCHECKED, Budget
-from .newick_pieces import SPARE, Irregular, Piece, general_piece, is_settled, plain_piece
+from .newick_pieces import SPARE, Piece, general_piece, is_settled, plain_piece
 from .newick_surroundings import Skipped
 from .newick_tokens import Oddities
-from .stream import PIECE, WITHOUT_THREADS, Stream, ahead
+from .stream import PIECE, WITHOUT_THREADS, Irregular, Stream, ahead
 from .text import Text, as_text
 
 Tried = tuple[bytes, Piece | None]  # a text, and its trees if they are plain

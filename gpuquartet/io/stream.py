@@ -19,6 +19,10 @@ WITHOUT_THREADS = 4  # pieces, which take no longer than importing and starting 
 _AHEAD = 6
 
 
+class Irregular(Exception):
+    """Only the whole text can tell what this means. The argument says what was met."""
+
+
 class Stream:
     """A file that only goes forward. `head` is its start, whatever has been read since."""
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..conservative import buneman as family
-from ..conservative import refined as averaged
 from ..errors import InputError
 from ..evidence.base import Evidence, Source
 from ..evidence.tables import quartet_margins
@@ -61,12 +60,16 @@ def anchored_buneman(
 
 
 def refined_buneman(job: Job, evidence: Evidence, min_weight: float = 0) -> Answer:
+    from ..conservative import refined as averaged
+
     return _tree(
         job, evidence, averaged.refined_buneman(quartet_margins(job, evidence)), min_weight
     )
 
 
 def c_tree(job: Job, evidence: Evidence, cleaning: bool = False, min_weight: float = 0) -> Answer:
+    from ..conservative import refined as averaged
+
     return _tree(
         job,
         evidence,

@@ -70,7 +70,7 @@ def provenance(run: Run) -> dict[str, Any]:
 def report(found: Findings) -> dict[str, Any]:
     return {
         "schema": SCHEMA,
-        "tree": found.tree and found.tree.newick(),
+        "tree": found.tree_text,
         **plain_keys(found),
         "taxa": list(found.run.taxa),
         "seconds": {stage: round(seconds, 6) for stage, seconds in found.run.seconds.items()},
