@@ -18,17 +18,17 @@ from ..model.gene_trees import GeneTrees
 from ..model.quartets import MAX_TOTAL, QuartetTable, QuartetWeights, Scale
 from ..model.splits import Splits
 from ..model.tree import Tree
-from ..ops.conservative.margins import Margins
 from ..ops.counting.fold_table import narrowed
 from ..ops.counting.tally import Tally
 from ..run.job import Job
 from ..support.branches import Lengths, Support, share_support
 from ..support.concordance import Concordance
-from .move_scorers import MoveScorer
-from .voters import Voters
 
 if TYPE_CHECKING:
+    from ..ops.conservative.margins import Margins
+    from .move_scorers import MoveScorer
     from .units import UnitScorer
+    from .voters import Voters
 
 Groups = Sequence[Sequence[int]]  # disjoint sets of taxa that cover them all
 Tabulator = Callable[[Job, Tree], Rows]
@@ -202,7 +202,7 @@ class Evidence(Source):
         """The weights, where they are a list already."""
         return None
 
-    def margins(self, backend: Backend) -> Margins | None:
+    def margins(self, backend: Backend) -> "Margins | None":
         """For the conservative methods, where they need no table."""
         return None
 
@@ -245,7 +245,7 @@ class Evidence(Source):
         """With `move_scorer`; infinite where there is none."""
         return inf
 
-    def move_scorer(self, backend: Backend) -> MoveScorer:
+    def move_scorer(self, backend: Backend) -> "MoveScorer":
         """The gains of moves, without a table."""
         raise NotImplementedError
 
@@ -270,7 +270,7 @@ class Evidence(Source):
         lead = sums[:, 0] - sums[:, 1:].max(axis=1)
         return 10 * lead / np.maximum(np.abs(sums).sum(axis=1), 1e-300)
 
-    def voters(self, job: Job, tree: Tree) -> Voters:
+    def voters(self, job: Job, tree: Tree) -> "Voters":
         """Its independent parts, for the test of gene flow on this tree."""
         raise NotImplementedError
 

@@ -24,7 +24,6 @@ from ..ops.search.quadripartitions import ArcCounter, Quadripartitions
 from ..run.job import Job
 from ..support.branches import Lengths, Support, coalescent_support
 from ..support.concordance import Concordance, concordance_of, verdicts
-from ..support.substitutions import check_gene_lengths, substitution_lengths
 from ..support.tip_lengths import tip_lengths
 from ..wording import counted
 from .base import Cost, Evidence, Tabulator
@@ -41,10 +40,10 @@ from .move_scorers import GeneMoveScorer, MoveScorer
 from .places import rows_from_genes
 from .screening import gene_remarks, urgent_gene_warnings
 from .tables import summed_tallies
-from .voters import GeneVoters, Voters
 
 if TYPE_CHECKING:
     from .units import UnitScorer
+    from .voters import Voters
 
 GENES_AT_ONCE = 1 << 14  # where each has a count of its own
 NODES_AT_ONCE = 1 << 18
@@ -111,16 +110,22 @@ class GeneEvidence(Evidence):
         return tally.total
 
     def check_substitutions(self) -> None:
+        from ..support.substitutions import check_gene_lengths
+
         check_gene_lengths(self.genes)
 
     def substitutions(self, job: Job, tree: Tree, gene_length: int | None) -> Lengths:
+        from ..support.substitutions import substitution_lengths
+
         return substitution_lengths(job, self.genes, tree, gene_length)
 
     def check_voters(self) -> None:
         if self.genes.families:
             raise InputError("the test of gene flow is for single-copy genes, not `families=True`")
 
-    def voters(self, job: Job, tree: Tree) -> Voters:
+    def voters(self, job: Job, tree: Tree) -> "Voters":
+        from .voters import GeneVoters
+
         self._require_for_genes(job.backend, 150)
         return GeneVoters(self.trees, self.counter(job.backend), float(self.scale.unit))
 

@@ -20,6 +20,7 @@ _BLOCKS = {"distances": "DISTANCES", "alignment": "CHARACTERS", "genetrees": "TR
 _HEAD = 1 << 16
 START = 2 * _HEAD
 _COMMENT = regex(r"\[[^\[\]]*+(?:\]|\Z)")
+_COMMENT_LINE = regex(r"(?m)\n[ \t]*(?:#(?!(?i:mega|nexus))|;[^;\n]*$|//).*")
 # A tree that opens its line, or that follows a name and ends the line or fills the head.
 _TREE_LINE = regex(r"\s*+\(|[^(;]*+\([^;,]*+,(?:[^;]*+;(?:[^;]*+$|[^(;]*+\()|[^;]{9999})")
 _MSF = regex(r"!![AN]A_MULTIPLE_ALIGNMENT|PileUp\s*\n")
@@ -28,9 +29,7 @@ _CLUSTAL = regex(r"(?i)clustal|(?:muscle|probcons|msaprobs|kalign|t-coffee|biopy
 
 def _head(text: Text) -> str:
     """The start of the text, without comment lines."""
-    return re.sub(
-        r"(?m)^[ \t]*(?:#(?!(?i:mega|nexus))|;[^;\n]*$|//).*", "", text.content[:_HEAD]
-    ).lstrip()
+    return _COMMENT_LINE.sub("\n", f"\n{text.content[:_HEAD]}").lstrip()
 
 
 def is_nexus(text: Text) -> bool:

@@ -35,7 +35,8 @@ def form_of(head: bytes) -> str:
         return "MAF"
     if unread_format(head[:4096]):
         return "other"
-    text = Text("", re.sub(r"\r+\n|\r", "\n", head.decode("utf-8", "replace")))
+    content = head.decode("utf-8", "replace")
+    text = Text("", re.sub(r"\r+\n|\r", "\n", content) if "\r" in content else content)
     if holds_trees(text) and (len(head) == HEAD or _TREE_END.search(text.content)):
         return "NEXUS with trees" if is_nexus(text) else "trees"
     if (
