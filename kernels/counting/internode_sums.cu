@@ -18,6 +18,7 @@ KERNEL(internode_sums,
        In(i16, leaves, 3) tips,
        Out(i64, n, n) sums) {
     i64* row = sums + BLOCK * n;
+    FOR_LANES (line, n / 8) prefetch(row + 8 * line);
     FOR_LANES (own, starts[BLOCK + 1] - starts[BLOCK]) {
         const i32 leaf = by_taxon[starts[BLOCK] + own];
         const i16 *tip = tips + 3 * (i64)leaf, *first = tip - 3 * (i64)earlier[leaf];
