@@ -12,6 +12,7 @@ import numpy as np
 
 from ..backend import AnyArray, Array
 from ..model.binary_tree import BinaryTree, TreeBatch, other_ways
+from ..model.hashing import mixed
 
 KEPT_PER_TAXON = 257
 BARRED = -(1 << 62)  # the gain of a crossing that is not allowed
@@ -125,9 +126,9 @@ class GeneMoveScorer:
     def __init__(self, counter: GroupCounter) -> None:
         self.counter = counter
         self.bytes_for_a_tree = counter.bytes_for_an_order
-        random = np.random.default_rng(0)
-        self.taxon_hashes = random.integers(1 << 63, size=counter.n)
-        self._factors = random.integers(1 << 62, size=4) * 2 + 1
+        keys = np.arange(1, counter.n + 5, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        hashes = (mixed(keys) >> np.uint64(1)).astype(np.int64)
+        self.taxon_hashes, self._factors = hashes[4:], hashes[:4] | 1
         self._keys = np.zeros(KEPT_PER_TAXON * counter.n, dtype=np.int64)
         self._counts = np.zeros((len(self._keys), 3), dtype=np.int64)
 

@@ -19,6 +19,10 @@ class Region(NamedTuple):
     clades: tuple[int, ...]
     inner: frozenset[int]
 
+    def __hash__(self) -> int:
+        """A frozenset keeps its hash, whereas a mask is read anew each time."""
+        return hash((self.inner, self.clades[-1]))
+
     @classmethod
     def of(cls, clades: Collection[int], inner: Collection[int]) -> "Region":
         return cls(tuple(sorted(clades, key=lambda c: (c.bit_count(), c))), frozenset(inner))

@@ -151,7 +151,7 @@ class RegionProof:
     def _neighbours(self) -> Iterator[tuple[int, Region, Region]]:
         """Each given branch that could be lifted, from the weakest up, with its two regions."""
         given, everything = self.given, (1 << len(self.tree.taxa)) - 1
-        having = {c: r for r in self._regions(given) for c in r.clades}
+        having = {c: r for r in self._regions(given) for c in r.clades if c.bit_count() > 1}
         strengths = self._strengths() if given - self._cuts else {}
         for cluster in sorted(given - self._cuts, key=lambda c: (strengths[c], c)):
             yield cluster, having[cluster], having[everything ^ cluster]

@@ -21,6 +21,7 @@ class Reach(NamedTuple):
 
 NEAR = Reach(radius=1, beam=1, patience=2)
 FAR = Reach(radius=2, beam=3, patience=6)
+FEW_WALKS = 3000  # are sorted sooner than each mover's best is picked
 
 
 def best_moves(
@@ -36,9 +37,7 @@ def best_moves(
         going = np.flatnonzero((across[target] >= 0) & (gain > BARRED // 2))
         if reach and crossed >= reach.radius:
             going = going[crossed - found_at[mover[going]] < reach.patience]
-            going = going[np.lexsort((-gain[going], mover[going]))]
-            place = np.arange(len(going)) - np.searchsorted(mover[going], mover[going])
-            going = going[place < reach.beam]
+            going = going[_best_of_each(mover[going], gain[going], reach.beam)]
         if not len(going):
             break
         entries = across[target[going]]
@@ -46,12 +45,28 @@ def best_moves(
         mover, target = np.tile(mover[going], 2), np.concatenate(other_ways(entries))
         if not len(better := np.flatnonzero(gain > best_gain[mover])):
             continue
-        better = better[np.lexsort((-gain[better], mover[better]))]
-        better = better[np.diff(mover[better], prepend=-1) != 0]
+        better = better[_best_of_each(mover[better], gain[better], 1)]
         best_gain[mover[better]], best_target[mover[better]] = gain[better], target[better]
         found_at[mover[better]] = crossed + 1
-    gaining = np.argsort(-best_gain, kind="stable")[: np.count_nonzero(best_gain)]
+    gaining = np.flatnonzero(best_gain)
+    gaining = gaining[np.argsort(-best_gain[gaining], kind="stable")]
     return list(zip(gaining.tolist(), best_target[gaining].tolist(), strict=True))
+
+
+def _best_of_each(movers: Array, gains: Array, most: int) -> Array:
+    """By mover, the places of its greatest gains from the best down; of equal ones, the first."""
+    count, least = len(movers), np.iinfo(np.int64).min
+    if count < FEW_WALKS:
+        order = np.lexsort((-gains, movers))
+        return order[np.arange(count) - np.searchsorted(movers[order], movers[order]) < most]
+    gains, places = gains.copy(), np.full((most, movers.max() + 1), count)
+    for own in places:
+        greatest = np.full(len(own), least + 1)
+        np.maximum.at(greatest, movers, gains)
+        reaching = np.flatnonzero(gains == greatest[movers])
+        np.minimum.at(own, movers[reaching], reaching)
+        gains[own[own < count]] = least
+    return places.T[count > places.T]
 
 
 def apply_disjoint(tree: BinaryTree, moves: list[tuple[int, int]]) -> set[int]:

@@ -15,7 +15,7 @@ from ..evidence.move_scorers import MoveScorer, WeightMoveScorer
 from ..evidence.rules import Constraint
 from ..evidence.tables import build_table
 from ..model.binary_tree import BinaryTree, TreeBatch
-from ..model.decomposition import Decomposition, Division
+from ..model.decomposition import Division
 from ..model.quartets import QuartetTable
 from ..model.taxa import masks_from, membership
 from ..model.tree import Tree
@@ -109,9 +109,19 @@ def _run(backend: Backend, scorer: MoveScorer, trials: list[_Trial]) -> list[dic
 
 def _fused(n: int, forks: dict[Division, int], before: int) -> frozenset[int] | None:
     """The best tree that these forks make, if its forks score more than `before`."""
-    fused = Decomposition(n, forks).best(forks.__getitem__)
-    best = Decomposition(n, [row[0] for row in fused.rows.values()])
-    return best.tree() if sum(forks[division] for division in best.divisions()) > before else None
+    best: dict[int, tuple[int, Division]] = {}  # of those that tie, the division that sorts first
+    for cluster, parts, score in sorted((x[0] | x[1], x, score) for x, score in forks.items()):
+        below = [best.get(part) for part in parts if part.bit_count() > 1]
+        if all(below):
+            score += sum(own[0] for own in below if own)
+            if score > best.setdefault(cluster, (score, parts))[0]:
+                best[cluster] = score, parts
+    clusters = [(1 << n) - 2]
+    if best[clusters[0]][0] <= before:
+        return None
+    for cluster in clusters:
+        clusters += [part for part in best[cluster][1] if part.bit_count() > 1]
+    return frozenset(clusters[1:])
 
 
 def improved_by_kicks(
@@ -261,7 +271,7 @@ class Search:
         of_cluster = branch_strengths(
             self.job.backend, self.evidence, Tree(self.evidence.taxa, self.clusters)
         )
-        strengths = np.array([of_cluster[sum(parts)] for parts in tree.divisions[1:]])
+        strengths = np.array([of_cluster[one | other] for one, other in tree.divisions[1:]])
         ups, sizes = tree.ups[1:], tree.arcs[tree.ups[1:], 1]
         sizes = np.minimum(sizes, self.n - sizes)
         return [

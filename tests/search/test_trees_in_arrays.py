@@ -10,10 +10,13 @@ import gpuquartet as gq
 from examples import random_splits, tree_of
 from gpuquartet.backend import open_backend
 from gpuquartet.model.binary_tree import BinaryTree, other_ways
+from gpuquartet.model.decomposition import Decomposition
 from gpuquartet.model.regions import cuts_down_to, regions_of
 from gpuquartet.model.taxa import lowest, mask_of
+from gpuquartet.search import moves
 from gpuquartet.search import neighbour_joining as joining
 from gpuquartet.search.moves import kick
+from gpuquartet.search.rounds import _fused
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -67,6 +70,30 @@ def test_a_tree_is_cut_as_its_regions_would_be(seed):
         else:
             expected.add(region)
     assert set(regions_of(tree, cuts_down_to(tree, given, strengths, most))) == expected
+
+
+@pytest.mark.parametrize("few", [0, 1000])
+@pytest.mark.parametrize("most", [1, 3])
+def test_each_mover_keeps_its_best_walks(monkeypatch, few, most):
+    monkeypatch.setattr(moves, "FEW_WALKS", few)
+    movers, gains = np.random.default_rng(0).integers([[0], [-3]], [[40], [3]], (2, 120))
+    by_mover = (np.flatnonzero(movers == mover).tolist() for mover in range(40))
+    expected = [i for own in by_mover for i in sorted(own, key=lambda i: -gains[i])[:most]]
+    assert moves._best_of_each(movers, gains, most).tolist() == expected
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_fusing_gives_the_first_of_the_best_trees_of_some_forks(seed):
+    n, draw, forks = 9, np.random.default_rng(seed), {}
+    tree = BinaryTree.from_clusters(n, tree_of(random_splits(n, seed), n).clusters)
+    for turn in range(12):
+        kept = (parts for parts in tree.divisions if not turn or draw.random() < 0.9)
+        forks |= {tuple(sorted(parts)): int(draw.integers(-2, 2)) for parts in kept}
+        kick(tree, draw, 0.2)
+    best = Decomposition(n, forks).best(forks.__getitem__)
+    first = Decomposition(n, [row[0] for row in best.rows.values()])
+    score = sum(map(forks.get, first.divisions()))
+    assert _fused(n, forks, score - 1) == best.tree() and _fused(n, forks, score) is None
 
 
 def joined_by_definition(distances):
