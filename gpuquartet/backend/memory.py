@@ -1,6 +1,7 @@
 """How much memory the process has and uses."""
 
 import ctypes
+import os
 import re
 import sys
 from functools import cache
@@ -42,17 +43,21 @@ class _Sizes(NamedTuple):
 
 
 def _from_proc(name: str) -> bytes:
-    """Empty on systems other than Linux. They need psutil, which is slow to import."""
+    """Its start. Empty on systems other than Linux, which need psutil, which is slow to import."""
     try:
-        with open(f"{PROC}/{name}", "rb", buffering=0) as file:
-            return file.read()
+        file = os.open(f"{PROC}/{name}", os.O_RDONLY)
     except OSError:
         return b""
+    try:
+        return os.read(file, 4096)
+    finally:
+        os.close(file)
 
 
 def _own_sizes() -> _Sizes | None:
-    pages = _from_proc("self/statm").split()
-    return _Sizes(*(int(pages[field]) * PAGESIZE for field in (0, 1, 5))) if pages else None
+    if not (pages := _from_proc("self/statm").split()):
+        return None
+    return _Sizes(int(pages[0]) * PAGESIZE, int(pages[1]) * PAGESIZE, int(pages[5]) * PAGESIZE)
 
 
 def resident_memory() -> int:
@@ -70,6 +75,12 @@ def _available_memory() -> int:
     import psutil
 
     return int(psutil.virtual_memory().available)
+
+
+def reuse_freed_memory() -> None:
+    """glibc maps fresh pages for any array larger than all that it has freed, and each page costs
+    a fault. So free one that is larger than a small run's."""
+    np.empty(4 << 20, dtype=np.uint8)
 
 
 def return_freed_memory() -> None:

@@ -20,8 +20,8 @@ DTYPES: dict[str, Any] = {
     "f32": np.dtype(np.float32),
     "f64": np.dtype(np.float64),
 }
-_PARAMETER = re.compile(r"(?:(In|Out)\((\w+),((?:[^()]|\([^()]*\))*)\)|(\w+))\s+(\w+)\s*[,)]")
-_CONSTANT = re.compile(r"\bconstexpr i32 (\w+) = (?:MANY_LANES \? )?(\d+)\b")
+_PARAMETER = re.compile(r"\b(?:(In|Out)\((\w+),((?:[^()]|\([^()]*\))*)\)|(\w+))\s+(\w+)\s*[,)]")
+_CONSTANT = re.compile(r"constexpr i32 (\w+) = (?:MANY_LANES \? )?(\d+)\b")
 _IN_SHAPES = {"_": None} | {f"choose{k}": lambda n, k=k: comb(n, k) for k in (2, 3, 4)}
 
 
@@ -54,6 +54,15 @@ def _text_of(file: str) -> str:
         return source.read()
 
 
+def _constants_in(text: str) -> dict[str, int]:
+    return {key: int(value) for key, value in _CONSTANT.findall(text)}
+
+
+@cache
+def _header_constants() -> dict[str, int]:
+    return _constants_in("\n".join(map(_text_of, HEADERS)))
+
+
 def kernel_names() -> list[str]:
     return sorted(file[:-3] for file in _files() if file.endswith(".cu"))
 
@@ -70,13 +79,9 @@ class Kernel:
     def __init__(self, name: str) -> None:
         self.name = name
         self.text = _text_of(f"{name}.cu")
-        listed = re.search(r"^VARIANTS\((.*)\)", self.text, re.MULTILINE)
+        listed = re.search(r"\nVARIANTS\((.*)\)", f"\n{self.text}")
         self.variants = listed[1].replace(" ", "").split(",") if listed else ["void"]
-        self.constants = {
-            key: int(value)
-            for text in (*map(_text_of, HEADERS), self.text)
-            for key, value in _CONSTANT.findall(text)
-        }
+        self.constants = _header_constants() | _constants_in(self.text)
         start = self.text.index(f"KERNEL({name},") + len(f"KERNEL({name},")
         self.parameters = [
             Parameter(

@@ -44,9 +44,11 @@ def _run(arguments: Sequence[str] | None) -> int:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     try:
         gc.disable()  # collecting while modules load only slows the start
+        from ..backend.memory import reuse_freed_memory
         from .arguments import parse_arguments
         from .commands import COMMANDS
 
+        reuse_freed_memory()
         gc.freeze()
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         gc.enable()

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+import gpuquartet as gq
 from examples import messy_genes
 from gpuquartet.patterns import regex
 
@@ -32,6 +33,13 @@ def test_gene_trees_load_nothing_that_they_do_not_need(tmp_path):
     modules = loaded(tmp_path, "".join(f"{gene}\n" for gene in messy_genes(9, 30, 0)))
     assert "solve.solver" in modules
     assert not modules & {*LIBRARIES.split(), *STANDARD.split(), *OWN.split(), "conservative"}
+
+
+def test_weighted_gene_trees_load_no_heavy_library(tmp_path):
+    genes = gq.simulate.gene_trees(gq.simulate.model_tree(9), 30, sites=200)
+    modules = loaded(tmp_path, "".join(f"{gene}\n" for gene in genes), "--weighting", "hybrid")
+    assert "evidence.kinds.weighted_genes" in modules
+    assert not modules & {*LIBRARIES.split(), *STANDARD.split()}
 
 
 def test_the_buneman_tree_loads_no_search_and_no_proof(tmp_path):
