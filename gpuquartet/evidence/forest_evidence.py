@@ -14,16 +14,19 @@ import numpy as np
 
 from ..backend import Array, Backend, DeviceArray
 from ..errors import LimitError
+from ..model.branch_groups import BranchGroups
 from ..model.quartets import MAX_TOTAL, NARROW_LIMIT, Scale
 from ..model.tree import Tree
 from ..ops.counting.fold_table import group_numbers
 from ..ops.counting.tally import Tally
 from ..ops.counting.weigh_quartets import QuartetWeigher, most_batches, workspace
+from ..ops.search.quadripartitions import ArcCounter
 from ..ops.search.weighed_quadripartitions import WeighedQuadripartitions
 from ..run.job import Job
+from ..support.concordance import verdicts
 from .base import Cost, Groups, TablePlan
-from .gene_agreement import agreements
-from .gene_evidence import GeneEvidence
+from .gene_agreement import COUNTS_AT_ONCE, agreements_and_total, counts_by_branch
+from .gene_evidence import GENES_AT_ONCE, GeneEvidence
 
 COARSEST = 1e-5  # the share of all weight that rounding may take before the table is widened
 BATCHES_AT_ONCE = 4
@@ -197,15 +200,11 @@ class ForestEvidence(GeneEvidence):
         ]
 
     def gene_tallies(self, backend: Backend, trees: list[Tree]) -> list[Tally]:
-        """Four times over, and unrounded, so that shares add up exactly. A binary tree displays or
-        violates every quartet, which gives their total."""
-        binary = next((i for i, tree in enumerate(trees) if tree.is_binary), len(trees))
-        ladder = ((1 << k) - 1 for k in range(len(self.taxa)))
-        asked = trees if binary < len(trees) else [*trees, Tree(self.taxa, ladder)]
-        outcomes = agreements(self.counter(backend), asked, self.counts_individuals)
-        total = sum(outcomes[binary])
+        """Four times over, and unrounded, so that shares add up exactly."""
+        counter = self.counter(backend)
+        outcomes, total = agreements_and_total(counter, trees, self.counts_individuals)
         tallies = []
-        for tree, (displayed, violated) in zip(trees, outcomes, strict=False):
+        for tree, (displayed, violated) in zip(trees, outcomes, strict=True):
             unresolved = 0 if tree.is_binary else total - displayed - violated
             tallies.append(Tally(displayed, unresolved, total, total, displayed, total))
         return tallies
@@ -213,3 +212,39 @@ class ForestEvidence(GeneEvidence):
     @property
     def counts_individuals(self) -> bool:
         return self.genes.has_individuals
+
+    def _in_batches(self, most_genes: int) -> Iterator[Self]:
+        if (count := -(-len(self.genes) // most_genes)) == 1:
+            return iter([self])
+        return map(self.share, np.array_split(np.arange(len(self.genes)), count))
+
+    def _batches_for(self, around: BranchGroups) -> Iterator[Self]:
+        """Each gene has its own count of each query, and a branch at a polytomy has many."""
+        widest = max(map(len, around.queries), default=1)
+        return self._in_batches(min(GENES_AT_ONCE, max(1, COUNTS_AT_ONCE // widest)))
+
+    def frequencies(self, backend: Backend, around: BranchGroups) -> Array:
+        sums = []
+        for part in self._batches_for(around):
+            counter = part.counter(backend)
+            found = [part.branch_sums(counter, *own) for own in counts_by_branch(counter, around)]
+            sums.append(np.concatenate(found))
+            del counter
+        return self.frequencies_from(np.sum(sums, axis=0))
+
+    def verdicts(self, backend: Backend, around: BranchGroups) -> Iterator[Array]:
+        """A family has only the quartets of its speciations."""
+        for part in self._batches_for(around):
+            counter, found = part.counter(backend), [np.zeros((len(part.genes), 0), np.uint8)]
+            for _, _, counts in counts_by_branch(counter, around):
+                found.append(verdicts(counts.transpose(0, 2, 1), counts.sum(axis=2)))
+            yield np.hstack(found)
+            del counter
+
+    @abstractmethod
+    def branch_sums(self, counter: ArcCounter, arcs: Array, firsts: Array, counts: Array) -> Array:
+        """A row for each branch, of sums over genes, from counts by gene, branch and resolution.
+        A branch's arcs start at its `firsts`."""
+
+    def frequencies_from(self, sums: Array) -> Array:
+        return sums

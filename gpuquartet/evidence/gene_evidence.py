@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from math import comb
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -23,15 +23,13 @@ from ..ops.counting.tally import Tally
 from ..ops.search.quadripartitions import ArcCounter, Quadripartitions
 from ..run.job import Job
 from ..support.branches import Lengths, Support, coalescent_support
-from ..support.concordance import Concordance, concordance_of, verdicts
+from ..support.concordance import Concordance, concordance_of
 from ..support.tip_lengths import tip_lengths
 from ..wording import counted
 from .base import Cost, Evidence, Tabulator
 from .gene_agreement import (
-    COUNTS_AT_ONCE,
     agreement_by_gene,
     backer_rows,
-    counts_by_branch,
     gene_rows,
 )
 from .gene_sample import gene_sample
@@ -257,42 +255,9 @@ class GeneEvidence(Evidence):
 
         return GeneScorer(self.genes, self.counter(backend))
 
-    def _in_batches(self, most_genes: int) -> Iterator[Self]:
-        if (count := -(-len(self.genes) // most_genes)) == 1:
-            return iter([self])
-        return map(self.share, np.array_split(np.arange(len(self.genes)), count))
-
-    def _batches_for(self, around: BranchGroups) -> Iterator[Self]:
-        """Each gene has its own count of each query, and a branch at a polytomy has many."""
-        widest = max(map(len, around.queries), default=1)
-        return self._in_batches(min(GENES_AT_ONCE, max(1, COUNTS_AT_ONCE // widest)))
-
-    def frequencies(self, backend: Backend, around: BranchGroups) -> Array:
-        sums = []
-        for part in self._batches_for(around):
-            counter = part.counter(backend)
-            found = [part.branch_sums(counter, *own) for own in counts_by_branch(counter, around)]
-            sums.append(np.concatenate(found))
-            del counter
-        return self.frequencies_from(np.sum(sums, axis=0))
-
+    @abstractmethod
     def verdicts(self, backend: Backend, around: BranchGroups) -> Iterator[Array]:
-        """On each branch, for a batch of genes at a time. A family has only the quartets of its
-        speciations."""
-        for part in self._batches_for(around):
-            counter, found = part.counter(backend), [np.zeros((len(part.genes), 0), np.uint8)]
-            for _, _, counts in counts_by_branch(counter, around):
-                found.append(verdicts(counts.transpose(0, 2, 1), counts.sum(axis=2)))
-            yield np.hstack(found)
-            del counter
-
-    def branch_sums(self, counter: Any, arcs: Array, firsts: Array, counts: Array) -> Array:
-        """A row for each branch, of sums over genes, from counts by gene, branch and resolution.
-        A branch's arcs start at its `firsts`."""
-        raise NotImplementedError
-
-    def frequencies_from(self, sums: Array) -> Array:
-        return sums
+        """Of unweighted genes on each branch, for a batch of genes at a time."""
 
 
 def _tally_share(

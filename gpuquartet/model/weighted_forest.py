@@ -12,22 +12,13 @@ In a family, tips count by species, and no three of the four may meet at a dupli
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array
+from ..backend import Array, Backend
+from ..backend.host import host_backend
+from .clade_sums import Branches, Clades, clade_sums, levels_of
 from .forest import Forest, joined_forests
-
-
-class Clades(NamedTuple):
-    """What each clade hands up its branch, when all its tips are taken as one group."""
-
-    # For each node: its branch's support and decay; its tips, each times the decays on its way; its
-    # ordered pairs, as far as no support has yet parted them from the rest; and the other pairs.
-    values: Array
-    totals: Array  # for each tree, at least the weight of all its quartets
 
 
 @dataclass(frozen=True)
@@ -76,7 +67,7 @@ class WeightedForest:
 
     @property
     def levels(self) -> list[Array]:
-        return _levels(self.forest.depth)
+        return levels_of(self.forest.depth)
 
     @cached_property
     def masses(self) -> Array:
@@ -86,36 +77,11 @@ class WeightedForest:
 
     @cached_property
     def clades(self) -> Clades:
-        values, totals = np.empty((len(self.support), 5)), np.empty(len(self))
-        for part, trees, nodes in self.forest.batches():
-            columns, totals[trees] = self._clades_of(part, nodes)
-            np.stack(columns, axis=1, out=values[nodes])
-        return Clades(values, totals * self.gene_weights)
+        return self.clades_on(host_backend())
 
-    def _clades_of(self, forest: Forest, nodes: slice) -> tuple[list[Array], Array]:
-        """By the operations of weigh_quadripartitions.cu, so skipping a clade changes no bit."""
-        support, decay = (own[nodes].astype(np.float64) for own in (self.support, self.decay))
-        speciates = ~self.is_duplication[nodes]
-        middle = None if self.span_factor == 1 else self.middle_decay(nodes)
-        shared = np.diff(self.shared_start[nodes.start : nodes.stop + 1])
-        mass, (open_pairs, parted, triples, quartets) = decay.copy(), np.zeros((4, len(decay)))
-        for below, level in pairwise(_levels(forest.depth)):
-            forks, x, y = level[forest.tip[level] < 0], below[::2], below[1::2]
-            joins, s = speciates[forks], support[forks]
-            own = mass[x] + mass[y] - shared[forks]
-            fresh = open_pairs[x] + open_pairs[y] + (mass[x] * mass[y] + mass[x] * mass[y])
-            fresh = np.where(joins, fresh, own * own - own)
-            mass[forks], open_pairs[forks] = own * decay[forks], fresh * (1 - s)
-            parted[forks] = (parted[x] + parted[y]) * joins + fresh * s
-            if middle is not None:
-                open_pairs[forks] *= middle[forks]
-                parted[forks] *= middle[forks]
-            balanced = parted[x] * (parted[y] + open_pairs[y]) + open_pairs[x] * parted[y]
-            met = triples[x] * mass[y] + triples[y] * mass[x] + balanced / 4
-            quartets[forks] = quartets[x] + quartets[y] + met * joins
-            grown = (parted[x] * mass[y] + parted[y] * mass[x]) / 2 * joins
-            triples[forks] = (triples[x] + triples[y] + grown) * decay[forks]
-        return [support, decay, mass, open_pairs, parted], quartets[forest.roots[:-1]]
+    def clades_on(self, backend: Backend) -> Clades:
+        branches = Branches(*(getattr(self, name) for name in Branches._fields))
+        return clade_sums(backend, self.forest, branches, self.gene_weights)
 
     def renamed(self, new_taxon: Array) -> "WeightedForest":
         """After each taxon i has become taxon `new_taxon[i]`; what was worked out is kept."""
@@ -124,14 +90,6 @@ class WeightedForest:
         renamed = replace(self, forest=self.forest.with_tips(tips), shared=shared)
         vars(renamed).update(vars(self) | vars(renamed))
         return renamed
-
-
-def _levels(depth: Array) -> list[Array]:
-    """The nodes of each depth, deepest first. One level's forks have the level below as their
-    children, two by two."""
-    order = np.argsort(depth.astype(np.uint16), kind="stable")
-    cuts = np.append(0, np.cumsum(np.bincount(depth))).tolist()
-    return [order[start:stop] for start, stop in pairwise(cuts)][::-1]
 
 
 def repeats(forest: Forest) -> tuple[Array, Array]:

@@ -2,8 +2,8 @@
 // with the weight of those pairs. At a duplication that is a change in the number of pairs of
 // species, of either sign. A block is a chunk, and a lane a group. Bound by scattered writes.
 //
-// A pair that meets at a gene's root, or at the root's second child, is never the lower one. Those
-// are left out, which in a tree rooted in the middle is over half of them.
+// A pair that meets at a gene's root, or at the root's first and larger child, is never the lower
+// one. Those are left out, which in a tree rooted in the middle is about three in five.
 constexpr i32 THREADS = 64;
 
 // Without `storing`, the cursors only count. A pair's forks are listed in ascending order, from
@@ -71,7 +71,7 @@ KERNEL(pair_meetings,
         const i32 first = fork_start[gene], root = fork_start[gene + 1] - 1;
         ROLLED
         for (i32 fork = first; fork < root; fork++) {
-            if (fork - first == links[5 * (i64)root + 1]) continue;
+            if (fork - first == links[5 * (i64)root]) continue;
             f64* own = masses + (i64)(fork - first) * groups;
             add_up(links + 5 * (i64)fork, branches + 4 * (i64)fork, own);
             barrier();

@@ -1,6 +1,6 @@
 // Adds gene trees' weighted quartets to a table whose taxa are groups of their tips.
 //
-// Of a quartet's two pairs, call ab the one that meets lower, or in the first child where neither
+// Of a quartet's two pairs, call ab the one that meets lower, or in the second child where neither
 // does. Its weight is that of the pair ab where it meets, times a *reach* of that fork for cd. So
 // the table is a product of two matrices: the sparse one of pair_meetings.cu, and the reaches.
 //
@@ -11,6 +11,7 @@ VARIANTS(i32, i64)
 constexpr i32 THREADS = 256;
 constexpr i32 COLUMNS = 64;
 constexpr i32 MOST_TEAMS = 4;
+constexpr i32 AHEAD = 4;  // rows of sums, which lie beyond the second cache
 WITHIN_64_REGISTERS
 
 // A row has a column for each c and d. A GPU lane takes one column, and a core all, as vectors.
@@ -116,10 +117,10 @@ DEVICE void descend(const Gene& gene, i32 fork, i32 side, const Masses& beside, 
         FOR_UNROLLED (i, SHARE) above.reach[i] = above.held[i];
     } else {
         add_across(above.held, beside, above.outside);
-        if (side == 0 && has_pairs(gene, link[1]))
+        if (side == 1 && has_pairs(gene, link[0]))
             FOR_UNROLLED (i, SHARE) {
-                const Columns parted = gene.held[link[1] * ROW + i];
-                above.held[i] += parted + gene.reach[link[1] * ROW + i], above.reach[i] += parted;
+                const Columns parted = gene.held[link[0] * ROW + i];
+                above.held[i] += parted + gene.reach[link[0] * ROW + i], above.reach[i] += parted;
             }
         const f64 s = gene.branches[4 * child + 2], factor = gene.branches[4 * child + 3];
         FOR_UNROLLED (i, SHARE) above.reach[i] = above.held[i] * s + above.reach[i] * (1 - s);
@@ -148,10 +149,11 @@ DEVICE void go_down(const Gene& gene) {
             descend(gene, fork, x < 0, from_side(gene, fork, y < 0), above);
         } else {
             Above waiting = above;
-            descend(gene, fork, 0, from_side(gene, fork, 1), above);
             descend(gene, fork, 1, from_side(gene, fork, 0), waiting);
-            masses_of(gene, y) = waiting.outside;
             FOR_UNROLLED (i, SHARE) gene.held[y * ROW + i] = waiting.held[i];
+            const Masses beside = from_side(gene, fork, 1);
+            masses_of(gene, y) = waiting.outside;
+            descend(gene, fork, 0, beside, above);
         }
     }
 }
@@ -269,6 +271,9 @@ KERNEL(weigh_quartets,
             const i32* starts = row_start + (i64)chunk * pairs;
             ROLLED
             for (i32 pair = first_row + TEAM; pair < end_row; pair += TEAMS) {
+                const i32 soon = lesser(pair + AHEAD, end_row - 1);
+                if (!MANY_LANES && starts[soon] < starts[soon + 1])
+                    FOR_UNROLLED (d, PACK) prefetch(sums + (i64)soon * COLUMNS + d * PACK);
                 if (starts[pair] == starts[pair + 1]) continue;
                 Columns* stored = (Columns*)sums + (i64)pair * ROW + MEMBER;
                 ROLLED

@@ -137,7 +137,7 @@ DEVICE bool is_same(const i32* arcs, i32 lane, i32 pair) {
 struct Notes {
     static constexpr i32 WIDTH = sizeof(Lanes) / sizeof(f64), VECTORS = THREADS / WIDTH;
     static constexpr i32 MOST_STEPS = 512, MOST_CELLS = 8 * THREADS + 1;
-    i32 lanes, vectors, count, depth;
+    i32 lanes, vectors, resolutions, count, depth;
     bool overlap, has_span;
     Step steps[MOST_STEPS];
     Lanes held[VECTORS][MOST_CELLS][4], same[VECTORS][2];
@@ -148,8 +148,10 @@ struct Notes {
         FOR_LANES (i, 8 * THREADS)
             if (i % THREADS && arcs[i] != arcs[i - 1]) lanes = greater(lanes, i % THREADS + 1);
         vectors = (lanes + WIDTH - 1) / WIDTH;
+        resolutions = 2;  // the third equals the second, where groups 0 and 1 are the same
         i32 is_nested[THREADS], cell = 0;
         FOR_LANES (lane, THREADS) {
+            if (!overlap || !is_same(arcs, lane, 0)) resolutions = 3;
             is_nested[lane] = !overlap && has_position(arcs, lane, 1, arcs[lane], n);
             FOR_UNROLLED (p, 2)
                 same[lane / WIDTH][p][lane % WIDTH] = overlap && is_same(arcs, lane, p);
@@ -183,7 +185,7 @@ struct Notes {
         const Step* stop = steps + count;
         i32 reached = 0;
         for (i32 vector = 0; vector < vectors; vector++)
-            for (i32 t = 0; t < 3; t++) {
+            for (i32 t = 0; t < resolutions; t++) {
                 const Lanes* of_group[4];
                 FOR_UNROLLED (g, 4) of_group[g] = held[vector][0] + group_in(t, g);
                 auto holds = [&](i32 cell, i32 g) -> const Lanes& { return of_group[g][4 * cell]; };
@@ -203,7 +205,7 @@ struct Notes {
         depth = 0;
         for (i32 vector = 0; vector < vectors; vector++)
             FOR_UNROLLED (t, 3) {
-                const Lanes scaled = stacks[vector][t][1].quartets * scale;
+                const Lanes scaled = stacks[vector][lesser(t, resolutions - 1)][1].quartets * scale;
                 FOR_UNROLLED (i, WIDTH) summed[t * THREADS + vector * WIDTH + i] += (i64)scaled[i];
             }
     }

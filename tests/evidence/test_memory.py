@@ -133,6 +133,7 @@ def test_batches_change_nothing(monkeypatch, backend_name, options, repeats):
     monkeypatch.setattr(quadripartitions, "CELLS_FOR_A_NODE", 0)
     monkeypatch.setattr(quadripartitions, "SUMS_AT_ONCE", 200)
     monkeypatch.setattr(gene_evidence, "GENES_AT_ONCE", 5)
+    monkeypatch.setattr("gpuquartet.evidence.forest_evidence.GENES_AT_ONCE", 5)
     monkeypatch.setattr(
         weigh_quartets.QuartetWeigher,
         "_within_room",

@@ -13,6 +13,7 @@ import gpuquartet as gq
 from examples import evidence_of, random_splits, splits_of, tree_of, weights_in
 from gpuquartet.backend import open_backend
 from gpuquartet.diagnostics import inputs
+from gpuquartet.evidence import forest_evidence
 from gpuquartet.evidence.tables import build_table
 from gpuquartet.model.binary_tree import BinaryTree, TreeBatch
 from gpuquartet.model.quartets import QuartetWeights
@@ -70,13 +71,28 @@ def test_tables(kind, monkeypatch):
     for seed in range(6):
         if seed == 3:  # a batch and a chunk for every gene or two
             monkeypatch.setattr(weigh_quartets, "LEAST_BATCH_BYTES", 2000)
-            monkeypatch.setattr("gpuquartet.evidence.forest_evidence.BATCHES_AT_ONCE", 2)
+            monkeypatch.setattr(forest_evidence, "BATCHES_AT_ONCE", 2)
             monkeypatch.setattr(weigh_quartets, "FORKS_IN_A_CHUNK", 3)
             monkeypatch.setattr("gpuquartet.evidence.tables.PIECE_BYTES", 100)
         genes, weighting, expected = example(kind, seed)
         found = gq.quartets(genes, weighting=weighting)
         assert_within_rounding(weights_in(found), expected, found.scale.rounding)
         assert bool(found.scale.rounding) == (kind != "families")
+
+
+def test_a_table_goes_on_from_any_batch_although_several_are_added_at_once(monkeypatch):
+    """As from the checkpoint of a release that added them one by one."""
+    monkeypatch.setattr(weigh_quartets, "LEAST_BATCH_BYTES", 1000)
+    genes, weighting, expected = example("hybrid", 0, count=9)
+    evidence, backend, taxa = evidence_of(genes, weighting), open_backend("cpu"), range(N)
+    table, scale = evidence.empty_piece(backend, taxa), evidence.plan.scale
+    with monkeypatch.context() as patch:
+        patch.setattr(forest_evidence, "BATCHES_AT_ONCE", 1)
+        done, steps = next(evidence.add_to_piece(backend, table, taxa, 0))
+    later = [step for step, _ in evidence.add_to_piece(backend, table, taxa, done)]
+    assert later == [*range(5, steps, 4), steps] and steps > 5
+    found = QuartetWeights.from_ranks(genes.taxa, np.arange(table.shape[1]), table, scale)
+    assert_within_rounding(weights_in(found), expected, scale.rounding)
 
 
 @pytest.mark.parametrize("kind", KINDS)

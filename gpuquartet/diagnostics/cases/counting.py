@@ -134,3 +134,15 @@ def weighing(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
         "pair_meetings": (comb(groups, 2) * count, "pair-genes"),
         "weigh_quartets": (comb(groups, 4) * count, "quartet-genes"),
     }
+
+
+@case(100)
+def clades(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
+    kinds = [
+        inputs.weighted_trees(n, 200 if timed else 33, families=kind) for kind in (False, True)
+    ]
+
+    def run(backend: Backend) -> list[Array]:
+        return [sums.view(np.int64) for trees in kinds for sums in trees.clades_on(backend)]
+
+    return run, {"sum_clades": (sum(len(trees.support) for trees in kinds), "nodes")}

@@ -51,7 +51,7 @@ class Factors(NamedTuple):
 
 def _voting(forest: Forest) -> Array:
     """The branches of the trees that have a quartet."""
-    return (forest.leaves[forest.roots[:-1]] >= 4)[forest.tree_of_node] & (forest.depth > 0)
+    return np.repeat(forest.tip_counts >= 4, np.diff(forest.roots)) & (forest.depth > 0)
 
 
 def _weighed_by(weighting: str, factors: Factors) -> str:
@@ -86,7 +86,7 @@ class WeightedGenes(ForestEvidence):
 
     @cached_property
     def trees(self) -> WeightedForest:
-        """Rooted in the middle, since pairs that meet at the root cost a table nothing."""
+        """Rooted in the middle, since pairs that meet near the root cost a table nothing."""
         genes, parts = self.genes, []
         values = None
         if self.factors.support:
@@ -161,7 +161,7 @@ class WeightedGenes(ForestEvidence):
     def _warning(self, nodes: Array, fault: str) -> list[str]:
         if not nodes.any():
             return []
-        trees = np.unique(self.genes.forest.tree_of_node[nodes])
+        trees = np.flatnonzero(np.logical_or.reduceat(nodes, self.genes.forest.roots[:-1]))
         named = ", ".join(map(self.genes.describe, trees[:3]))
         more = f" and {len(trees) - 3:,} more" * (len(trees) > 3)
         branches = "1 branch has" if nodes.sum() == 1 else f"{nodes.sum():,} branches have"

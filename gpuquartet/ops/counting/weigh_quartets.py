@@ -15,7 +15,7 @@ from ..arrays import gather, quartet_windows, rounded_up
 from .meetings_by_reaches import PACK, Forks, Product, pair_meetings
 
 FORKS_IN_A_CHUNK = 1024  # so that a tile's reaches stay in the second cache
-MANY_GROUPS = 100  # then the pass over a tile's sums, once a chunk, costs more than that saves
+MANY_GROUPS = 140  # then the pass over a tile's sums, once a chunk, costs more than that saves
 LEAST_BATCH_BYTES, MOST_BATCH_BYTES = 1 << 26, 1 << 29
 SMALL_BATCH_BYTES = 1 << 23  # whole weights add up alike in any batches
 EXACT_SUMS = 2.0**53
@@ -75,8 +75,7 @@ class QuartetWeigher:
             "shared_start": put(trees.shared_start),
         }
 
-    def folding(self, group_of: Array, multiple: int = 1) -> Folding:
-        """Batches end on a multiple of so many genes, unless exact sums need shorter ones."""
+    def folding(self, group_of: Array) -> Folding:
         groups, on_device = int(group_of.max()) + 1, self.backend.to_device(group_of, np.int32)
         marks: AnyArray
         if self.backend.has_kernels:
@@ -86,7 +85,7 @@ class QuartetWeigher:
             counts = np.add.reduceat(marks < 0, self.trees.forest.roots[:-1], dtype=np.int64)
         cuts = _runs(counts, batch_bytes(groups) // (24 * rounded_up(groups, PACK)))
         exact = self._exact_runs() if self.trees.is_integral else []
-        cuts = sorted({*(cut - cut % multiple for cut in cuts), *exact, len(counts)})
+        cuts = sorted({*cuts, *exact})
         batches = [range(start, stop) for start, stop in pairwise(cuts)]
         shared = self.backend.to_device(group_of[self.trees.shared], np.int32)
         return Folding(groups, group_of, shared, marks, listed, counts, batches)
@@ -264,8 +263,8 @@ def _gene_matrices(trees: WeightedForest, gene: int, folding: Folding) -> tuple[
             beside, s = mass[sibling], float(trees.support[child])
             as_parted = if_parted + (beside[c] * outside[d] + outside[c] * beside[d])
             as_open = reaches[row]
-            if child == x:
-                as_parted, as_open = as_parted + (parted[y] + open_pairs[y]), as_open + parted[y]
+            if child == y:
+                as_parted, as_open = as_parted + (parted[x] + open_pairs[x]), as_open + parted[x]
             middle = trees.middle_decay(child)
             reach = (as_parted * s + as_open * (1 - s)) * middle
             above[child] = (outside + beside) * trees.decay[child], as_parted * middle, reach
