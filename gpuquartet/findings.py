@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .io.tsv import Rows
 from .model.splits import Splits
 from .model.taxa import Taxa
 from .model.tree import Tree
-from .proof.claim import Claim
 from .support.alternatives import Comparison, Ranking, Rival
 from .support.branches import Lengths, Measure, Support
 from .support.concordance import Concordance
-from .support.tree_set import TreeSet
+
+if TYPE_CHECKING:
+    from .proof.claim import Claim
+    from .support.tree_set import TreeSet
 
 
 class Scores(NamedTuple):
@@ -36,9 +38,9 @@ class Answer:
     labels_are: str = ""  # this and the next say what the tree's own numbers are
     lengths_are: str = ""
     scores: Scores | None = None
-    claim: Claim | None = None
-    ties: TreeSet | None = None
-    candidates: TreeSet | None = None
+    claim: "Claim | None" = None
+    ties: "TreeSet | None" = None
+    candidates: "TreeSet | None" = None
     split_weight: float | None = None
     qstar_tree: Tree | None = None  # before any completion
     network: Splits | None = None

@@ -16,10 +16,11 @@ from .report.plot.look import Look
 from .report.summary import summary_lines
 from .storage import Path, check_writable, write_file
 from .support.branches import Branch
-from .support.tree_set import TreeSet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .support.tree_set import TreeSet
 
 
 class Result(Findings):
@@ -88,12 +89,12 @@ class Result(Findings):
         return None if self.support is None else list(self.support.branches.values())
 
     @property
-    def ties(self) -> TreeSet | None:
+    def ties(self) -> "TreeSet | None":
         """The trees that reach the best score, where they are known."""
         return self.answer.ties
 
     @property
-    def candidates(self) -> TreeSet | None:
+    def candidates(self) -> "TreeSet | None":
         """The trees among which the method `constrained` or `two-thirds` chose."""
         return self.answer.candidates
 

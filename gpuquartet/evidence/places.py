@@ -22,13 +22,13 @@ from ..model.tree import Tree
 from ..ops.arrays import windows
 from ..run.job import Job
 from .base import Evidence, Source, Tabulator
-from .gene_agreement import COUNTS_AT_ONCE
 from .tables import build_table
 
 if TYPE_CHECKING:
     from ..ops.search.quadripartitions import ArcCounter
     from .units import UnitScorer
 
+COUNTS_AT_ONCE = 1 << 20
 CROSSINGS_AT_ONCE = 1 << 19
 # For taxa that enter forks, by their ways: the weights of staying and of leaving by each other way.
 Weigher = Callable[[Array, Array], Array]

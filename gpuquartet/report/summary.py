@@ -3,15 +3,17 @@
 from collections.abc import Collection, Iterator
 from functools import partial
 from math import floor, log10
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..findings import Findings
 from ..model.taxa import some_names
-from ..proof.claim import Claim
 from ..support.branches import Measure
 from ..wording import counted
 from . import alternatives
 from .record import plain_keys, scored_trees, smaller_names
+
+if TYPE_CHECKING:
+    from ..proof.claim import Claim
 
 DIGITS_WHEN_ROUNDED = 7
 
@@ -102,7 +104,7 @@ def _ties(count: int | None, rounding: float) -> str:
     return "; no other tree ties" if count == 1 else f"; {count:,} trees tie{rounded}"
 
 
-def _partial_proof(found: Findings, claim: Claim) -> str:
+def _partial_proof(found: Findings, claim: "Claim") -> str:
     conditions = ["obey the constraint"] if claim.required else []
     if claim.assumed:
         conditions.append(f"keep {len(claim.assumed):,} of its branches")
@@ -115,7 +117,7 @@ def _partial_proof(found: Findings, claim: Claim) -> str:
     return f"{line}; {which} has a {measure.name} of {weakest:.3f}"
 
 
-def _gap(found: Findings, claim: Claim) -> str:
+def _gap(found: Findings, claim: "Claim") -> str:
     """The total weight bounds every tree, and so says nothing of this one."""
     bound, scores = claim.upper_bound, found.answer.scores
     if not bound or scores is None or bound == scores.total_weight or claim.required:

@@ -48,29 +48,32 @@ def score_rows(found: Findings) -> Rows:
 
 
 def branch_rows(found: Findings) -> Rows:
+    header, rows = _rows_by_cluster(found)
+    return header, list(rows.values())
+
+
+def _rows_by_cluster(found: Findings) -> tuple[list[str], dict[int, list[Any]]]:
     tree, bootstrap, substitutions = found.tree, found.bootstrap, found.substitutions
     assert tree is not None
     given = found.answer.claim.given if found.answer.claim else None
-    groups, nodes, rows = _group_cells(tree), rooted.branch_cells(tree), []
+    groups, nodes, rows = _group_cells(tree), rooted.branch_cells(tree), {}
     branches = found.support.branches.values() if found.support else ()
     has_blocks = any(branch.block_support is not None for branch in branches)
     for cluster in record.smallest_first(tree.taxa, tree.clusters):
         branch = found.support.branches[cluster] if found.support else None
-        rows.append(
-            [
-                names_cell(record.smaller_names(tree.taxa, cluster)),
-                *_support_cells(branch),
-                branch.length if branch else tree.lengths.get(cluster),
-                *([bootstrap.values[cluster]] if bootstrap else []),
-                branch and branch.polytomy_p,
-                None if given is None else int(cluster in given),
-                *groups[cluster],
-                *([substitutions.values[cluster]] if substitutions else []),
-                *found.concordance.get(cluster, [None] * len(Concordance._fields)),
-                *([branch and branch.block_support] if has_blocks else []),
-                *nodes[cluster],
-            ]
-        )
+        rows[cluster] = [
+            names_cell(record.smaller_names(tree.taxa, cluster)),
+            *_support_cells(branch),
+            branch.length if branch else tree.lengths.get(cluster),
+            *([bootstrap.values[cluster]] if bootstrap else []),
+            branch and branch.polytomy_p,
+            None if given is None else int(cluster in given),
+            *groups[cluster],
+            *([substitutions.values[cluster]] if substitutions else []),
+            *found.concordance.get(cluster, [None] * len(Concordance._fields)),
+            *([branch and branch.block_support] if has_blocks else []),
+            *nodes[cluster],
+        ]
     header = ["taxa", *_SUPPORT, "length", *["bootstrap"] * bool(bootstrap), "polytomy_p", "given"]
     return [
         *header,
@@ -84,10 +87,8 @@ def branch_rows(found: Findings) -> Rows:
 
 def branch_records(found: Findings) -> dict[int, dict[str, Any]]:
     """The same rows by cluster, each by its columns."""
-    assert found.tree is not None
-    header, rows = branch_rows(found)
-    clusters = record.smallest_first(found.tree.taxa, found.tree.clusters)
-    return {c: dict(zip(header, row, strict=True)) for c, row in zip(clusters, rows, strict=True)}
+    header, rows = _rows_by_cluster(found)
+    return {cluster: dict(zip(header, row, strict=True)) for cluster, row in rows.items()}
 
 
 def reported_branches(found: Findings) -> list[dict[str, Any]] | None:
