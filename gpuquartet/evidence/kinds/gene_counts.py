@@ -97,13 +97,15 @@ class GeneCounts(GeneEvidence):
         return 0.02 + 3e-4 * len(self.taxa) + 1.5e-6 * len(self.genes.forest.depth)
 
     def seconds_to_fold(self, groups: int) -> float:
-        """Fitted to published sets of 60 to 1,200 taxa, whose regions have a few large clades."""
+        """Fitted to sets of 30 to 1,200 taxa. Of single tips, a region has a few large clades."""
         forest = self.genes.forest
-        large = groups if self._plain is None else min(groups, 4)
-        for_a_gene = 2e-11 * comb(groups, 4) + 1e-10 * comb(groups, 3)
-        for_a_node = 3e-9 + 3e-11 * large * groups + 1e-11 * large**2 * groups
-        useful = np.count_nonzero(forest.tip_counts * groups >= 2 * len(self.taxa))
-        return float(useful * for_a_gene + len(forest.depth) * for_a_node)
+        tips, passes = forest.tip_counts, 6e-9 * len(forest.depth)
+        forks = float(np.minimum(tips, 3 * groups).sum(dtype=np.int64))
+        if self._plain is None:
+            return passes + 9e-12 * forks * groups**3
+        useful = np.count_nonzero(tips * float(groups) >= 2 * len(self.taxa))
+        on_bits = 1e-11 * comb(groups, 4) + 2e-10 * comb(groups, 3)
+        return passes + float(useful) * on_bits + 5e-10 * forks * groups
 
     def bytes_to_fold(self, groups: int) -> int:
         return workspace(self.genes.forest, groups, groups if self._plain else 0)
