@@ -1,13 +1,13 @@
 """Growth with taxa and genes, and peak memory against the budget and under a hard cap.
 
-python bench/scaling.py [growth] [budgets]
+python bench/scaling.py [growth] [genes] [budgets]
 """
 
 import sys
 import tempfile
 from pathlib import Path
 
-from common import DATA, Record, ours
+from common import DATA, Record, find_data, ours, plain_copy
 
 import gpuquartet as gq
 
@@ -52,6 +52,19 @@ def growth(record, folder):
         )
 
 
+def genes(record, folder):
+    """The birds' genes repeated, and distinct simulated ones, at up to the size of their study."""
+    path, species = folder / "many.nwk", gq.simulate.model_tree(363, height=10)
+    for source, count in (("birds363", 12_700), ("simulated", 12_700), ("simulated", 63_000)):
+        if source == "simulated":
+            path.write_text("\n".join(gq.simulate.gene_trees(species, count)))
+        else:
+            path.write_text(plain_copy(find_data(source), folder).read_text() * 20)
+        run, report = ours("infer", path, "--backend", "cpu", "--max-memory", "8G")
+        figures = {"seconds": run.seconds, "megabytes": run.megabytes, **claim(report)}
+        record.add(data=source, genes=count, **figures)
+
+
 def budgets(record, folder):
     for name, megabytes in BUDGETS:
         (path,) = DATA.glob(f"*/{name}.tre")
@@ -72,7 +85,7 @@ def budgets(record, folder):
 
 if __name__ == "__main__":
     record = Record("scaling")
-    for part in (growth, budgets):
+    for part in (growth, genes, budgets):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as folder:
                 part(record, Path(folder))
