@@ -70,7 +70,9 @@ class ClusterList:
     def find(self, words: Array) -> Array:
         """The index of each of these clusters, or -1."""
         factors, hashes, order = self._index
-        found = order[np.searchsorted(hashes, _hashed(words, factors)) % len(hashes)]
+        wanted, found = _hashed(words, factors), np.empty(words.shape[1], dtype=np.int64)
+        ascending = wanted.argsort()  # so that each search finds the last one's path in the cache
+        found[ascending] = order[hashes.searchsorted(wanted[ascending]) % len(hashes)]
         return np.where((self.words.take(found, axis=1) == words).all(axis=0), found, -1)
 
 
