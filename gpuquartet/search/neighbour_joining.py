@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..backend import AnyArray, Array, Backend, DeviceArray
-from ..ops.arrays import windows
+from ..ops.arrays import widened, windows
 
 ROWS_AT_ONCE = 64  # so that the criterion stays in cache
 CELLS_AT_ONCE = 1 << 18
@@ -137,15 +137,17 @@ def _best_partners(
             values = xp.where((own != nodes) & (own >= 0) & (nodes >= 0), barred, values)
         partners.append(xp.argmin(values, axis=1))
         least.append(xp.min(values, axis=1))
-    partner, value = (backend.to_host(xp.concat(parts)) for parts in (partners, least))
-    return np.where(value > BARRED // 2, np.arange(size), partner), value - backend.to_host(spread)
+    found = (xp.concat(partners), xp.concat(least), spread)
+    partner, value, offset = backend.to_host(xp.stack([widened(xp, part) for part in found]))
+    return np.where(value > BARRED // 2, np.arange(size), partner), value - offset
 
 
 def _averaged(backend: Backend, matrix: DeviceArray, first: Array, second: Array) -> DeviceArray:
     """Between the clades made of these pairs. The usual formula also takes the same off all of a
     clade's distances, which changes no choice."""
     xp, size = backend.xp, len(first)
-    one, other = backend.to_device(first), backend.to_device(second)
+    pairs = backend.to_device(np.stack([first, second]))
+    one, other = pairs[0, :], pairs[1, :]
     averaged: DeviceArray = xp.empty((size, size), dtype=xp.int32)
     for rows in _row_windows(backend, size, matrix.shape[0]):
         both = xp.take(matrix, one[rows], axis=0) + xp.take(matrix, other[rows], axis=0)

@@ -51,8 +51,9 @@ def test_transfers_and_waits_do_not_grow_with_the_quartets(plug_in):
     few, many = traffic(plug_in, 24, 30), traffic(plug_in, 24, 3000)
     assert total(many) <= total(few) + 2  # the support of branches is summed in windows
     # Twice the taxa have 18 times the quartets. The listing reads one count back for each taxon.
+    # Joining takes a few more rounds, and its distances one more batch of genes.
     large = traffic(plug_in, 48, 3000)
-    assert large["uploads"] - many["uploads"] <= 4
+    assert large["uploads"] - many["uploads"] <= 8
     assert large["downloads"] - many["downloads"] <= 24 + 4
     assert large["waits"] <= 2
     assert large["bytes downloaded"] < 5 * many["bytes downloaded"]
