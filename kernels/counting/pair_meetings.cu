@@ -20,6 +20,7 @@ KERNEL(pair_meetings,
        In(i32, forks, 5) links,
        In(f64, forks, 4) branches,
        In(i32, _) shared_groups,
+       In(i32, choose2(groups)) row_of_pair,
        Out(f64, _, 2 + gene_forks, groups) scratch,
        Out(i32, _, choose2(groups)) cursors,
        Out(i32, _) meeting_forks,
@@ -59,7 +60,7 @@ KERNEL(pair_meetings,
                 const f64 pairs = is_duplication ? own[a] * own[b] - x[a] * x[b] - y[a] * y[b]
                                                  : x[a] * y[b] + y[a] * x[b];
                 if (pairs == 0) continue;
-                const i32 place = cursor[choose2(greater(a, b)) + lesser(a, b)]++;
+                const i32 place = cursor[row_of_pair[choose2(greater(a, b)) + lesser(a, b)]]++;
                 if (storing) meeting_forks[place] = fork - base;
                 if (storing) meeting_weights[place] = pairs * scale;
             }

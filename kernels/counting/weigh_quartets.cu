@@ -37,7 +37,13 @@ struct Masses {
     Columns of[2 * SIDE];
 };
 
-DEVICE f64 of_d(const Masses& masses, i32 i) { return ((const f64*)(masses.of + SIDE))[i / SIDE]; }
+#if MANY_LANES
+DEVICE f64 of_d(const Masses& masses, i32) { return masses.of[1]; }
+#else
+DEVICE f64 of_d(const Masses& masses, i32 i) {
+    return masses.of[SIDE + i / SIDE / WIDTH][i / SIDE % WIDTH];
+}
+#endif
 
 // Adds the pairs cd that have one tip in each.
 DEVICE void add_across(Columns* pairs, const Masses& x, const Masses& y) {
@@ -148,7 +154,10 @@ DEVICE void go_down(const Gene& gene) {
         } else if (x < 0 || y < 0) {
             descend(gene, fork, x < 0, from_side(gene, fork, y < 0), above);
         } else {
-            Above waiting = above;
+            Above waiting;  // copied by members, which then stay in registers
+            FOR_UNROLLED (i, SHARE)
+                waiting.reach[i] = above.reach[i], waiting.held[i] = above.held[i];
+            FOR_UNROLLED (i, 2 * SIDE) waiting.outside.of[i] = above.outside.of[i];
             descend(gene, fork, 1, from_side(gene, fork, 0), waiting);
             FOR_UNROLLED (i, SHARE) gene.held[y * ROW + i] = waiting.held[i];
             const Masses beside = from_side(gene, fork, 1);
@@ -174,14 +183,15 @@ DEVICE void unlock(i32* taken) { __atomic_store_n(taken, 0, __ATOMIC_RELEASE); }
 DEVICE void add_under_lock(T* entry, T units) { *entry += units; }
 #endif
 
-// Adds ab|cd for each a < b, from a column of the sums of b, to the sets of the last of b and d.
-DEVICE void add_column(i32 b, i32 c, i32 d, const f64* sum, f64 half, i64 sets, T* of_last) {
+// Adds ab|cd for each a < b, from a column of the sums, to the sets of the last of b and d.
+DEVICE void add_column(
+    i32 b, i32 c, i32 d, const f64* sum, const i32* rows, f64 half, i64 sets, T* of_last) {
     auto add = [&](i32 from, i32 to, T* entries, auto rank) {
         ROLLED
         for (i32 a = from + MEMBER; a < lesser(to, b); a += TEAM_LANES) {
             T* entry = entries + rank(a);
             prefetch(entry + PACK);
-            add_under_lock(entry, (T)(sum[a * COLUMNS] + half));
+            add_under_lock(entry, (T)(sum[rows[a] * COLUMNS] + half));
         }
     };
     // With b, c and d sorted as p < q < r, a lies below p, between p and q, or above q.
@@ -196,7 +206,9 @@ DEVICE void add_column(i32 b, i32 c, i32 d, const f64* sum, f64 half, i64 sets, 
 }
 
 // The table holds the sets whose last group is in [first_d, end_d). `row_start` is by chunk and
-// pair. By `step`, a block does all for its tile, with its slot's sums; or adds to sums of its own
+// row. The rows of the pairs below first_d come first, and then those below end_d.
+//
+// By `step`, a block does all for its tile, with its slot's sums; or adds to sums of its own
 // one of so many `parts` of the chunks from `first_chunk` to `end_chunk`; or adds one of so many
 // parts of its tile's finished sums to the table.
 enum { ALL, SUM, ADD };
@@ -221,6 +233,7 @@ KERNEL(weigh_quartets,
        In(i32, forks, 5) links,
        In(f64, forks, 4) branches,
        In(i32, _) shared_groups,
+       In(i32, choose2(groups)) row_of_pair,
        In(i32, chunks* choose2(groups) + 1) row_start,
        In(i32, _) meeting_forks,
        In(f64, _) meeting_weights,
@@ -270,17 +283,17 @@ KERNEL(weigh_quartets,
             barrier();
             const i32* starts = row_start + (i64)chunk * pairs;
             ROLLED
-            for (i32 pair = first_row + TEAM; pair < end_row; pair += TEAMS) {
-                const i32 soon = lesser(pair + AHEAD, end_row - 1);
+            for (i32 row = first_row + TEAM; row < end_row; row += TEAMS) {
+                const i32 soon = lesser(row + AHEAD, end_row - 1);
                 if (!MANY_LANES && starts[soon] < starts[soon + 1])
                     FOR_UNROLLED (d, PACK) prefetch(sums + (i64)soon * COLUMNS + d * PACK);
-                if (starts[pair] == starts[pair + 1]) continue;
-                Columns* stored = (Columns*)sums + (i64)pair * ROW + MEMBER;
+                if (starts[row] == starts[row + 1]) continue;
+                Columns* stored = (Columns*)sums + (i64)row * ROW + MEMBER;
                 ROLLED
                 for (i32 column = 0; column < SHARE; column += AT_ONCE) {
                     Columns sum[AT_ONCE] = {};
                     ROLLED
-                    for (i32 meeting = starts[pair]; meeting < starts[pair + 1]; meeting++) {
+                    for (i32 meeting = starts[row]; meeting < starts[row + 1]; meeting++) {
                         const Columns* reach = reaches + meeting_forks[meeting] * ROW + column;
                         FOR_UNROLLED (i, AT_ONCE) sum[i] += meeting_weights[meeting] * reach[i];
                     }
@@ -300,9 +313,9 @@ KERNEL(weigh_quartets,
         lock(locks + last);
         ROLLED
         for (i32 c = tile_c + TEAM; c < lesser(tile_c + PACK, d); c += TEAMS) {
-            const f64* sum = sums + choose2(b) * COLUMNS + (d - tile_d) * PACK + c - tile_c;
+            const f64* sum = sums + (d - tile_d) * PACK + c - tile_c;
             T* of_last = table + (choose4(last) - choose4(first_d));
-            if (b != c) add_column(b, c, d, sum, half, sets, of_last);
+            if (b != c) add_column(b, c, d, sum, row_of_pair + choose2(b), half, sets, of_last);
         }
         unlock(locks + last);
     }

@@ -15,7 +15,8 @@ from ..arrays import gather, quartet_windows, rounded_up
 from .meetings_by_reaches import PACK, Forks, Product, pair_meetings
 
 FORKS_IN_A_CHUNK = 1024  # so that a tile's reaches stay in the second cache
-MANY_GROUPS = 140  # then the pass over a tile's sums, once a chunk, costs more than that saves
+# But each chunk takes a pass over the tile's sums, so it grows with those, to at most four times.
+PAIRS_FOR_A_CHUNK, MOST_GROWTH = 3000, 4
 LEAST_BATCH_BYTES, MOST_BATCH_BYTES = 1 << 26, 1 << 29
 SMALL_BATCH_BYTES = 1 << 23  # whole weights add up alike in any batches
 EXACT_SUMS = 2.0**53
@@ -34,8 +35,8 @@ def batch_bytes(groups: int) -> int:
 def workspace(groups: int, forks: int, *, integral: bool = False) -> int:
     """For gene trees with so many forks in all, whose weights may be known to be whole."""
     most = SMALL_BATCH_BYTES if integral else batch_bytes(groups)
-    rows = groups**2 + min(forks, 4 * FORKS_IN_A_CHUNK)  # of sums and reaches, for two blocks
-    return min(most, 24 * rounded_up(groups, PACK) * forks) + 1024 * rows
+    rows = groups**2 + 2 * min(forks, MOST_GROWTH * FORKS_IN_A_CHUNK)  # two blocks' sums, reaches
+    return min(most, 24 * rounded_up(groups, PACK) * forks) + 512 * rows
 
 
 def most_batches(groups: int, forks: int) -> int:
@@ -140,10 +141,22 @@ class QuartetWeigher:
         return [genes[start:stop] for start, stop in pairwise(_runs(sizes, most))]
 
     def _chunks(self, folding: Folding, genes: range) -> list[int]:
-        forks = self.forks_in_a_chunk * (2 if folding.groups >= MANY_GROUPS else 1)
-        return _runs(folding.counts[genes.start : genes.stop], forks)
+        times = min(1 + comb(folding.groups, 2) // PAIRS_FOR_A_CHUNK, MOST_GROWTH)
+        return _runs(folding.counts[genes.start : genes.stop], times * self.forks_in_a_chunk)
 
-    def _forks(self, folding: Folding, genes: range) -> Forks:
+    def _rows(self, folding: Folding, last_groups: range) -> Array:
+        """Of each pair. With the groups in the order of one gene's tips, neighbouring rows meet at
+        much the same forks, whose reaches are then in the first cache. It changes no sum."""
+        forest, gene, groups = self.trees.forest, np.argmax(folding.counts), folding.groups
+        tips = forest.tip[forest.roots[gene] : forest.roots[gene + 1]]
+        position = np.full(groups, len(tips))
+        np.minimum.at(position, folding.group_of[tips[tips >= 0]], np.flatnonzero(tips >= 0))
+        part = np.searchsorted([last_groups.start, last_groups.stop], np.arange(groups), "right")
+        b, a = np.argsort(np.lexsort((position, part)))[np.array(np.tril_indices(groups, -1))]
+        rows: Array = choose2(np.maximum(a, b)) + np.minimum(a, b)
+        return rows
+
+    def _forks(self, folding: Folding, genes: range, last_groups: range) -> Forks:
         backend, xp = self.backend, self.backend.xp
         counts = folding.counts[genes.start : genes.stop]
         fork_start, chunk_genes = np.append(0, np.cumsum(counts)), self._chunks(folding, genes)
@@ -172,6 +185,7 @@ class QuartetWeigher:
             "gene_forks": int(counts.max()),
             "chunk_genes": backend.to_device(chunk_genes, np.int32),
             "shared_groups": folding.shared_groups,
+            "row_of_pair": backend.to_device(self._rows(folding, last_groups), np.int32),
         }
         return Forks(arguments, np.diff(fork_start[chunk_genes]))
 
@@ -184,7 +198,7 @@ class QuartetWeigher:
         scales: Array,
         half: float,
     ) -> None:
-        forks = self._forks(folding, genes)
+        forks = self._forks(folding, genes, last_groups)
         meetings = pair_meetings(self.backend, forks, scales)
         Product(self.backend, forks, meetings, table, last_groups, half).add()
 
