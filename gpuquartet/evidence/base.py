@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .units import UnitScorer
     from .voters import Voters
 
-Groups = Sequence[Sequence[int]]  # disjoint sets of taxa that cover them all
+Groups = Sequence[Sequence[int] | Array]  # disjoint sets of taxa that cover them all
 Tabulator = Callable[[Job, Tree], Rows]
 
 

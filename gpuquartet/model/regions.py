@@ -1,12 +1,14 @@
 """The regions into which some of a tree's branches cut it."""
 
+from bisect import bisect_right
 from collections.abc import Collection, Mapping
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from .taxa import mask_of, masks_from, members_of, packed_masks
+from ..backend import Array
+from .taxa import mask_of, masks_from, members_of, membership, packed_masks
 from .tree import Tree
 
 
@@ -27,8 +29,12 @@ class Region(NamedTuple):
     def of(cls, clades: Collection[int], inner: Collection[int]) -> "Region":
         return cls(tuple(sorted(clades, key=lambda c: (c.bit_count(), c))), frozenset(inner))
 
-    def groups(self) -> list[list[int]]:
-        return list(map(members_of, self.clades))
+    def groups(self) -> list[Array]:
+        """The taxa of each clade."""
+        n = max(clade.bit_length() for clade in self.clades)
+        singles = bisect_right(self.clades, 1, key=int.bit_count)
+        lasts = np.array([clade.bit_length() - 1 for clade in self.clades[:singles]], np.int64)
+        return [*lasts[:, None], *map(np.flatnonzero, membership(self.clades[singles:], n))]
 
     def groups_within(self, larger: "Region") -> list[list[int]]:
         """Each clade as the numbers of the larger region's clades that make it up."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..backend import Backend
 from ..errors import LimitError
-from ..evidence.base import Evidence
+from ..evidence.base import Evidence, Groups
 from ..evidence.rules import Constraint, TableRules
 from ..model.quartets import QuartetTable
 from ..model.regions import Region
@@ -69,7 +69,7 @@ class Outcome(NamedTuple):
         return frozenset(between.union(*(part.inner for part in self.proved)))
 
 
-def _folded(backend: Backend, table: QuartetTable, groups: list[list[int]]) -> QuartetTable:
+def _folded(backend: Backend, table: QuartetTable, groups: Groups) -> QuartetTable:
     weights = fold_table(backend, table.weights, groups, range(table.n), range(len(groups)))
     return narrowed(backend, len(groups), weights, table.scale)
 

@@ -9,7 +9,7 @@ from ..backend import AnyArray, Array, Backend, DeviceArray
 from ..ops.arrays import widened, windows
 
 ROWS_AT_ONCE = 64  # so that the criterion stays in cache
-CELLS_AT_ONCE = 1 << 18
+CELLS_AT_ONCE, MOST_WINDOWS = 1 << 18, 64
 UNIT_BITS, BARRED = 25, 1 << 28  # four of the latter still fit 32 bits
 
 
@@ -103,7 +103,7 @@ def joined_in_rounds(
 
 
 def _row_windows(backend: Backend, rows: int, width: int) -> Iterator[slice]:
-    return windows(backend, rows, CELLS_AT_ONCE // width)
+    return windows(backend, rows, max(CELLS_AT_ONCE // width, rows // MOST_WINDOWS))
 
 
 def _in_units(backend: Backend, distances: AnyArray) -> DeviceArray:

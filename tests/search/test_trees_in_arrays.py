@@ -123,3 +123,11 @@ def test_each_round_joins_the_pairs_that_are_each_others_best(monkeypatch, backe
     for given in (distances, backend.to_device(distances)):
         assert gq.Tree(taxa, joining.joined_in_rounds(backend, given)) == expected
     assert gq.Tree(taxa, joining.joined_in_rounds(backend, 0 * distances)).is_binary
+
+
+def test_a_regions_groups_and_shape_are_those_of_its_clades():
+    tree = tree_of(random_splits(70, 0), 70)
+    for cuts in ((), sorted(tree.clusters)[::5], tree.clusters):
+        for region in regions_of(tree, cuts):
+            assert [mask_of(group.tolist()) for group in region.groups()] == list(region.clades)
+            assert region.shaped_as(region.tree().clusters) == region

@@ -11,10 +11,11 @@ from ...model.ranks import all_different, locate
 from ..arrays import WINDOW, quartet_windows, scatter_add, widened, windows
 
 
-def group_numbers(groups: Sequence[Sequence[int]]) -> Array:
+def group_numbers(groups: Sequence[Sequence[int] | Array]) -> Array:
     """The group of each taxon."""
-    numbers = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-    return numbers[np.argsort(np.concatenate(groups))]
+    numbers = np.empty(len(members := np.concatenate(groups)), dtype=np.int64)
+    numbers[members] = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+    return numbers
 
 
 def narrowed(backend: Backend, n: int, weights: DeviceArray, scale: Scale) -> QuartetTable:
@@ -38,7 +39,7 @@ def narrowed(backend: Backend, n: int, weights: DeviceArray, scale: Scale) -> Qu
 def fold_table(
     backend: Backend,
     table: DeviceArray,
-    groups: Sequence[Sequence[int]],
+    groups: Sequence[Sequence[int] | Array],
     last_taxa: range,
     last_groups: range,
 ) -> DeviceArray:

@@ -8,7 +8,7 @@ from ...backend import Backend, DeviceArray
 from ...model.forest import Forest
 from ..arrays import windows
 
-CELLS_AT_ONCE = 1 << 17
+CELLS_AT_ONCE, MOST_WINDOWS = 1 << 17, 128
 FEWEST_GENES, TIPS_AT_ONCE = 32, 1 << 17  # in a launch, whose tips should stay in the cache
 BITS = 63  # of a sum
 
@@ -28,7 +28,7 @@ def internode_sums(
     halves = [add_up(backend, forest, n, *own) for own in factors]
     for half in halves:
         xp.reshape(half, (-1,), copy=False)[:: n + 1] = 0
-    for rows in windows(backend, n, CELLS_AT_ONCE // n):
+    for rows in windows(backend, n, max(CELLS_AT_ONCE // n, n // MOST_WINDOWS)):
         sums = [half[rows, :] + xp.matrix_transpose(half[:, rows]) for half in halves]
         edges, pairs = (sums[0] >> shift, sums[0] & (1 << shift) - 1) if fits else sums
         yield rows, edges, pairs
