@@ -11,7 +11,7 @@
 VARIANTS(i32, i64)
 constexpr i32 THREADS = 64;
 constexpr i32 AHEAD = 24;  // forks
-constexpr i32 CHUNK = 8;  // genes, whose rows are added up before a sum is stored
+constexpr i32 CHUNK = 8;   // genes, whose rows are added up before a sum is stored
 
 struct Gene {
     i32 forks;
@@ -115,24 +115,32 @@ DEVICE void add_singles(const i16* const* meetings, V* const* rows, i32 genes, i
     FOR_UNROLLED (i, COUNT) stored[i] = own[i];
 }
 
+// Each entry is one tile's, so only a tile that is in several parts needs atomic sums.
 template <class V>
-DEVICE void add_to_table(const V* sums, i32 singles, i32 first_c, i32 d, T* of_d, i64 sets) {
-    auto sum_of = [&](i32 a, i32 b) { return sums + (choose2(b + 1) + a) * THREADS; };
+DEVICE void add_to_table(
+    const V* sums, i32 singles, i32 first_c, i32 d, bool is_shared, T* of_d, i64 sets) {
     ROLLED
-    for (i32 b = 1; b < d; b++) {
-        ROLLED
-        for (i32 a = 0; a < b; a++)
-            FOR_LANES (i, lesser(THREADS, d - first_c)) {
-                const i32 c = first_c + i;
-                V count = sum_of(a, b)[i];
-                if (b < singles) count = sum_of(a, a)[i] + sum_of(b, b)[i] - count;
-                if (c == a || c == b || !count) continue;
-                const i64 entry = c < a   ? 2 * sets + c + choose2(a) + choose3(b)
-                                  : c < b ? sets + a + choose2(c) + choose3(b)
-                                          : a + choose2(b) + choose3(c);
-                atomic_add(of_d + entry, (T)count);
-            }
-    }
+    for (i32 b = 1; b < d; b++)
+        FOR_LANES (i, lesser(THREADS, d - first_c)) {
+            const i32 c = first_c + i;
+            const V* of_b = sums + choose2(b + 1) * THREADS + i;
+            auto add = [&](i32 from, i32 to, T* entries, bool is_a_second) {
+                ROLLED
+                for (i32 a = from, a_pairs = (i32)choose2(a); a < to; a_pairs += a++) {
+                    V count = of_b[a * THREADS];
+                    if (b < singles)
+                        count = sums[(a_pairs + 2 * a) * THREADS + i] + of_b[b * THREADS] - count;
+                    T* entry = entries + (is_a_second ? a_pairs : a);
+                    if (is_shared)
+                        atomic_add(entry, (T)count);
+                    else
+                        *entry += (T)count;
+                }
+            };
+            if (c > b) add(0, b, of_d + choose2(b) + choose3(c), false);
+            if (c < b) add(0, c, of_d + sets + choose2(c) + choose3(b), false);
+            if (c < b) add(c + 1, b, of_d + 2 * sets + c + choose3(b), true);
+        }
 }
 
 // The table holds the sets whose last group is in [first_d, end_d). A tile is its d, its first c,
@@ -206,7 +214,13 @@ KERNEL(count_folded,
             }
         }
         const i64 base = choose4(first_d);
-        add_to_table(sums, singles, first_c, d, table + (choose4(d) - base), choose4(end_d) - base);
+        add_to_table(sums,
+                     singles,
+                     first_c,
+                     d,
+                     parts > 1,
+                     table + (choose4(d) - base),
+                     choose4(end_d) - base);
     };
     i64* slot = scratch + SLOT * (choose2(end_d) + 3 * most_forks) * THREADS;
     if (tile[2])

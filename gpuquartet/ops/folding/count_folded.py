@@ -7,6 +7,7 @@ are counted from the groups' masses; see count_folded.cu.
 from collections.abc import Iterator
 from itertools import pairwise
 from math import comb, prod
+from typing import Any
 
 import numpy as np
 
@@ -27,24 +28,31 @@ from ..device_trees import DeviceTrees
 
 COLUMNS = 64  # the THREADS of count_folded.cu and group_masses.cu
 FORKS_IN_A_CHUNK = 1024  # so that a tile's rows stay in the second cache
-# Of a batch, for each block that the device runs at once. A usual batch takes a third of its bound.
-BATCH_BYTES, MOST_BATCH_BYTES = 1 << 26, 1 << 32
+BYTES_TO_COLLAPSE_A_NODE = 26
+# Of a batch, for each block that the device runs at once.
+BATCH_BYTES, MOST_BATCH_BYTES = 1 << 25, 1 << 31
 FEWEST_GENES_IN_A_BLOCK, MOST_GENES_IN_A_BLOCK = 32, 1024
 MOST_BLOCK_COST = 2e8  # far within a display's watchdog
 
 
-def _bytes_by_gene(nodes: Array, groups: int) -> Array:
-    """At most half of the nodes are forks."""
-    width = rounded_up(groups, COLUMNS)
-    return (34 + 2 * width) * (nodes.astype(np.int64) + 2) + 2 * width * groups
+def _runs(sizes: Array, most: int) -> list[slice]:
+    """Each starts on a word of genes, and holds less than `most` beside its last word."""
+    before = (np.cumsum(sizes, dtype=np.int64) - sizes)[::GENES_IN_A_WORD]
+    cuts = GENES_IN_A_WORD * np.flatnonzero(np.diff(before // most, prepend=-1))
+    return [slice(*ends) for ends in pairwise([*cuts.tolist(), len(sizes)])]
+
+
+def _bytes_of_masses(forks: Any, groups: int) -> Any:
+    return 2 * rounded_up(groups, COLUMNS) * (2 * forks + groups)
 
 
 def workspace(forest: Forest, groups: int, singles: int) -> int:
-    """The least that counting takes beside its table."""
-    nodes = np.diff(forest.roots).max(keepdims=True)
-    slot = 8 * COLUMNS * (comb(groups, 2) + 3 * max(int(nodes[0]), FORKS_IN_A_CHUNK))
+    """The least that counting takes beside its table, where every fork is mixed."""
+    forks = int(forest.tip_counts.max())
+    for_a_gene = 2 * forks * BYTES_TO_COLLAPSE_A_NODE + int(_bytes_of_masses(forks, groups))
+    slot = 8 * COLUMNS * (comb(groups, 2) + 3 * max(forks, FORKS_IN_A_CHUNK))
     bits = 2 * bytes_per_word(singles) + 6 * comb(singles, 4)
-    return min(len(forest), GENES_IN_A_WORD) * int(_bytes_by_gene(nodes, groups)[0]) + slot + bits
+    return min(len(forest), GENES_IN_A_WORD) * for_a_gene + slot + bits
 
 
 class FoldedCounter:
@@ -60,29 +68,34 @@ class FoldedCounter:
         self.groups = len(self._sizes)
         self.singles = next((i for i, size in enumerate(self._sizes) if size > 1), self.groups)
         self.width = rounded_up(self.groups, COLUMNS)
+        wanted = BATCH_BYTES * backend.blocks_to_fill("count_folded")
+        self._batch_bytes = max(1, min(wanted, MOST_BATCH_BYTES, backend.room() // 16))
         self._buffers: dict[str, DeviceArray] = {}
 
     def batches(self, first_word: int = 0) -> list[range]:
         """Of genes. Each starts on a word of them."""
-        genes = len(self.forest)
-        starts = np.arange(first_word * GENES_IN_A_WORD, genes, GENES_IN_A_WORD)
-        before = np.append(0, np.cumsum(_bytes_by_gene(np.diff(self.forest.roots), self.groups)))
-        wanted = min(BATCH_BYTES * self.backend.blocks_to_fill("count_folded"), MOST_BATCH_BYTES)
-        most = max(1, min(wanted, self.backend.room() // 6))
-        cuts = starts[np.flatnonzero(np.diff(before[starts] // most, prepend=-1))].tolist()
-        return [range(*ends) for ends in pairwise([*cuts, genes])]
+        genes = range(len(self.forest))[first_word * GENES_IN_A_WORD :]
+        nodes = np.diff(self.forest.roots[genes.start :]).astype(np.int64)
+        sizes = BYTES_TO_COLLAPSE_A_NODE * nodes + 2 * self.groups
+        return [genes[run] for run in _runs(sizes, self._batch_bytes)]
 
     def add_to(self, table: DeviceArray, genes: range, last_groups: range) -> None:
         """Add these genes to a table of the sets whose last group is in the range."""
         if not self.backend.has_kernels:
             self._add_by_reference(table, genes, last_groups)
-        elif table.shape[1] and (collapsed := self._collapsed(genes)):
-            arrays, fork_counts = collapsed
-            among_singles = range(last_groups.start, min(last_groups.stop, self.singles))
+            return
+        if not table.shape[1]:
+            return
+        collapsed, all_counts = self._collapsed(genes)
+        useful, roots = np.flatnonzero(all_counts), self.forest.roots[genes.start : genes.stop]
+        among_singles = range(last_groups.start, min(last_groups.stop, self.singles))
+        for run in _runs(_bytes_of_masses(all_counts[useful], self.groups), 2 * self._batch_bytes):
+            chosen, counts = useful[run], all_counts[useful[run]]
+            arrays = self._with_masses(collapsed, chosen, roots[chosen] - roots[0], counts)
             if among_singles and among_singles.stop > 3:
-                self._add_singles(table, arrays["all_meetings"], len(fork_counts), among_singles)
+                self._add_singles(table, arrays["all_meetings"], len(chosen), among_singles)
             if last_groups.stop > self.singles:
-                self._add_others(table, arrays, fork_counts, last_groups)
+                self._add_others(table, arrays, counts, last_groups)
 
     def _buffer(self, name: str, dtype: str, *shape: int) -> DeviceArray:
         """Kept for the next batch, since fresh memory costs as much as filling it."""
@@ -92,8 +105,8 @@ class FoldedCounter:
             self._buffers[name] = aligned_empty(xp, size + spare, getattr(xp, dtype))
         return xp.reshape(self._buffers[name][:size], shape)
 
-    def _collapsed(self, genes: range) -> tuple[dict[str, DeviceArray], Array] | None:
-        """The kernels' arrays for the genes that have a quartet here, and each one's forks."""
+    def _collapsed(self, genes: range) -> tuple[dict[str, DeviceArray], Array]:
+        """The kernel's arrays, and the forks of each gene that has a quartet here."""
         backend, forest, put = self.backend, self.forest, self.backend.to_device
         roots, walked = forest.roots[genes.start : genes.stop + 1], self._trees.on(backend)
         own = slice(int(roots[0]), int(roots[-1]))
@@ -120,14 +133,17 @@ class FoldedCounter:
             fork_counts=counted,
             **arrays,
         )
-        counts = backend.to_host(counted)
-        if not len(chosen := np.flatnonzero(counts)):
-            return None
-        fork_start = np.append(0, np.cumsum(counts[chosen]))
+        return arrays, backend.to_host(counted).astype(np.int64)
+
+    def _with_masses(
+        self, collapsed: dict[str, DeviceArray], chosen: Array, node_start: Array, counts: Array
+    ) -> dict[str, DeviceArray]:
+        backend, put = self.backend, self.backend.to_device
+        fork_start = np.append(0, np.cumsum(counts))
         in_words = rounded_up(len(chosen), GENES_IN_A_WORD)
-        arrays |= {
+        arrays = collapsed | {
             "chosen": put(chosen, np.int32),
-            "node_start": put(roots[chosen] - roots[0]),
+            "node_start": put(node_start),
             "fork_start": put(fork_start, np.int32),
             "all_masses": self._buffer("masses", "int16", int(fork_start[-1]), self.width),
             "all_lowest": self._buffer("lowest", "int16", int(fork_start[-1]), self.width),
@@ -135,7 +151,7 @@ class FoldedCounter:
         }
         cost = self.width * (fork_start[-1] / len(chosen) + self.singles)
         backend.launch("group_masses", len(chosen), cost, **self._sizes_for_kernels(), **arrays)
-        return arrays, counts[chosen]
+        return arrays
 
     def _sizes_for_kernels(self) -> dict[str, int]:
         return {"groups": self.groups, "singles": self.singles, "width": self.width}

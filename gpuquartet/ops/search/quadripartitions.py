@@ -60,6 +60,7 @@ class ArcCounter(ABC):
     sums_of_a_query = 3
     parts_a_block = False  # whether its kernel can keep the sums of a block's genes apart
     is_tabled = False  # whether its kernel wants each gene's tips before each position
+    visited_share = 1.0  # of a large gene's nodes, to be safe; a walk skips nearly all
     noise = 0  # the most that rounding takes from a count
 
     def __init__(self, backend: Backend, forest: Forest, n: int) -> None:
@@ -175,6 +176,7 @@ class ArcCounter(ABC):
     def _sums(self, queries: dict[str, Any], genes: int, by_gene: bool) -> DeviceArray:
         """By gene or group of them, pack, kind of sum and lane."""
         backend, xp, nodes = self.backend, self.backend.xp, len(self.forest.depth)
+        size = nodes / len(self.forest)
         packs, _, lanes = queries["all_arcs"].shape
         # A block first marks its arcs, so it should have a few genes to walk if they can be spared.
         most = genes * packs // (4 * backend.blocks_to_fill(self.kernel_name))
@@ -190,7 +192,7 @@ class ArcCounter(ABC):
         backend.launch(
             self.kernel_name,
             groups * packs,
-            min(group_size, genes) * 200 * nodes / len(self.forest),
+            min(group_size, genes) * 200 * min(size, 2000 + size * self.visited_share),
             n=self.n,
             genes=len(self.forest),
             group_size=group_size,
@@ -220,6 +222,7 @@ class Quadripartitions(ArcCounter):
     """Each quartet of a gene counts 1."""
 
     kernel_name, sums_of_a_query, parts_a_block = "count_quadripartitions", 4, True
+    visited_share = 0.25
 
     def __init__(
         self, backend: Backend, genes: GeneTrees, trees: DeviceTrees | None = None
