@@ -105,6 +105,7 @@ class GeneCounts(GeneEvidence):
             return passes + 9e-12 * forks * groups**3
         useful = np.count_nonzero(tips * float(groups) >= 2 * len(self.taxa))
         on_bits = 1e-11 * comb(groups, 4) + 2e-10 * comb(groups, 3)
+        passes += 3e-8 * comb(groups, 4)  # over the table
         return passes + float(useful) * on_bits + 5e-10 * forks * groups
 
     def bytes_to_fold(self, groups: int) -> int:
