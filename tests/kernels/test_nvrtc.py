@@ -77,11 +77,12 @@ def test_float64_arithmetic_is_told_from_copying(body, computes):
 
 
 def test_the_drivers_attributes_are_numbered_as_in_cupy():
+    """It has no names for the two of compute capability."""
     from cupy.cuda import runtime
 
-    names = "MultiProcessorCount", "ClockRate", "ComputeCapabilityMajor", "ComputeCapabilityMinor"
-    names += ("SingleToDoublePrecisionPerfRatio",)
-    assert tuple(getattr(runtime, f"cudaDevAttr{name}") for name in names) == ATTRIBUTES
+    assert ATTRIBUTES.multiprocessors == runtime.cudaDevAttrMultiProcessorCount
+    assert ATTRIBUTES.kilohertz == runtime.cudaDevAttrClockRate
+    assert ATTRIBUTES.float64_slowdown == runtime.cudaDevAttrSingleToDoublePrecisionPerfRatio
 
 
 def test_cupy_adds_the_options_that_kernels_need_and_none_is_given_twice():
