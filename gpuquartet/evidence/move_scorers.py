@@ -139,12 +139,12 @@ class GeneMoveScorer:
         """As `ArcCounter.count`, given each arc's hash."""
         keys = hashes @ self._factors + overlap
         slots = keys % len(self._keys)
-        counts = self._counts[slots]
+        counts = self._counts.take(slots, axis=0)
         if len(new := np.flatnonzero(self._keys[slots] != keys)):
             _, first, same = np.unique(keys[new], return_index=True, return_inverse=True)
             asked = new[np.sort(first)]
             self.counter.arrange(orders)
-            counts[asked] = self.counter.count(arcs[asked], overlap=overlap)
+            counts[asked] = self.counter.count(arcs.take(asked, axis=0), overlap=overlap)
             counts[new] = counts[new[first]][same]
             self._keys[slots[asked]] = keys[asked]
             stored = asked[self._keys[slots[asked]] == keys[asked]]  # of several that share a slot
@@ -163,7 +163,7 @@ class _GeneGains:
         """The last two groups go in the order of their hashes, which is the same in every tree."""
         swapped = self._hashes[ways[:, 2]] > self._hashes[ways[:, 3]]
         ways[swapped, 2:] = ways[swapped, :1:-1]
-        arcs, hashes = self._batch.arcs[ways], self._hashes[ways]
+        arcs, hashes = self._batch.arcs.take(ways, axis=0), self._hashes[ways]
         counts = self._scorer.count(self._batch.orders, arcs, hashes, overlap=overlap)
         counts[swapped, 1:] = counts[swapped, :0:-1]
         return counts

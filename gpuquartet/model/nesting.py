@@ -23,13 +23,16 @@ class Nesting:
     """The single taxa, then the other clades by size and mask. Children go by first taxon."""
 
     def __init__(self, n: int, clades: Iterable[int]) -> None:
-        inner = sorted((size, clade) for clade in clades if (size := clade.bit_count()) > 1)
-        masks = self.clades = [*single_taxa(n), *(clade for _, clade in inner)]
-        sizes = self.sizes = [1] * n + [size for size, _ in inner]
+        given = sorted(clades)
+        counts = list(map(int.bit_count, given))
+        inner = [i for i in sorted(range(len(given)), key=counts.__getitem__) if counts[i] > 1]
+        masks = self.clades = [*single_taxa(n), *map(given.__getitem__, inner)]
+        sizes = self.sizes = [1] * n + [counts[i] for i in inner]
         self.children: list[list[int]] = [[]] * n
         firsts = list(range(n))
         largest_to = list(range(n))  # by last taxon, the largest node built so far
-        for node, (lacking, left) in enumerate(inner, n):
+        for node in range(n, len(masks)):
+            lacking, left = sizes[node], masks[node]
             last = left.bit_length() - 1
             children = [child := largest_to[last]]
             while (lacking := lacking - sizes[child]) > 0:

@@ -29,10 +29,15 @@ class Region(NamedTuple):
     def of(cls, clades: Collection[int], inner: Collection[int]) -> "Region":
         return cls(tuple(sorted(clades, key=lambda c: (c.bit_count(), c))), frozenset(inner))
 
+    @property
+    def beyond_cuts(self) -> tuple[int, ...]:
+        """The clades that are not single taxa."""
+        return self.clades[bisect_right(self.clades, 1, key=int.bit_count) :]
+
     def groups(self) -> list[Array]:
         """The taxa of each clade."""
         n = max(clade.bit_length() for clade in self.clades)
-        singles = bisect_right(self.clades, 1, key=int.bit_count)
+        singles = len(self.clades) - len(self.beyond_cuts)
         lasts = np.array([clade.bit_length() - 1 for clade in self.clades[:singles]], np.int64)
         return [*lasts[:, None], *map(np.flatnonzero, membership(self.clades[singles:], n))]
 

@@ -91,7 +91,7 @@ class RegionProof:
             self._proved -= {
                 region
                 for region in self._proved
-                if region.inner & gone or not sides.isdisjoint(region.clades)
+                if region.inner & gone or not sides.isdisjoint(region.beyond_cuts)
             }
 
     def _strengths(self) -> dict[int, float]:
@@ -134,8 +134,8 @@ class RegionProof:
 
     def cover(self) -> None:
         """Cuts what is not yet proved into regions, and settles them."""
-        n, clades = len(self.tree.taxa), (c for region in self._proved for c in region.clades)
-        borders = self._cuts.union(cluster_of(c, n) for c in clades if c.bit_count() > 1)
+        n = len(self.tree.taxa)
+        borders = self._cuts.union(cluster_of(c, n) for r in self._proved for c in r.beyond_cuts)
         if self._unproved() <= borders:
             return
         most = min(self._most_clades, n - 1) if self.setting.table else self._most_clades
@@ -151,7 +151,7 @@ class RegionProof:
     def _neighbours(self) -> Iterator[tuple[int, Region, Region]]:
         """Each given branch that could be lifted, from the weakest up, with its two regions."""
         given, everything = self.given, (1 << len(self.tree.taxa)) - 1
-        having = {c: r for r in self._regions(given) for c in r.clades if c.bit_count() > 1}
+        having = {c: r for r in self._regions(given) for c in r.beyond_cuts}
         strengths = self._strengths() if given - self._cuts else {}
         for cluster in sorted(given - self._cuts, key=lambda c: (strengths[c], c)):
             yield cluster, having[cluster], having[everything ^ cluster]

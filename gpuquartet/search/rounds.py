@@ -74,7 +74,7 @@ def _divisions(scorer: MoveScorer, *trees: BinaryTree) -> list[dict[Division, in
     batch = TreeBatch(*trees)
     scores = scorer.gains(batch).fork_scores()[batch.ups // 3].reshape(len(trees), -1).tolist()
     return [
-        dict(zip((tuple(sorted(parts)) for parts in tree.divisions), own, strict=True))
+        dict(zip((x if x[0] < x[1] else x[::-1] for x in tree.divisions), own, strict=True))
         for tree, own in zip(trees, scores, strict=True)
     ]
 
@@ -284,7 +284,7 @@ class Search:
         assert self._scorer is not None
         tree = BinaryTree.from_clusters(self.n, clusters)
         forks = zip(tree.ups.tolist(), tree.divisions, strict=True)
-        changed = {up // 3 for up, parts in forks if sum(parts) not in before}
+        changed = {up // 3 for up, (one, other) in forks if one | other not in before}
         with self.job.monitor.stage("search"):
             climb([Climber(tree, changed)], self._scorer, FAR)
         return tree.clusters

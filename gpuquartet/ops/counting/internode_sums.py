@@ -21,7 +21,9 @@ def internode_sums(
     The diagonals are 0. Both sums share one integer where they surely fit.
     """
     xp, add_up = backend.xp, _launch if backend.has_kernels else _reference
-    most_pairs = int(np.bincount(forest.tip + 1)[1:].max()) * int(forest.tip_counts.max())
+    nodes = windows(backend, len(forest.tip))
+    tips_of = sum(np.bincount(forest.tip[some] + 1, minlength=n + 1) for some in nodes)
+    most_pairs = int(np.asarray(tips_of)[1:].max()) * int(forest.tip_counts.max())
     shift = most_pairs.bit_length()
     fits = 2 * shift + (2 * int(forest.depth.max())).bit_length() <= BITS
     factors = [(1 << shift, 1)] if fits else [(1, 0), (0, 1)]
