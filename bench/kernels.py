@@ -28,6 +28,7 @@ NEEDS = {
     "triplet_bits": ("additions", 3),  # six 16-bit operations
     "count_quartets": ("popcounts", 3 / 64),
     "weigh_quartets": ("additions", 24),  # six products and six sums of doubles
+    "count_folded": ("additions", 3),
     "four_point": ("bytes", 12),
     "tally_table": ("bytes", 6),
     "survey_table": ("bytes", 6),
