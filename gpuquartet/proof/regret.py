@@ -86,10 +86,13 @@ class Regrets:
         self.backend, self.n = backend, true.n
         dtype, factor = regret_type(true.n, true.limit)
         self.factor, self._may_shift = max(factor, 1), factor > 0
-        self.table = backend.xp.astype(true.weights, getattr(backend.xp, dtype))
-        self.table *= self.factor
+        xp, kind = backend.xp, getattr(backend.xp, dtype)
+        source = true.weights if true.weights.dtype == kind else None
+        self.table = xp.astype(true.weights, kind) if source is None else xp.empty_like(source)
         self._met = backend.to_device(meeting_depths)
-        self._offset = level_table(backend, self.table, self._met, to_heaviest=False)
+        self._offset = level_table(
+            backend, self.table, self._met, to_heaviest=False, factor=self.factor, source=source
+        )
         if barred is not None and self._may_shift:  # else their sum could pass 64 bits
             put_where(backend, self.table, barred, -max(true.limit, 1) * self.factor)
         self._at_heaviest = False

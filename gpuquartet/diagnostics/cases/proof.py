@@ -25,8 +25,9 @@ def shrinking(n: int, variant: str, timed: bool) -> tuple[Run, Work]:
     shifts = min(comb(n, 4) // 5, 30_000 if timed else 300)
 
     def run(backend: Backend) -> list[Array]:
-        table, depths = backend.to_device(weights.copy()), backend.to_device(met)
-        score = level_table(backend, table, depths, to_heaviest=False)
+        source, depths = backend.to_device(weights // 2), backend.to_device(met)
+        table = backend.xp.empty_like(source)
+        score = level_table(backend, table, depths, to_heaviest=False, factor=2, source=source)
         number = find_excess(backend, table, 1).number
         entries, _, regret = find_excess(backend, table, number)
         for batch in (entries[: min(shifts, number)], entries[:0]):
