@@ -19,12 +19,11 @@ INTERRUPTED, CLOSED_PIPE = 130, 141  # as shells report those signals
 OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than later imports make
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Without `arguments` it takes the process's own, and its result is the process's exit code."""
+def command() -> int:
+    """The whole of a process, whose exit code the result is. Other callers use `main`."""
     codes: list[int] = []
-    if arguments is None:
-        atexit.register(_exit_at_once, codes)  # before any library's, so that it runs after them
-    codes.append(_run(arguments))
+    atexit.register(_exit_at_once, codes)  # before any library's, so that it runs after them
+    codes.append(main())
     return codes[0]
 
 
@@ -37,7 +36,7 @@ def _exit_at_once(codes: list[int]) -> None:
             os._exit(codes[0])
 
 
-def _run(arguments: Sequence[str] | None) -> int:
+def main(arguments: Sequence[str] | None = None) -> int:
     # The matrix products here are small, and idle BLAS threads spin on the kernels' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if threading.current_thread() is threading.main_thread():

@@ -51,13 +51,13 @@ def test_the_buneman_tree_loads_no_search_and_no_proof(tmp_path):
 
 def test_the_quick_exit_keeps_the_code_the_output_and_what_libraries_do_at_exit():
     script = """import atexit, sys
-from gpuquartet.cli import commands, main
+from gpuquartet.cli import command, commands
 def run(options):
     atexit.register(print, "at exit")
     print("buffered")
     return 3
 commands.COMMANDS["doctor"] = run
-sys.exit(main())"""
+sys.exit(command())"""
     done = subprocess.run([sys.executable, "-c", script, "doctor"], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (3, "buffered\nat exit\n", "")
 
