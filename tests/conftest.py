@@ -104,6 +104,7 @@ def poor_start(monkeypatch):
     original = rounds.joined_in_rounds
     monkeypatch.setattr(rounds, "joined_in_rounds", joined)
     monkeypatch.setattr(rounds.Search, "descend", lambda self, briefly: None)
+    monkeypatch.setattr(rounds.Search, "reach_further", lambda self: False)
     monkeypatch.setattr(rounds.Search, "explore", lambda self, briefly=False: None)
     monkeypatch.setattr(rounds.Search, "polished", lambda self, clusters, before: clusters)
 

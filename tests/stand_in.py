@@ -162,6 +162,7 @@ def _array_type(device):
 
         def __init__(self, values):
             self.values, self.stream = values, device.current.stream
+            self.waits_at_last_use = device.default_waits
             device.memory.hold(values, self.stream and self.stream.ptr)
 
         def __getattr__(self, name):
@@ -216,6 +217,8 @@ class _Current(threading.local):
 class Device:
     """Plays the module `cupy`, and has its array-API namespace as `xp`."""
 
+    default_waits = 0
+
     __version__ = "stand-in"
 
     def __init__(self, run=run_on_cpu, memory=8 << 30, multiprocessors=40, cached=(), limit=0):
@@ -262,6 +265,7 @@ class Device:
 
     def _wait(self):
         self.counts["waits"] += 1
+        self.default_waits += self.current.stream is None
         if self.memory.sticky_status:
             raise CUDARuntimeError(self.memory.sticky_status)
 
@@ -285,7 +289,10 @@ class Device:
             self.current.stream = None
 
     def check_stream(self, array):
-        if array.stream is not self.current.stream:
+        """Any stream may use an array of the default one, once the host has waited for that."""
+        if array.stream is self.current.stream:
+            array.waits_at_last_use = self.default_waits
+        elif array.stream is not None or array.waits_at_last_use == self.default_waits:
             raise TypeError("an array is used on another stream than its own, with no wait between")
 
     def _allocate(self, shape, dtype, byte):
@@ -308,6 +315,7 @@ class Device:
     def asnumpy(self, array):
         assert isinstance(array, self.ndarray)
         self.counts["downloads"] += 1
+        self.default_waits += self.current.stream is None
         self.counts["bytes downloaded"] += array.values.nbytes
         return np.array(array.values)
 

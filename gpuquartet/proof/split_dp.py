@@ -21,6 +21,7 @@ MAX_DIVISIONS = 2_000_000
 BYTES_PER_DIVISION = 1000  # with the weights of its pairs of clusters
 _FEW = 24  # clusters, which Python tests faster than NumPy can be called
 SETS_FOR_A_DIVISION, PASSES_TO_FOLD = 20_000, 10  # what weighing on folded tables costs
+PASSES_FOR_TRIPLES = 13  # over the table, before any fork can be weighed without folding
 LARGEST_UNION = 128  # of two sides: by estimate, a GPU's block weighs its forks in 0.1 s
 
 
@@ -92,7 +93,8 @@ def _folding_pays(trees: Divisions) -> bool:
     ]
     unions = trees.n - around.max(axis=0)[np.unique(largest, return_index=True)[1]]
     folding = SETS_FOR_A_DIVISION * len(largest) + PASSES_TO_FOLD * comb(trees.n, 4)
-    return bool(unions.max() > LARGEST_UNION or np.sum(unions**4) / 24 > folding)
+    weighing = np.sum(unions**4) / 24 + PASSES_FOR_TRIPLES * comb(trees.n, 4)
+    return bool(unions.max() > LARGEST_UNION or weighing > folding)
 
 
 def _within(trees: Divisions, shortfalls: Array, slack: int) -> Decomposition:

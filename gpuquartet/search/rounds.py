@@ -204,19 +204,30 @@ class Search:
     def descend(self, *, briefly: bool = False) -> None:
         """Climb from the start until no move that is tried gains anything.
 
-        Before a proof it runs `briefly`: after a search on a sample, all the data try only short
-        moves, since the regions do the rest for less.
+        Before a proof it runs `briefly`, with short moves alone; see `reach_further`.
         """
         assert self._scorer is not None
         if not self._steps:
             with self.job.monitor.stage("search"):
                 if self._sample and self._table is None:
                     self._search_on(self._sample)
-                if briefly and self._sample:
+                if briefly:
                     climb([Climber(self._tree)], self._scorer, NEAR)
                 else:
                     self._polish()
                 self._finish_step()
+
+    def reach_further(self) -> bool:
+        """The long moves that a brief descent left out, unless a sample has had them. Gives whether
+        they gained."""
+        assert self._scorer is not None
+        if self._steps != 1 or self._sample or self._scorer.is_exhaustive:
+            return False
+        with self.job.monitor.stage("search"):
+            before = self.clusters
+            climb([Climber(self._tree)], self._scorer, FAR)
+            self._tree = BinaryTree.from_clusters(self.n, self.clusters)
+        return self.clusters != before
 
     def _search_on(self, sample: Evidence) -> None:
         job = replace(self.job, checkpoint=Checkpoint(), workers=None)

@@ -199,10 +199,15 @@ class _Run:
         job, evidence, cuts = self.job, self.evidence, self.rules and self.rules.cuts
         reason = None if cuts else _why_no_whole_proof(job, evidence, self.rules is not None)
         is_hurried = job.monitor.has_time_limit and not self.falls_back
-        if not (reason or cuts or is_hurried):
+        tries_whole = not (reason or cuts or is_hurried)
+        if tries_whole:  # short moves mostly find the best tree, and one near it will do
             self._attempt_whole(quick=not self.falls_back)
         if self.is_proved or self.falls_back:
             return
+        if self.search.reach_further() and tries_whole:
+            self._attempt_whole(quick=True)
+            if self.is_proved:
+                return
         self.search.explore(briefly=True)
         with job.monitor.stage("regions"):
             regions = self._by_regions()

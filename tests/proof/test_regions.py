@@ -283,6 +283,7 @@ def test_a_proof_by_regions_brings_the_rounding_of_their_tables(only_regions, mo
     only_regions(5)
     monkeypatch.setattr(solver, "SECONDS_FOR_A_BOUND", 0)
     monkeypatch.setattr(rounds.Search, "descend", lambda self, briefly: None)
+    monkeypatch.setattr(rounds.Search, "reach_further", lambda self: False)
     monkeypatch.setattr(rounds.Search, "explore", lambda self, briefly=False: None)
     monkeypatch.setattr(ForestEvidence, "folded_scale", lambda e, groups: e.table_scale(groups, 1))
     rest = "(t4,(t5,(t6,(t7,t8))))"
