@@ -165,7 +165,7 @@ class Regrets:
 
     def _better_order(self, forecast: Listing) -> Array | None:
         width = self.backend.xp.iinfo(self.table.dtype).bits // 8
-        size = 4 * width * comb(self.n, 4) + 40 * self.n * forecast.splits
+        size = 16 * 3 * width * comb(self.n, 4)  # so that the copy takes little from the list
         is_long = forecast.work > WORK_TO_REORDER * comb(self.n, 4)
         if forecast.sample is None or not is_long or size > self.backend.room():
             return None
