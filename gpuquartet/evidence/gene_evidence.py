@@ -286,15 +286,22 @@ def _prepared(genes: GeneEvidence, job: Job) -> GeneEvidence:
     return fresh
 
 
+def _verdicts(genes: GeneEvidence, job: Job, around: BranchGroups) -> Iterator[Array]:
+    """In as many parts as the memory needs, which the run's own trees may still fill."""
+    most = max(NODES_AT_ONCE, job.backend.host_room() // (2 * genes.bytes_for_a_node))
+    runs = genes.genes.forest.roots[:-1].astype(np.int64) // most
+    for part in np.split(np.arange(len(runs)), 1 + np.flatnonzero(np.diff(runs))):
+        yield from _prepared(genes.picked(part), job).verdicts(job.backend, around)
+
+
 def _concordance(genes: GeneEvidence, job: Job, tree: Tree) -> dict[int, Concordance]:
     around = BranchGroups(tree)
-    return concordance_of(around, _prepared(genes, job).verdicts(job.backend, around))
+    return concordance_of(around, _verdicts(genes, job, around))
 
 
 def _branch_genes(genes: GeneEvidence, job: Job, tree: Tree) -> Rows:
     around = BranchGroups(tree)
-    found = _prepared(genes, job).verdicts(job.backend, around)
-    return backer_rows(genes.genes, around, np.concatenate(list(found)))
+    return backer_rows(genes.genes, around, np.concatenate(list(_verdicts(genes, job, around))))
 
 
 def _taxon_table(genes: GeneEvidence, job: Job, tree: Tree) -> Rows:

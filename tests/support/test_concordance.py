@@ -9,6 +9,8 @@ from table_rows import rows_of
 
 import gpuquartet as gq
 from examples import messy_genes
+from gpuquartet.backend import Backend
+from gpuquartet.evidence import gene_evidence
 from gpuquartet.evidence.kinds import gene_counts
 from gpuquartet.model.families import rooted_and_tagged
 from gpuquartet.ops.search import quadripartitions
@@ -126,3 +128,14 @@ def test_without_genes_or_branches_there_is_nothing_to_count():
         result.branch_genes()
     star = gq.score("((a,b),c,d);", "(a,b,c,d);")
     assert rows_of(star.table()) == rows_of(star.branch_genes()) == []
+
+
+@pytest.mark.parametrize("families", [False, True])
+def test_genes_are_counted_in_parts_where_memory_is_short(monkeypatch, families):
+    species = gq.simulate.model_tree(N, height=2)
+    genes = gq.simulate.gene_trees(species, 20, missing=0.2)
+    whole, short = (gq.score(genes, species.tree, families=families) for _ in range(2))
+    expected = whole.concordance, whole.branch_genes()
+    monkeypatch.setattr(gene_evidence, "NODES_AT_ONCE", 50)
+    monkeypatch.setattr(Backend, "host_room", lambda self: 12_000)
+    assert (short.concordance, short.branch_genes()) == expected
