@@ -35,6 +35,7 @@ SHORT_LIST, LONG_LIST = 3_000, 30_000
 DIVISIONS_PER_SPLIT, WORK_PER_SPLIT, WORK_PER_SPLIT_AND_SET = 60, 20_000, 0.02
 FEW_TAXA = 9  # whose splits are simply all taken
 MOST_FORECASTS, SAMPLE = 5, 128
+SAMPLED_SHARE = 1 / 30  # of a long list, which takes seconds to solve if its forecast is too low
 LOW_REGRET = 1 / 10  # of the usual loss
 LARGEST_LOSS = 1 << 59
 
@@ -116,7 +117,8 @@ class NearBest:
         regrets = self._regrets_below(floor)
         if regrets.slack * regrets.factor > LARGEST_LOSS:
             return False
-        splits, work, *_ = regrets.forecast(SAMPLE, limits.splits, limits.work)
+        sample = max(SAMPLE, int(SAMPLED_SHARE * limits.splits))
+        splits, work, *_ = regrets.forecast(sample, limits.splits, limits.work)
         return splits <= limits.splits and work <= limits.work
 
     def _last_affordable(self, floors: list[int], limits: Limits) -> int:
