@@ -142,13 +142,12 @@ def weighted_forest(
     gene_weights: Array | None = None,
     is_spanned: Array | None = None,
     span_factor: float = 1.0,
-    is_ordered: bool = False,
 ) -> WeightedForest:
     """From trees whose tips are taxa, with values by node. Whatever is not given is 1, or False."""
     by_node = (support, decay, is_duplication, is_spanned)
     forests, *columns = zip(
         *(
-            _binary(part, is_ordered, *(None if own is None else own[nodes] for own in by_node))
+            _binary(part, *(None if own is None else own[nodes] for own in by_node))
             for part, _, nodes in forest.batches()
         ),
         strict=True,
@@ -164,7 +163,6 @@ def weighted_forest(
 
 def _binary(
     forest: Forest,
-    is_ordered: bool,
     support: Array | None,
     decay: Array | None,
     is_duplication: Array | None,
@@ -172,8 +170,7 @@ def _binary(
 ) -> tuple[Forest, Array, Array, Array, Array, Array, Array]:
     """The trees; those four values by node, and how many taxa it shares; and those taxa."""
     count = len(forest.tip)
-    old = forest.with_tips(np.arange(count))
-    old = old if is_ordered else old.largest_first()
+    old = forest.with_tips(np.arange(count)).largest_first()
     binary, source = _resolved(old.with_tips(forest.tip[old.tip]))
     is_added, source = np.diff(source, prepend=-1) == 0, old.tip[source]
     duplicates = np.zeros(len(source), bool) if is_duplication is None else is_duplication[source]
