@@ -63,10 +63,6 @@ foreach(kernel ${kernels})
   if(NOT variants)
     set(variants void)
   endif()
-  file(STRINGS ${kernel} fused REGEX "^WHOLE_PRODUCTS")
-  if(fused)
-    set(fused -ffp-contract=fast)
-  endif()
   foreach(level ${levels})
     set(text "#include \"cpu/entry.h\"\n")
     foreach(variant ${variants})
@@ -76,7 +72,7 @@ foreach(kernel ${kernels})
     endforeach()
     set(unit ${CMAKE_BINARY_DIR}/units/${name}_${level}.cpp)
     file(CONFIGURE OUTPUT ${unit} CONTENT "${text}")
-    set_source_files_properties(${unit} PROPERTIES COMPILE_OPTIONS "${flags_${level}};${fused}")
+    set_source_files_properties(${unit} PROPERTIES COMPILE_OPTIONS "${flags_${level}}")
     list(APPEND units ${unit})
   endforeach()
 endforeach()
@@ -94,7 +90,7 @@ set_source_files_properties(kernels/cpu/grid.cpp PROPERTIES COMPILE_DEFINITIONS
 target_compile_features(kernels PRIVATE cxx_std_17)
 target_include_directories(kernels PRIVATE kernels)
 # No kernel sees an infinity or a NaN, so minima may be vectorised. Sums are never reordered, and
-# inexact products never fused with them, so floating point gives the same bits on every backend.
+# products never fused with them, so floating point gives the same bits on every backend.
 target_compile_options(kernels PRIVATE -O3 -fopenmp-simd -ffinite-math-only -fno-signed-zeros
   -fno-math-errno -fno-trapping-math -ffp-contract=off)
 # Nothing needs the C++ run-time library, and a frame fits a helper's stack; see cpu/system.h.

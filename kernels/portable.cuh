@@ -15,7 +15,6 @@ typedef double f64;
 
 // The types that T may take, and the shapes of arrays, are read by the build and the launchers.
 #define VARIANTS(...)
-#define WHOLE_PRODUCTS  // all are exact, so the build may fuse them with sums
 #define In(type, ...) const type* __restrict__
 
 #if defined(__CUDACC_RTC__)
