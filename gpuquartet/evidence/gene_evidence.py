@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
+from itertools import pairwise
 from math import comb
 from typing import TYPE_CHECKING, Self
 
@@ -241,7 +242,7 @@ class GeneEvidence(Evidence):
 
     def starting_distances(self, backend: Backend) -> DeviceArray:
         n = len(self.taxa)
-        if 16 * n * n > 16 * len(self.genes.forest.tip):
+        if n * n > len(self.genes.forest.tip):
             self.require_start(backend, 16 * n * n)
         else:
             self._require_for_genes(backend, 16)
@@ -289,9 +290,9 @@ def _prepared(genes: GeneEvidence, job: Job) -> GeneEvidence:
 def _verdicts(genes: GeneEvidence, job: Job, around: BranchGroups) -> Iterator[Array]:
     """In as many parts as the memory needs, which the run's own trees may still fill."""
     most = max(NODES_AT_ONCE, job.backend.host_room() // (2 * genes.bytes_for_a_node))
-    runs = genes.genes.forest.roots[:-1].astype(np.int64) // most
-    for part in np.split(np.arange(len(runs)), 1 + np.flatnonzero(np.diff(runs))):
-        yield from _prepared(genes.picked(part), job).verdicts(job.backend, around)
+    for first, stop in pairwise(genes.genes.forest.cuts(most)):
+        part = _prepared(genes.picked(np.arange(first, stop)), job)
+        yield from part.verdicts(job.backend, around)
 
 
 def _concordance(genes: GeneEvidence, job: Job, tree: Tree) -> dict[int, Concordance]:

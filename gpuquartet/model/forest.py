@@ -55,11 +55,6 @@ class _Shapes:
     def tree_of_node(self) -> Array:
         return np.repeat(np.arange(len(self.roots) - 1, dtype=np.int32), np.diff(self.roots))
 
-    @property
-    def batch_cuts(self) -> list[int]:
-        cuts = 1 + np.flatnonzero(np.diff(self.roots[:-1] // NODES_AT_ONCE))
-        return [0, *cuts.tolist(), len(self.roots) - 1]
-
 
 class Forest:
     """`depth` alone fixes the shapes. `tip` is -1 at internal nodes.
@@ -89,9 +84,14 @@ class Forest:
     def tree_of_node(self) -> Array:
         return self._shapes.tree_of_node
 
+    def cuts(self, nodes: int) -> list[int]:
+        """The first tree of each run of about so many nodes, and the number of trees."""
+        runs = self.roots[:-1].astype(np.int64) // nodes
+        return [0, *(1 + np.flatnonzero(np.diff(runs))).tolist(), len(self)]
+
     @property
     def nodes(self) -> Nodes:
-        return Nodes(self.depth, self.tip, self.roots, self._shapes.batch_cuts)
+        return Nodes(self.depth, self.tip, self.roots, self.cuts(NODES_AT_ONCE))
 
     def _link(self, wanted: Link) -> Array:
         if (found := self._shapes.links.get(wanted)) is None:
@@ -150,7 +150,7 @@ class Forest:
 
     def batches(self) -> Iterator["Batch"]:
         """Runs of trees that are small enough for many working arrays over their nodes."""
-        for first, stop in pairwise(self._shapes.batch_cuts):
+        for first, stop in pairwise(self.cuts(NODES_AT_ONCE)):
             nodes = slice(int(self.roots[first]), int(self.roots[stop]))
             part = self._taken(nodes)
             part._shapes.roots = self.roots[first : stop + 1] - self.roots[first]

@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..backend import Array, Backend, DeviceArray
 from ..model.forest import Forest
-from ..model.node_passes import Nodes, launch_links, launch_ordering
+from ..model.node_passes import launch_links, launch_ordering
 
 NODES_FOR_A_BLOCK, MOST_NODES_AT_ONCE = 1 << 16, 1 << 23
 
@@ -45,8 +43,7 @@ class DeviceTrees(NamedTuple):
 
 def _ordered(backend: Backend, forest: Forest) -> Walked:
     at_once = min(NODES_FOR_A_BLOCK * backend.blocks_to_fill("order_nodes"), MOST_NODES_AT_ONCE)
-    cuts = np.flatnonzero(np.diff(forest.roots[:-1] // at_once, prepend=-1)).tolist()
-    nodes = Nodes(forest.depth, forest.tip, forest.roots, [*cuts, len(forest)])
+    nodes = forest.nodes._replace(cuts=forest.cuts(at_once))
     depth, tip, parent, end = launch_ordering(backend, nodes, [], [])
     leaves = launch_links(backend, nodes, depth, tip, "leaves")
     roots = backend.to_device(forest.roots)
